@@ -1,0 +1,82 @@
+"""EEG datasets from YAML, and identification and transfer studies that check for leakage.
+
+The names below are the public API; docs/python.md describes them. Each is imported on first use,
+so that `import dn3id` does not wait for torch.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dn3id.errors import Dn3idError, Dn3idWarning
+from dn3id.version import __version__
+
+if TYPE_CHECKING:
+    from dn3id.configuration import load_config
+    from dn3id.data.batch import Batch
+    from dn3id.data.dataset import Dataset, Session, Thinker
+    from dn3id.data.memory import from_arrays, from_mne
+    from dn3id.evaluation.metrics import Metric
+    from dn3id.identity.gallery import Gallery
+    from dn3id.models.base import Model
+    from dn3id.preprocess.base import Step
+    from dn3id.processes.base import Process
+    from dn3id.processes.loading import load_model
+    from dn3id.processes.network import Classification
+    from dn3id.protocols.base import Protocol
+    from dn3id.readers.base import Reader
+    from dn3id.study.runner import run
+    from dn3id.transforms.base import Transform
+
+_HOMES = {
+    "Batch": "data.batch",
+    "Classification": "processes.network",
+    "Dataset": "data.dataset",
+    "Gallery": "identity.gallery",
+    "Metric": "evaluation.metrics",
+    "Model": "models.base",
+    "Process": "processes.base",
+    "Protocol": "protocols.base",
+    "Reader": "readers.base",
+    "Session": "data.dataset",
+    "Step": "preprocess.base",
+    "Thinker": "data.dataset",
+    "Transform": "transforms.base",
+    "from_arrays": "data.memory",
+    "from_mne": "data.memory",
+    "load_config": "configuration",
+    "load_model": "processes.loading",
+    "run": "study.runner",
+}
+__all__ = [
+    "Batch",
+    "Classification",
+    "Dataset",
+    "Dn3idError",
+    "Dn3idWarning",
+    "Gallery",
+    "Metric",
+    "Model",
+    "Process",
+    "Protocol",
+    "Reader",
+    "Session",
+    "Step",
+    "Thinker",
+    "Transform",
+    "__version__",
+    "from_arrays",
+    "from_mne",
+    "load_config",
+    "load_model",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dn3id' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"dn3id.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,4 @@
+from dn3id.cli.main import main
+
+if __name__ == "__main__":
+    main()

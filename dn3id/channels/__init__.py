@@ -1,0 +1,1 @@
+"""Electrode names, positions and the Deep1010 map."""

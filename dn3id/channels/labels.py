@@ -1,0 +1,78 @@
+"""What a channel label says: which electrode, and what kind of signal. Labels are parsed, never guessed at."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+KINDS = ("eeg", "eog", "ref", "ecg", "emg", "resp", "stim", "misc")
+# Kinds that are potentials on the head, measured against the same reference.
+HEAD_KINDS = ("eeg", "eog", "ref")
+
+_REGIONS = "N|NFP|FP|AFP|AF|AFF|F|FFC|FFT|FC|FT|FCC|FTT|C|T|CCP|TTP|CP|TP|CPP|TPP|P|PPO|PO|POO|O|OI|I"
+_ELECTRODE = re.compile(rf"({_REGIONS})(Z|10|[1-9])H?")
+_REFERENCES = {"A1": "A1", "A2": "A2", "M1": "A1", "M2": "A2", "REF": "REF"}
+_AGAINST_REFERENCE = re.compile(r"[-:_ ] ?(REF|LE|AR|AV|AVG|AVE|CAR|A1|A2|M1|M2|A1A2|M1M2|LM)$")
+_KIND_PATTERNS = {
+    "stim": r"(STI|STIM)\b.*|STI\d+|STATUS|.*TRIG(GER)?S?\d*|MARKERS?\d*|MARKERVALUEINT|EVENTS?",
+    "eog": r".*EOG.*|[LR]OC",
+    "ecg": r".*E[CK]G.*",
+    "emg": r".*EMG.*",
+    "resp": r"RESP.*",
+    "misc": r"(CQ|EQ|POW|MOT|PM)[._].*|(POL|SAO2|SPO2|DIG|TEMP|MISC|ACC|GYRO|PHOTIC|PULSE|TIME|MARKER).*|.*AUX.*"
+    r"|(DC|SP|PG|EXG|EX)\d+|IBI|BURSTS|SUPPR|COUNTER|INTERPOLATED|BATTERY.*|RAW_?CQ|KEYB|MOUSE",
+}
+
+
+class Label(NamedTuple):
+    electrode: str | None  # As the label spells it, in capitals: T3 stays T3.
+    kind: str | None  # None: the label does not say.
+    core: str  # The label without type prefix, padding and reference.
+
+
+@lru_cache(maxsize=4096)
+def parse(label: str) -> Label:
+    text = label.upper().strip(" .\x00")
+    text = re.sub(r"^(EEG|RAW)[ ._:-]+", "", text)
+    core = _AGAINST_REFERENCE.sub("", text).strip(" .")
+    if _ELECTRODE.fullmatch(core) and core not in ("T1", "T2"):  # T1 and T2 have no 10-10 name.
+        return Label(core, "eeg", core)
+    if core in _REFERENCES:  # A2-A1 is a derivation, not the electrode A2.
+        derived = text[len(core) + 1 :].strip() in ("A1", "A2", "M1", "M2")
+        return Label(None, "misc", text) if derived else Label(_REFERENCES[core], "ref", core)
+    pair = [part.strip() for part in core.split("-")]
+    if len(pair) == 2 and all(_ELECTRODE.fullmatch(part) for part in pair):
+        return Label(None, "eeg", core)  # Bipolar: EEG, but on no one electrode.
+    kind = next((kind for kind, pattern in _KIND_PATTERNS.items() if re.fullmatch(pattern, core)), None)
+    return Label(None, kind, core)
+
+
+def identity(label: str) -> str:
+    """What two labels share when they name the same channel: 'EEG T3-REF' and 'T7..' give 'T7'."""
+    electrode = parse(label).electrode
+    return OLD_NAMES.get(electrode, electrode) if electrode else label.strip().upper()
+
+
+def is_lettered_cap(labels: Sequence[str]) -> bool:
+    """BioSemi's A1 to H32 numbering, in which C3 and F4 are not the 10-20 electrodes."""
+    return {"A3", "A4", "B1", "B2"} <= {parse(label).core for label in labels}
+
+
+def kinds_of(labels: Sequence[str], declared: Sequence[str]) -> tuple[str, ...]:
+    """The kind of each channel, from the file's word for it and from its label.
+
+    EDF and its like declare everything as EEG. A label that says nothing is taken as EEG only on a
+    cap that is numbered, not named: where such labels outnumber the electrodes, and those are few.
+    """
+    lettered = is_lettered_cap(labels)
+    said: list[str | None] = []
+    for label, kind in zip(labels, declared, strict=True):
+        if kind != "eeg":
+            said.append(kind if kind in KINDS else "misc")
+        elif lettered and re.fullmatch(r"[A-H]\d+", parse(label).core):
+            said.append("eeg")
+        else:
+            said.append(parse(label).kind)
+    numbered = said.count("eeg") < min(8, said.count(None))
+    return tuple(kind or ("eeg" if numbered else "misc") for kind in said)

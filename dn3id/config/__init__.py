@@ -1,0 +1,1 @@
+"""YAML to validated, frozen settings. Imports neither torch nor MNE."""

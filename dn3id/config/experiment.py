@@ -1,0 +1,57 @@
+"""The keys under `experiment`. docs/yaml.md explains each."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dn3id.config.dataset import OrEmpty
+from dn3id.config.types import Count, Id, Ids, Real, Settings, Spec, Specs, Whole
+
+Target = Literal["thinker", "event", "value"]
+Channels = Literal["eeg", "all", "common"] | Annotated[tuple[Id, ...], Field(min_length=1)]
+Choices = Annotated[list[Any], Field(min_length=1)]
+
+
+class Selection(Settings):
+    datasets: Ids = ()
+    thinkers: Ids = ()
+    sessions: Ids = ()
+    labels: Ids = ()
+    people: Count | None = None
+    share: Annotated[float, Field(gt=0, le=1)] | None = None
+
+
+class Range(Settings):
+    low: int | Real
+    high: int | Real
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("low must be below high, and above 0 on a log scale")
+        return self
+
+
+class Tuning(Settings):
+    space: Annotated[dict[str, Range | Choices], Field(min_length=1)]
+    trials: Count = 50
+    metric: Spec = "accuracy"
+
+
+class ExperimentSettings(Settings):
+    title: Id | None = None
+    target: Target = "thinker"
+    model: Spec
+    process: Spec = None
+    protocol: Spec
+    seed: Whole = 0
+    select: Annotated[Selection, OrEmpty] = Selection()
+    channels: Channels = "eeg"
+    metrics: Specs = ()
+    allow_leakage: bool = False
+    tune: Tuning | None = None
+    channel_removal: bool = False
+    variants: Annotated[dict[Id, Annotated[dict[str, Any], OrEmpty]], OrEmpty] = {}
+    grid: Annotated[dict[str, Choices], OrEmpty] = {}
+    jobs: Count | None = None

@@ -1,0 +1,1 @@
+"""The cache, the window table, and Dataset, Thinker and Session as views of it."""

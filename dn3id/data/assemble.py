@@ -1,0 +1,171 @@
+"""From prepared recordings to a catalog and its window table."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from dn3id.channels.deep1010 import EEG_ROWS, KIND_OF_ROW, ROWS, assign_rows
+from dn3id.channels.labels import identity
+from dn3id.config.dataset import DatasetSettings
+from dn3id.data.catalog import Catalog, Part, Stored
+from dn3id.data.cutting import Cutter
+from dn3id.data.labels import LabelMap, Named, is_bad, label_map, named_events
+from dn3id.data.prepare import Prepared, prepare
+from dn3id.data.rejection import reject
+from dn3id.data.table import Run, Table
+from dn3id.errors import Dn3idError, collect_warnings, listing, warn
+from dn3id.readers.discover import SIMULATED_MARK, Skipped, excluded_spans
+from dn3id.readers.recording import Event, Segment
+
+# A remark, to the recordings that it is about.
+Notes = dict[str, list[str]]
+
+
+def _note(notes: Notes, text: str, name: str) -> None:
+    """Remarks are grouped by what stands before their last colon."""
+    remark, colon, detail = text.rpartition(": ")
+    notes[remark if colon else text].append(f"{name} ({detail})" if colon else name)
+
+
+class _Channels:
+    """The output channels of a dataset, and where each recording's channels go."""
+
+    def __init__(self, settings: DatasetSettings, part: Part, notes: Notes) -> None:
+        self.settings, self.part, self.notes = settings, part, notes
+        self.kinds: dict[str, str] = {row: KIND_OF_ROW[row] for row in ROWS} if settings.deep1010 else {}
+        self._layouts: dict[Any, tuple[str | None, ...]] = {}
+        self._first = ""
+
+    def names(self, header: dict[str, Any], recording: str) -> tuple[str | None, ...]:
+        key = (tuple(header["labels"]), tuple(header["kinds"]), tuple(header["renamed"]))
+        if key not in self._layouts:
+            place = self._rows if self.settings.deep1010 else self._by_name
+            self._layouts[key] = names = place(key[0], key[1], recording)
+            of_label = dict(zip(key[0], names, strict=True))
+            for old, new in header["renamed"].items():
+                self.part.channel_map[old] = self.part.channel_map.get(old) or of_label.get(new)
+        return self._layouts[key]
+
+    def _rows(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
+        merge = bool(self.settings.deep1010 and self.settings.deep1010.merge_aliases)
+        rows = assign_rows(labels, kinds, merge_aliases=merge, picked=bool(self.settings.picks))
+        if lost := [label for label, row in zip(labels, rows, strict=True) if row is None]:
+            _note(self.notes, f"channels with no Deep1010 row were left out: {listing(lost)}", recording)
+        return tuple(rows)
+
+    def _by_name(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
+        if not self.kinds:
+            self.kinds, self._first = dict(zip(labels, kinds, strict=True)), recording
+        spelling = {identity(name): name for name in self.kinds}
+        names = tuple(label if label in self.kinds else spelling.get(identity(label), label) for label in labels)
+        if sorted(names) != sorted(self.kinds):
+            raise Dn3idError(
+                f"datasets.{self.settings.name}: {recording} and {self._first} differ in the channels "
+                f"{listing(sorted(set(names) ^ set(self.kinds)))}. List the shared ones in picks, or set deep1010: true."
+            )
+        return names
+
+
+def _events(item: Prepared, settings: DatasetSettings) -> list[Named]:
+    header = item.entry.header
+    segments = [Segment(*segment) for segment in header["segments"]]
+    events = [Event(*event) for event in header["events"]]
+    named = named_events(events, segments, header["sfreq"], item.source, settings)
+    if settings.tmin is None and settings.label_spans is None and item.source.label is None:
+        # Sliding windows take no label from a mere annotation; a bad span still counts.
+        return [each for each in named if each.event.trial >= 0 or is_bad(each.event)]
+    return named
+
+
+def _cut(number: int, item: Prepared, events: list[Named], labels: LabelMap, part: Part, notes: Notes) -> list[Run]:
+    settings, source, header = part.settings, item.source, item.entry.header
+    segments = [Segment(*segment) for segment in header["segments"]]
+    cutter = Cutter(settings, labels, number, header["sfreq"], segments, events, header["thinned"])
+    runs = cutter.runs(excluded_spans(source, settings))
+    if settings.reject and runs:
+        runs, rejected = reject(item.entry, runs, settings.reject)
+        if rejected:
+            cutter.losses["windows left out by reject"] = sum(run.windows for run in rejected)
+            spans = [(run.start, run.start + (run.windows - 1) * run.step + run.length) for run in rejected]
+            part.rejected.setdefault(source.thinker, {})[source.name] = [[a / cutter.sfreq, b / cutter.sfreq] for a, b in spans]
+    for text in (*header["notes"], *(f"{reason}: {count}" for reason, count in cutter.losses.items())):
+        _note(notes, text, source.name)
+    return runs
+
+
+def _check_keys(settings: DatasetSettings) -> None:
+    if settings.samples is None and settings.tlen is None:
+        raise Dn3idError(f"datasets.{settings.name}: the window length is missing. Set tlen (seconds) or samples.")
+    if settings.tmin is None and settings.label_spans is None and settings.chunk_duration is not None:
+        warn(f"{settings.name}: chunk_duration has no effect without tmin.")
+    if (settings.data_min is None) != (settings.data_max is None):
+        warn(f"{settings.name}: the SCALE row needs both data_min and data_max.")
+
+
+def _assemble(prepared: Sequence[Prepared], part: Part) -> tuple[Catalog, Table]:
+    settings = part.settings
+    notes: Notes = defaultdict(list)
+    channels = _Channels(settings, part, notes)
+    events = [_events(item, settings) for item in prepared]
+    labels = label_map((named for own in events for named in own), settings)
+    recordings: list[Stored] = []
+    runs: list[Run] = []
+    copies = defaultdict(list)
+    for item, own in zip(prepared, events, strict=True):
+        source, entry, header = item.source, item.entry, item.entry.header
+        for _, _, text, _ in header["events"]:
+            part.event_counts[text] = part.event_counts.get(text, 0) + 1
+        copies[header["fingerprint"]].append(source.name)
+        names = channels.names(header, source.name)
+        if settings.deep1010 and not any(name in EEG_ROWS for name in names):
+            reason = (
+                f"none of its channels is an electrode of Deep1010 ({listing(header['labels'])}). "
+                "Name them with rename_channels, or set deep1010: false."
+            )
+            if settings.on_error == "raise":
+                raise Dn3idError(f"datasets.{settings.name}: {source.name}: {reason}")
+        elif cut := _cut(len(recordings), item, own, labels, part, notes):
+            array = entry.values() if settings.preload else entry.array
+            recordings.append(Stored(source, 0, names, tuple(header["shape"]), header["fingerprint"], entry.path, entry.offset, array))
+            runs += cut
+            continue
+        else:
+            reason = "it gives no window"
+        part.skipped.append(Skipped(source.name, reason))
+        notes[f"left out, because {reason.partition(' (')[0]}"].append(source.name)
+
+    remarks = [f"{remark}: {listing(names, 20)}" for remark, names in notes.items()]
+    if not runs:
+        longest = max(size / p.entry.header["sfreq"] for p in prepared for _, size, *_ in p.entry.header["segments"])
+        raise Dn3idError(
+            f"datasets.{settings.name}: no windows. Check samples, tlen, tmin and events; the longest unbroken "
+            f"stretch is {longest:.4g} s." + "".join(f"\n  {remark}" for remark in remarks)
+        )
+    remarks += [f"duplicate recordings, with identical samples: {listing(names)}" for names in copies.values() if len(names) > 1]
+    for remark in remarks:
+        warn(f"{settings.name}: {remark}")
+    if settings.events and not any(run.label >= 0 for run in runs):
+        warn(f"{settings.name}: events has no effect without tmin or label_spans.")
+    if settings.targets not in (None, len(labels.names)) and labels.names:
+        warn(f"{settings.name}: targets is {settings.targets}, but there are {len(labels.names)} classes.")
+    ranges = [item.entry.header["range"] for item in prepared]
+    part.scale_range = settings.scale_range(min(low for low, _ in ranges), max(high for _, high in ranges))
+    part.samples = max(run.length for run in runs)
+    sfreq = prepared[0].entry.header["sfreq"]
+    settings.baseline_columns(sfreq, min(run.length for run in runs))
+    return Catalog([part], recordings, labels, channels.kinds, sfreq), Table.of(runs)
+
+
+def assemble(settings: DatasetSettings, source: Any = prepare, **where: Any) -> tuple[Catalog, Table]:
+    """Build a dataset. Warnings are raised once it is built, and kept with it."""
+    part = Part(settings)
+    with collect_warnings(ours_only=True) as part.warnings:
+        _check_keys(settings)
+        prepared, found = source(settings, **where)
+        part.skipped, part.reader = found.skipped, found.reader
+        folders = [settings.toplevel, *settings.toplevel.parents[:2]] if settings.toplevel else []
+        part.simulated = any((folder / SIMULATED_MARK).exists() for folder in folders)
+        built = _assemble(prepared, part)
+    for text in part.warnings:
+        warn(text)
+    return built

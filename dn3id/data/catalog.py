@@ -1,0 +1,123 @@
+"""What the window table points into: the recordings, whose they are, and their channels."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dn3id.channels.labels import identity
+from dn3id.config.dataset import DatasetSettings
+from dn3id.data.labels import LabelMap
+from dn3id.data.table import Table
+from dn3id.errors import Dn3idError, listing, warn
+from dn3id.readers.discover import Skipped, Source
+
+
+@dataclass
+class Part:
+    """One described dataset, and all that was noticed while it was built."""
+
+    settings: DatasetSettings
+    samples: int = 0
+    simulated: bool = False
+    reader: Any = None
+    channel_map: dict[str, str | None] = field(default_factory=dict)
+    event_counts: dict[str, int] = field(default_factory=dict)
+    skipped: list[Skipped] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    rejected: dict[str, dict[str, list[list[float]]]] = field(default_factory=dict)
+    scale_range: float | None = None  # For Deep1010's SCALE row, in volts.
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def measures_range(self) -> bool:
+        given = self.settings.deep1010 is None or self.settings.deep1010.max_scale
+        return not given and (self.settings.data_min is True or self.settings.data_max is True)
+
+
+class Stored(NamedTuple):
+    """One recording in the cache or in memory. It holds no open file."""
+
+    source: Source
+    part: int
+    names: tuple[str | None, ...]  # The output channel of each stored channel.
+    shape: tuple[int, int]
+    fingerprint: str
+    path: str | None
+    offset: int
+    array: np.ndarray | None
+
+
+class Catalog:
+    def __init__(
+        self, parts: Sequence[Part], recordings: Sequence[Stored], labels: LabelMap, kinds: dict[str, str], sfreq: float
+    ) -> None:
+        self.parts, self.recordings, self.labels, self.sfreq = list(parts), list(recordings), labels, sfreq
+        self.kinds = kinds  # Of each output channel, in order.
+        self.deep1010 = self.parts[0].settings.deep1010 is not None
+        self.token = uuid.uuid4().hex  # Tells this catalog from others, across processes too.
+        thinkers: dict[tuple[int, str], int] = {}
+        sessions: dict[tuple[int, str], int] = {}
+        origins: dict[str, int] = {}
+        ids = []
+        for item in recordings:
+            thinker = thinkers.setdefault((item.part, item.source.thinker), len(thinkers))
+            session = sessions.setdefault((thinker, item.source.session), len(sessions))
+            ids.append((item.part, thinker, session, origins.setdefault(item.fingerprint, len(origins))))
+        # For each recording. Copies of one recording have one origin.
+        self.ids = dict(zip(("dataset", "thinker", "session", "origin"), np.array(ids).T, strict=True))
+        self.thinker_names = [name for _, name in thinkers]
+        self.full_names = [f"{self.parts[part].name}/{name}" for part, name in thinkers]
+        self.session_names = [name for _, name in sessions]
+
+    def thinker_key(self, thinker: int) -> str:
+        """S001 in a single dataset, and mmi/S001 in a joined one."""
+        return (self.full_names if len(self.parts) > 1 else self.thinker_names)[thinker]
+
+
+def _joined_labels(maps: Sequence[LabelMap]) -> tuple[LabelMap, list[dict[int, int]]]:
+    """Classes are matched by name. Forced labels keep their numbers."""
+    joined = LabelMap(forced=any(labels.forced for labels in maps))
+    for labels in (labels for labels in maps if labels.forced):
+        joined.names, joined.values = labels.names | joined.names, labels.values | joined.values
+    return joined, [
+        {old: old if labels.forced else joined.add(name, labels.values[old]) for old, name in labels.names.items()}
+        for labels in maps
+    ]
+
+
+def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
+    catalogs = [catalog for catalog, _ in members]
+    parts = [part for catalog in catalogs for part in catalog.parts]
+    names = [part.name for part in parts]
+    if len(set(names)) < len(names):
+        raise Dn3idError(f"Datasets that are joined need names of their own, found {listing(names)}.")
+    if len({catalog.sfreq for catalog in catalogs}) > 1:
+        rates = listing(f"{catalog.parts[0].name} at {catalog.sfreq:g} Hz" for catalog in catalogs)
+        raise Dn3idError(f"The datasets have different rates: {rates}. Set sfreq under Configuratron.")
+    if len({catalog.deep1010 for catalog in catalogs}) > 1:
+        raise Dn3idError(f"Some of {listing(names)} use deep1010 and some do not. Set it under Configuratron.")
+
+    spelling: dict[str, str] = {}
+    kinds: dict[str, str] = {}
+    labels, relabel = _joined_labels([catalog.labels for catalog in catalogs])
+    recordings: list[Stored] = []
+    runs, first_part = [], 0
+    for (catalog, table), new_labels in zip(members, relabel, strict=True):
+        same = {name: name if catalog.deep1010 else spelling.setdefault(identity(name), name) for name in catalog.kinds}
+        kinds |= {same[name]: kind for name, kind in catalog.kinds.items()}
+        layouts = {own: tuple(same.get(name or "") for name in own) for own in {item.names for item in catalog.recordings}}
+        moved = table.runs.copy()
+        moved["recording"] += len(recordings)
+        moved["label"] = [new_labels.get(label, -1) for label in moved["label"].tolist()]
+        runs.append(moved)
+        recordings += [item._replace(part=item.part + first_part, names=layouts[item.names]) for item in catalog.recordings]
+        first_part += len(catalog.parts)
+    if any(len(catalog.kinds) < len(kinds) for catalog in catalogs):
+        warn(f"The channels of {listing(names)} differ. They are aligned by name, and absent ones are zero.")
+    return Catalog([replace(part) for part in parts], recordings, labels, kinds, catalogs[0].sfreq), Table.of(np.concatenate(runs))

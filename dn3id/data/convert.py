@@ -1,0 +1,67 @@
+"""Windows in other libraries' forms."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dn3id.data.catalog import Catalog
+from dn3id.errors import collect_warnings, require_braindecode
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def frame(catalog: Catalog, rows: np.ndarray) -> "pd.DataFrame":
+    import pandas as pd
+
+    def named(names: Sequence[str], level: str) -> np.ndarray:
+        return np.array(names, dtype=object)[catalog.ids[level][rows["recording"]]]
+
+    return pd.DataFrame(
+        {
+            "dataset": named([part.name for part in catalog.parts], "dataset"),
+            "thinker": named(catalog.thinker_names, "thinker"),
+            "session": named(catalog.session_names, "session"),
+            "recording": np.array([item.source.name for item in catalog.recordings], dtype=object)[rows["recording"]],
+            "onset": rows["start"] / catalog.sfreq,
+            "start": rows["start"],
+            "samples": rows["length"],
+            "trial": rows["trial"],
+            "y": rows["label"],
+            "label": pd.Series(rows["label"]).map(catalog.labels.names).astype(object),
+        }
+    )
+
+
+def epochs(x: np.ndarray, windows: "pd.DataFrame", channels: Sequence[str], catalog: Catalog) -> Any:
+    import mne
+
+    kinds = [{"ref": "eeg"}.get(catalog.kinds[name], catalog.kinds[name]) for name in channels]
+    codes = np.where(windows["y"] < 0, max(catalog.labels.names, default=-1) + 1, windows["y"])
+    event_id = {catalog.labels.names.get(code, "window"): code for code in np.unique(codes).tolist()}
+    events = np.stack([np.arange(len(x)) * x.shape[2], np.zeros(len(x), dtype=int), codes], axis=1)
+    starts = {part.settings.tmin or 0.0 for part in catalog.parts}
+    info = mne.create_info(list(channels), catalog.sfreq, kinds)
+    tmin = starts.pop() if len(starts) == 1 else 0.0
+    return mne.EpochsArray(x, info, events, tmin, event_id, metadata=windows.reset_index(drop=True), verbose="error")
+
+
+def braindecode_dataset(x: np.ndarray, windows: "pd.DataFrame", channels: Sequence[str], catalog: Catalog) -> Any:
+    import mne
+
+    datasets = require_braindecode("datasets")
+    members = []
+    with collect_warnings(), mne.use_log_level("error"):
+        for _, own in windows.groupby(["dataset", "recording"], sort=False):
+            member = epochs(x[own.index], own, channels, catalog)
+            member.metadata = member.metadata.assign(
+                i_window_in_trial=own.groupby("trial").cumcount().to_numpy(),
+                i_start_in_trial=own["start"].to_numpy(),
+                i_stop_in_trial=(own["start"] + own["samples"]).to_numpy(),
+                target=own["y"].to_numpy(),
+            )
+            first = own.iloc[0]
+            about = {"dataset": first["dataset"], "subject": first["thinker"], "session": first["session"]}
+            members.append(datasets.WindowsDataset(member, about))
+        return datasets.BaseConcatDataset(members)

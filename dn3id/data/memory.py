@@ -1,0 +1,84 @@
+"""Datasets from MNE objects and arrays that are already in memory."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dn3id import plugins
+from dn3id.config.dataset import DatasetSettings
+from dn3id.config.types import as_typed, validated
+from dn3id.data.assemble import assemble
+from dn3id.data.dataset import Dataset
+from dn3id.data.prepare import Prepared, Preparer, usable
+from dn3id.errors import Dn3idError, listing
+from dn3id.readers.arrays import label_texts
+from dn3id.readers.discover import Found, Source, exclusion
+from dn3id.readers.from_mne import as_recording
+from dn3id.readers.recording import Recording, from_trials
+
+
+def _dataset(recordings: dict[Source, Recording], keys: dict[str, Any]) -> Dataset:
+    if not recordings:
+        raise Dn3idError("There are no recordings. Give at least one.")
+    rates = {recording.sfreq for recording in recordings.values()}
+    if len(rates) > 1 and keys.get("sfreq") is None:
+        raise Dn3idError(f"The recordings have the rates {listing(rates)}. Give sfreq.")
+    first = next(iter(recordings.values()))
+    if first.segments[0].trial >= 0 and not keys.keys() & {"tlen", "samples", "tmin"}:  # One window a trial.
+        keys |= {"tlen": "event", "tmin": first.segments[0].onset - first.events[0].onset}
+
+    def source(settings: DatasetSettings) -> tuple[list[Prepared], Found]:
+        preparer, found = Preparer.of(settings), Found()
+        wanted = {item: recording for item, recording in recordings.items() if not exclusion(item, settings)}
+        results = [(item, preparer.store(item, None, recording)) for item, recording in wanted.items()]
+        return usable(results, settings, found.skipped), found
+
+    with plugins.within(plugins.Context(trust=True)):  # The caller wrote these keys in Python.
+        return Dataset._whole(*assemble(validated(DatasetSettings, keys, "dataset"), source))
+
+
+def from_mne(recordings: Mapping[Any, Any], **keys: Any) -> Dataset:
+    """A dataset from `{thinker: {session: Raw or Epochs}}`, or `{thinker: Raw or Epochs}`.
+
+    `keys` are a dataset's YAML keys. Epochs give one window each, unless a length is given.
+    """
+    if not isinstance(recordings, Mapping):
+        raise Dn3idError(f"Expected a map of thinkers to their recordings, found {type(recordings).__name__}.")
+    sources = {}
+    for thinker, sessions in recordings.items():
+        for session, item in (sessions if isinstance(sessions, Mapping) else {"1": sessions}).items():
+            sources[Source(f"{thinker}/{session}", as_typed(thinker), as_typed(session))] = as_recording(item)
+    return _dataset(sources, keys)
+
+
+def from_arrays(
+    x: np.ndarray | Sequence[np.ndarray],
+    *,
+    sfreq: float,
+    channels: Sequence[str],
+    thinker: Any,
+    session: Any = "1",
+    y: Any = None,
+    **keys: Any,
+) -> Dataset:
+    """A dataset from trials (trials, channels, samples) in volts, which may differ in length.
+
+    `thinker`, `session` and `y` are one value for all trials, or one for each. Windows come by person and session.
+    """
+    if any(np.ndim(trial) != 2 for trial in x):
+        raise Dn3idError("Expected trials of shape (channels, samples). Give one recording as [array].")
+    columns = {"thinker": thinker, "session": session, "y": "trial" if y is None else y}
+    texts = {key: label_texts(value) * (1 if np.ndim(value) else len(x)) for key, value in columns.items()}
+    for key, values in texts.items():
+        if len(values) != len(x):
+            raise Dn3idError(f"There are {len(x)} trials but {len(values)} values of {key}.")
+    groups: dict[tuple[str, str], list[int]] = {}
+    for index, pair in enumerate(zip(texts["thinker"], texts["session"], strict=True)):
+        groups.setdefault(pair, []).append(index)
+    sources = {}
+    for (person, sitting), indices in groups.items():
+        trials = [np.asarray(x[index], dtype=float) for index in indices]
+        recording = from_trials(trials, float(sfreq), channels, [texts["y"][index] for index in indices])
+        sources[Source(f"{person}/{sitting}", person, sitting)] = recording
+    return _dataset(sources, keys)

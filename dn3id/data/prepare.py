@@ -1,0 +1,234 @@
+"""Filling the cache for one dataset, and opening what is already there."""
+
+import inspect
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache as memoised
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dn3id import plugins
+from dn3id.config.dataset import DatasetSettings
+from dn3id.data import cache
+from dn3id.errors import Dn3idError, warn
+from dn3id.parallel import spread
+from dn3id.preprocess.pipeline import Pipeline, steps_for
+from dn3id.readers import moabb_source
+from dn3id.readers.discover import Found, Skipped, Source, discover, exclusion, reader_for
+from dn3id.readers.recording import Recording
+from dn3id.storage import digest, file_digest
+from dn3id.version import __version__
+
+# Every other key is part of the cache key, so that a new key is safe unless it is listed here.
+_NOT_SHAPING = """
+    name recipe toplevel filename_format extensions prefer on_error exclude_people exclude_sessions exclude
+    deep1010 data_min data_max samples tlen tmin stride events rename_events force_label chunk_duration
+    label_spans baseline drop_bad reject cache preload load_onthefly trial_ids dataset_id task_id targets
+"""
+_WORTH_WORKERS_SECONDS = 8.0
+
+
+class Prepared(NamedTuple):
+    source: Source
+    entry: cache.Entry
+
+
+def _thins(settings: DatasetSettings) -> bool:
+    """Whether windows may lie so far apart that the cache should hold them alone."""
+    sliding = settings.tmin is None and settings.label_spans is None and settings.sfreq is not None
+    samples = settings.window_samples(settings.sfreq or 1)
+    return sliding and samples is not None and settings.stride_samples(settings.sfreq or 1) >= 2 * samples
+
+
+def _thinned(recording: Recording, samples: int, stride: int) -> tuple[np.ndarray, list[Any]]:
+    columns, segments, kept = [], [], 0
+    for segment in recording.segments:
+        starts = np.arange(segment.first, segment.first + segment.size - samples + 1, stride)
+        columns.append((starts[:, None] + np.arange(samples)).ravel())
+        segments.append(segment._replace(first=kept))
+        kept += len(starts) * samples
+    return recording.data[:, np.concatenate(columns)], segments
+
+
+def _code_of(plugin: type) -> str | None:
+    """A digest of a user's plug-in, so that editing it rebuilds the cache. None if it has no file."""
+    if plugin.__module__.startswith("dn3id."):
+        return ""
+    try:
+        return file_digest(Path(inspect.getfile(plugin)))
+    except (OSError, TypeError):
+        return None
+
+
+@memoised
+def _version(package: str) -> str:
+    return version(package)
+
+
+@dataclass(frozen=True)
+class Preparer:
+    """All that a worker needs to fill entries."""
+
+    pipeline: Pipeline
+    context: plugins.Context
+    root: Path | None
+    key: str
+
+    @classmethod
+    def of(cls, settings: DatasetSettings, reader: Any = None) -> "Preparer":
+        shaping = {key: getattr(settings, key) for key in DatasetSettings.model_fields if key not in _NOT_SHAPING.split()}
+        shaping["moabb"] = {key: value for key, value in (settings.moabb or {}).items() if key != "subjects"}
+        if _thins(settings):
+            shaping["thinning"] = [settings.samples, settings.tlen, settings.stride]
+        used = [type(plugins.create("step", spec)) for spec in steps_for(settings, None)]
+        if reader is not None and "name" in plugins.as_spec(reader):
+            used.append(type(plugins.create("reader", reader)))
+        code = [_code_of(plugin) for plugin in used]
+        root = cache.folder() if settings.cache and None not in code else None
+        return cls(Pipeline(settings, reader), plugins.current(), root, digest([shaping, reader, code, _version("mne")]))
+
+    def path_of(self, source: Source) -> str | None:
+        if self.root is None:
+            return None
+        steps = steps_for(self.pipeline.settings, source.thinker)
+        if source.path is None:
+            return cache.entry_path(self.root, self.key, steps, _version("moabb"), source.name)
+        files = [source.path, *self.pipeline.companions(source.path), *filter(None, [source.annotations])]
+        return cache.entry_path(self.root, self.key, steps, [cache.stamp(file) for file in files])
+
+    def store(self, source: Source, path: str | None, opened: Any = None) -> cache.Entry | str:
+        """The new entry, or why the recording cannot be used. A cache that cannot be written is an error."""
+        settings = self.pipeline.settings
+        try:
+            recording, renamed, fingerprint, notes = self.pipeline.run(source, opened)
+        except Dn3idError as error:
+            return str(error)
+        data, segments = recording.data, list(recording.segments)
+        if _thins(settings):
+            samples = settings.window_samples(recording.sfreq) or 1
+            data, segments = _thinned(recording, samples, settings.stride_samples(recording.sfreq))
+        eeg = recording.take(recording.indices("eeg") or range(len(data))).data
+        header = {key: getattr(recording, key) for key in ("sfreq", "labels", "kinds", "events")}
+        header |= {"segments": segments, "thinned": _thins(settings), "renamed": renamed, "notes": notes}
+        header |= {"fingerprint": fingerprint, "range": [eeg.min(), eeg.max()], "version": __version__}
+        if source.path is not None:
+            header |= {"source": source.path, "stamp": cache.stamp(source.path)}
+        return cache.write(path, header, data)
+
+
+def _fill(task: tuple[Preparer, Source, str | None]) -> cache.Entry | str:
+    preparer, source, path = task
+    with plugins.within(preparer.context):
+        return preparer.store(source, path)
+
+
+def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry | str]]:
+    """MOABB tells a subject's runs only by reading them all, so their list is an entry too."""
+    preparer, subject = task
+    settings = preparer.pipeline.settings
+
+    def source_of(session: str, run: str) -> Source:
+        return Source(f"{subject}/{session}/{run}", subject, session, run=run)
+
+    with plugins.within(preparer.context):
+        index = preparer.path_of(Source(subject, subject, ""))
+        if index and (known := cache.read(index)):
+            sources = [source_of(*pair) for pair in known.header["runs"]]
+            entries = [cache.read(preparer.path_of(source) or "") for source in sources]
+            if all(entries):
+                return [(source, entry) for source, entry in zip(sources, entries, strict=True) if entry]
+        try:
+            runs = moabb_source.runs(settings, subject)
+        except Exception as error:  # A download can fail in many ways.
+            return [(Source(subject, subject, ""), f"MOABB could not load it ({type(error).__name__}: {error}).")]
+        sources = [source_of(session, run) for session, run, _ in runs]
+        results = [(s, preparer.store(s, preparer.path_of(s), run[2])) for s, run in zip(sources, runs, strict=True)]
+        cache.write(index, {"runs": [run[:2] for run in runs], "version": __version__}, np.empty((0, 0)))
+        return results
+
+
+def _shared(entry: cache.Entry, seen: dict[str, Any]) -> cache.Entry:
+    """Thousands of recordings have a handful of montages, so each list of channels is kept once."""
+    for key in ("labels", "kinds", "renamed"):
+        entry.header[key] = seen.setdefault(repr(entry.header[key]), entry.header[key])
+    return entry
+
+
+def _from_files(preparer: Preparer, sources: Sequence[Source], **where: Any) -> list[tuple[Source, cache.Entry | str]]:
+    results: dict[Source, cache.Entry | str] = {}
+    missing, seen = [], dict[str, Any]()
+    for source in sources:
+        try:
+            path = preparer.path_of(source)
+        except OSError as error:
+            results[source] = f"it cannot be opened ({error.strerror})."
+            continue
+        if path and (entry := cache.read(path)):
+            results[source] = _shared(entry, seen)
+        else:
+            missing.append((preparer, source, path))
+    title = f"Preparing {preparer.pipeline.settings.name}"
+    filled = spread(_fill, missing, description=title, worth_seconds=_WORTH_WORKERS_SECONDS, **where)
+    for (_, source, _), result in zip(missing, filled, strict=True):
+        results[source] = result if isinstance(result, str) else _shared(result, seen)
+    return [(source, results[source]) for source in sources]
+
+
+def _from_moabb(preparer: Preparer, found: Found, **where: Any) -> list[tuple[Source, cache.Entry | str]]:
+    settings = preparer.pipeline.settings
+
+    def wanted(source: Source) -> bool:
+        if key := exclusion(source, settings):
+            found.skipped.append(Skipped(source.name, f"left out by {key}"))
+        return not key
+
+    tasks = [(preparer, name) for name in moabb_source.subjects(settings) if wanted(Source(name, name, "", run="*"))]
+    subjects = spread(_fill_subject, tasks, description=f"Preparing {settings.name}", worth_seconds=60, **where)
+    return [(source, result) for results in subjects for source, result in results if wanted(source)]
+
+
+def usable(
+    results: Sequence[tuple[Source, cache.Entry | str]], settings: DatasetSettings, skipped: list[Skipped]
+) -> list[Prepared]:
+    """The good recordings. Bad ones stop the build, or with `on_error: skip` are added to `skipped`."""
+    bad = [Skipped(source.name, result) for source, result in results if isinstance(result, str)]
+    good = [Prepared(source, result) for source, result in results if not isinstance(result, str)]
+    lines = "".join(f"\n  {path}: {reason}" for path, reason in bad)
+    if not good or (bad and settings.on_error == "raise"):
+        cure = "\nRepair them, exclude them, or set on_error: skip." if good else ""
+        within = f" in {settings.toplevel}" if settings.toplevel else ""
+        raise Dn3idError(f"datasets.{settings.name}: {len(bad)} of {len(results)} recordings{within} cannot be used:{lines}{cure}")
+    if bad:
+        warn(f"{settings.name}: skipped {len(bad)} recordings that cannot be used:{lines}")
+    skipped += bad
+    return good
+
+
+def prepare(settings: DatasetSettings, **where: Any) -> tuple[list[Prepared], Found]:
+    """Every recording of a dataset at one rate. `where` is `jobs` and `cluster`."""
+    found = Found() if settings.moabb is not None else discover(settings)
+    for source in {source.name.rpartition(".")[2]: source for source in found.sources}.values():
+        plugins.create("reader", reader_for(Path(source.name), found.reader))  # Faulty options fail once, not for each file.
+
+    def at(rate: DatasetSettings, sources: Sequence[Source]) -> list[tuple[Source, cache.Entry | str]]:
+        preparer = Preparer.of(rate, found.reader)
+        if rate.moabb is not None:
+            return _from_moabb(preparer, replace(found, skipped=[]) if sources else found, **where)
+        return _from_files(preparer, sources, **where)
+
+    results = at(settings, found.sources)
+    rates = Counter(result.header["sfreq"] for _, result in results if not isinstance(result, str))
+    if len(rates) > 1:
+        usual = max(rates, key=lambda rate: (rates[rate], rate))
+        others = [s for s, result in results if not isinstance(result, str) and result.header["sfreq"] != usual]
+        warn(
+            f"{settings.name}: the rates differ and sfreq is not set, so {len(others)} recordings, such as "
+            f"{others[0].name}, were resampled to the commonest, {usual:g} Hz."
+        )
+        again = dict(at(settings.model_copy(update={"sfreq": usual}), others))
+        results = [(source, again.get(source, result)) for source, result in results]
+    return usable(results, settings, found.skipped), found

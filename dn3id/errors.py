@@ -1,0 +1,70 @@
+"""The one error and the one warning that dn3id raises, and help in wording them."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class Dn3idError(ValueError):
+    """Bad input. The message names the cause and the cure."""
+
+
+class Dn3idWarning(UserWarning):
+    """Something was repaired, left out or looks wrong."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, Dn3idWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_warnings(*, ours_only: bool = False) -> Iterator[list[str]]:
+    """Hold back warnings, and list their distinct texts when the block ends."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield texts
+    for item in caught:
+        for_developers = issubclass(item.category, DeprecationWarning | FutureWarning | ResourceWarning)
+        text = " ".join(str(item.message).split())
+        if text not in texts and (item.category is Dn3idWarning or not (ours_only or for_developers)):
+            texts.append(text)
+
+
+def listing(items: Iterable[object], limit: int = 8) -> str:
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - limit} more" if len(texts) > limit else ""
+    return (", ".join(texts[:limit]) or "none") + rest
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else the known names."""
+    names = sorted(known)
+    close = difflib.get_close_matches(name, names, n=1, cutoff=0.7)
+    return f"Did you mean '{close[0]}'?" if close else f"Known: {listing(names, 40)}."
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise Dn3idError(
+            f"This needs the package '{module}' ({error}). Install dn3id's extra '{extra}': "
+            f'in its source folder, pip install ".[{extra}]".'
+        ) from error
+
+
+def require_braindecode(module: str) -> ModuleType:
+    try:
+        with collect_warnings():
+            return importlib.import_module(f"braindecode.{module}")
+    except (OSError, ImportError) as error:
+        raise Dn3idError(
+            f"braindecode cannot be imported ({error}). The usual cause is a CPU-only torch beside PyPI's "
+            "torchaudio: reinstall torch and torchaudio from one source, for instance with "
+            "pip install --force-reinstall torch torchaudio. Everything else in dn3id works without it."
+        ) from error

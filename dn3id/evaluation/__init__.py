@@ -1,0 +1,1 @@
+"""Metrics, the leakage check, tuning and the analyses of embeddings."""

@@ -1,0 +1,1 @@
+"""Networks, and the descriptions of models that are not networks."""

@@ -1,0 +1,1 @@
+"""Steps on the continuous signal, run once, before the cache."""

@@ -1,0 +1,1 @@
+"""Finding files, and reading any format into one kind of recording."""

@@ -1,0 +1,61 @@
+"""MNE's objects as recordings."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dn3id.errors import Dn3idError
+from dn3id.readers.recording import Event, Recording, from_trials
+
+# Annotations with which MNE, EEGLAB and BrainVision mark where recording stopped and went on.
+BOUNDARY = re.compile(r"(?i)((bad|edge) )?boundary|new segment/.*|bad_acq_skip")
+
+
+def as_recording(source: Any) -> Recording:
+    if isinstance(source, Recording):
+        return source
+    import mne
+
+    if isinstance(source, mne.BaseEpochs):
+        recording = _from_epochs(source)
+    elif isinstance(source, mne.io.BaseRaw):
+        recording = _from_raw(source)
+    else:
+        raise Dn3idError(f"expected an mne.io.Raw or mne.Epochs, found {type(source).__name__}.")
+    return replace(recording, kinds=tuple(source.get_channel_types()), bad=tuple(source.info["bads"]))
+
+
+def events_of(annotations: Any, origin: float = 0.0) -> tuple[Event, ...]:
+    rows = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
+    return tuple(Event(float(onset) - origin, float(duration), str(text)) for onset, duration, text in rows)
+
+
+def _from_raw(raw: Any) -> Recording:
+    if not raw.ch_names:
+        raise Dn3idError("it holds annotations but no signal. Name such files in annotation_format.")
+    # MNE counts annotations from the start of acquisition, which may lie before the first sample.
+    events = events_of(raw.annotations, raw.first_time)
+    recording = Recording(raw.get_data(), float(raw.info["sfreq"]), tuple(raw.ch_names), events=events)
+    breaks = [event for event in events if BOUNDARY.fullmatch(event.text)]
+    if not breaks:
+        return recording
+    good = np.ones(raw.n_times, dtype=bool)
+    columns = [max(0, round(event.onset * recording.sfreq)) for event in breaks]
+    for column, event in zip(columns, breaks, strict=True):
+        if event.text.lower() == "bad_acq_skip":
+            good[column : column + round(event.duration * recording.sfreq)] = False
+    return replace(recording.keeping(good, columns), events=tuple(e for e in events if e not in breaks))
+
+
+def _from_epochs(epochs: Any) -> Recording:
+    data = epochs.get_data()  # First, since this drops bad epochs from `events`.
+    sfreq = float(epochs.info["sfreq"])
+    names = {code: name for name, code in epochs.event_id.items()}
+    texts = [str(names[code]) for code in epochs.events[:, 2]]
+    # Events count samples at the rate before any decimation. Epochs made from an array are merely numbered.
+    samples = epochs.events[:, 0]
+    is_numbered = len(samples) < 2 or np.diff(samples).min() <= 1
+    starts = None if is_numbered else samples / getattr(epochs, "_raw_sfreq", sfreq) + epochs.tmin
+    return from_trials(data, sfreq, epochs.ch_names, texts, starts=starts, tmin=float(epochs.tmin))

@@ -1,0 +1,152 @@
+"""The kinds of plug-in and their built-in names. Nothing is imported until it is asked for."""
+
+from typing import NamedTuple
+
+
+class Kind(NamedTuple):
+    base: str
+    builtin: dict[str, str]
+    # Dependencies whose classes a config may name without --trust.
+    packages: tuple[str, ...] = ()
+
+
+def _within(package: str, **names: str) -> dict[str, str]:
+    return {name: f"{package}.{path}" for name, path in names.items()}
+
+
+KINDS = {
+    "reader": Kind(
+        "dn3id.readers.base:Reader",
+        _within(
+            "dn3id.readers",
+            mne="mne_files:MneReader",
+            bids="bids:BidsReader",
+            table="table:TableReader",
+            array="arrays:ArrayReader",
+            bcic_iv_2a="bcic:BcicReader",
+            cueless="cueless:CuelessReader",
+        ),
+    ),
+    "step": Kind(
+        "dn3id.preprocess.base:Step",
+        _within(
+            "dn3id.preprocess",
+            bandpass="filters:Bandpass",
+            notch="filters:Notch",
+            bad_channels="spatial:BadChannels",
+            interpolate="spatial:Interpolate",
+            average_reference="spatial:AverageReference",
+            reference="spatial:Reference",
+            ica="spatial:Ica",
+        ),
+    ),
+    "transform": Kind(
+        "dn3id.transforms.base:Transform",
+        _within(
+            "dn3id.transforms",
+            zscore="fixed:ZScore",
+            scale="fixed:Scale",
+            pad="fixed:Pad",
+            crop="fixed:Crop",
+            resample="fixed:Resample",
+            subset_1020="fixed:Subset1020",
+            mask_auxiliary="fixed:MaskAuxiliary",
+            random_crop="augment:RandomCrop",
+            crop_and_resample="augment:CropAndResample",
+            channel_dropout="augment:ChannelDropout",
+            noise="augment:Noise",
+            add_eog="augment:AddEog",
+            random_reference="augment:RandomReference",
+            random_choice="augment:RandomChoice",
+            euclidean_alignment="alignment:EuclideanAlignment",
+        )
+        | {"tvectors": "dn3id.processes.extra_input:AppendVectors"},
+    ),
+    "feature": Kind(
+        "dn3id.features.base:Feature",
+        _within(
+            "dn3id.features",
+            moments="statistics:Moments",
+            stv="statistics:NineStatistics",
+            wavelet_energy="wavelets:WaveletEnergy",
+            iwe="wavelets:InstantaneousEnergy",
+            twe="wavelets:TeagerEnergy",
+            log_spectrum="spectra:LogSpectrum",
+            tangent_space="spectra:TangentSpace",
+        ),
+    ),
+    "classifier": Kind(
+        "sklearn.base:BaseEstimator",
+        {
+            "svm": "sklearn.svm:SVC",
+            "xgboost": "xgboost:XGBClassifier",
+            "random_forest": "sklearn.ensemble:RandomForestClassifier",
+            "lda": "sklearn.discriminant_analysis:LinearDiscriminantAnalysis",
+            "knn": "sklearn.neighbors:KNeighborsClassifier",
+            "logistic": "sklearn.linear_model:LogisticRegression",
+            "ridge": "sklearn.linear_model:Ridge",
+        },
+        ("sklearn", "xgboost", "pyriemann"),
+    ),
+    "model": Kind(
+        "dn3id.models.kinds:ModelKind",
+        _within(
+            "dn3id.models",
+            tvector="tvector:TVector",
+            filterbank="filterbank:FilterBank",
+            cnn_gru="cnn_gru:CnnGru",
+            mrf_eegnet="mrf_eegnet:MrfEegnet",
+            moment="moment:Moment",
+            braindecode="zoo:Braindecode",
+            features="kinds:Features",
+            embeddings="kinds:Embeddings",
+            default_encoder="kinds:DefaultEncoder",
+            whitened_spectrum="kinds:WhitenedSpectrum",
+            pretrained="kinds:Pretrained",
+        ),
+    ),
+    "optimizer": Kind(
+        "torch.optim:Optimizer",
+        {"adam": "torch.optim:Adam", "adamw": "torch.optim:AdamW", "sgd": "torch.optim:SGD"},
+        ("torch.optim",),
+    ),
+    "schedule": Kind(
+        "dn3id.processes.schedules:Schedule",
+        _within(
+            "dn3id.processes",
+            constant="schedules:Schedule",
+            step="schedules:StepDown",
+            cosine="schedules:Cosine",
+            one_cycle="schedules:OneCycle",
+            plateau="schedules:Plateau",
+        ),
+    ),
+    "process": Kind(
+        "dn3id.processes.base:Process",
+        _within(
+            "dn3id.processes",
+            classification="network:Classification",
+            regression="objectives:Regression",
+            cyclic="objectives:Cyclic",
+            adversarial="objectives:Adversarial",
+            metric_learning="metric_learning:MetricLearning",
+            shallow="shallow:Shallow",
+            encoder="encoder:EncoderProcess",
+        ),
+    ),
+    "protocol": Kind(
+        "dn3id.protocols.base:Protocol",
+        _within(
+            "dn3id.protocols",
+            kfold="within:KFold",
+            session_holdout="within:SessionHoldout",
+            leave_one_session_out="within:LeaveOneSessionOut",
+            loso="across_people:Loso",
+            lmso="across_people:Lmso",
+            sc_loso="across_people:CalibratedLoso",
+            cross_dataset="cross_dataset:CrossDataset",
+            unseen_thinkers="unseen:UnseenThinkers",
+        ),
+    ),
+    "metric": Kind("dn3id.evaluation.metrics:Metric", {"sklearn": "dn3id.evaluation.metrics:SklearnMetric"}),
+}

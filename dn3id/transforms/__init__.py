@@ -1,0 +1,1 @@
+"""Steps on batches, run at load time."""
