@@ -18,6 +18,7 @@ from dn3id.config.tree import Section, copied, place
 from dn3id.config.types import Spec, explain
 from dn3id.errors import Dn3idError, require, suggest
 from dn3id.registry import KINDS
+from dn3id.storage import plain
 
 
 class Context(NamedTuple):
@@ -172,3 +173,19 @@ def create(kind: str, spec: Spec, *arguments: Any, **offered: Any) -> Any:
         return plugin(*arguments, **options)
     except (ValueError, TypeError) as error:
         raise Dn3idError(f"{place(spec, 'name')}{kind} {spec['name']}: {error}") from error
+
+
+def describe(spec: Spec) -> Any:
+    """A plug-in and its options as plain data, from which `create` builds it again."""
+    if isinstance(spec, Plugin):
+        options = {field.name: getattr(spec, field.name) for field in dataclasses.fields(spec)}  # type: ignore[arg-type]
+        spec = {"name": type(spec)} | options
+    if isinstance(spec, Mapping):
+        return {key: describe(value) for key, value in spec.items()}
+    if isinstance(spec, list | tuple):
+        return [describe(item) for item in spec]
+    if isinstance(spec, type):  # A short name outlives a class's move to another module.
+        path = plain(spec)
+        names = (name for kind in KINDS.values() for name, own in kind.builtin.items() if own == path)
+        return next(names, path)
+    return plain(spec)

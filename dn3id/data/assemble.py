@@ -102,9 +102,8 @@ def _check_keys(settings: DatasetSettings) -> None:
         warn(f"{settings.name}: the SCALE row needs both data_min and data_max.")
 
 
-def _assemble(prepared: Sequence[Prepared], part: Part) -> tuple[Catalog, Table]:
+def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[Catalog, Table]:
     settings = part.settings
-    notes: Notes = defaultdict(list)
     channels = _Channels(settings, part, notes)
     events = [_events(item, settings) for item in prepared]
     labels = label_map((named for own in events for named in own), settings)
@@ -134,16 +133,14 @@ def _assemble(prepared: Sequence[Prepared], part: Part) -> tuple[Catalog, Table]
         part.skipped.append(Skipped(source.name, reason))
         notes[f"left out, because {reason.partition(' (')[0]}"].append(source.name)
 
-    remarks = [f"{remark}: {listing(names, 20)}" for remark, names in notes.items()]
     if not runs:
         longest = max(size / p.entry.header["sfreq"] for p in prepared for _, size, *_ in p.entry.header["segments"])
         raise Dn3idError(
             f"datasets.{settings.name}: no windows. Check samples, tlen, tmin and events; the longest unbroken "
-            f"stretch is {longest:.4g} s." + "".join(f"\n  {remark}" for remark in remarks)
+            f"stretch is {longest:.4g} s." + "".join(f"\n  {remark}: {listing(names, 3)}" for remark, names in notes.items())
         )
-    remarks += [f"duplicate recordings, with identical samples: {listing(names)}" for names in copies.values() if len(names) > 1]
-    for remark in remarks:
-        warn(f"{settings.name}: {remark}")
+    for names in (names for names in copies.values() if len(names) > 1):
+        notes["duplicate recordings, with identical samples"].append(" = ".join(names))
     if settings.events and not any(run.label >= 0 for run in runs):
         warn(f"{settings.name}: events has no effect without tmin or label_spans.")
     if settings.targets not in (None, len(labels.names)) and labels.names:
@@ -159,13 +156,17 @@ def _assemble(prepared: Sequence[Prepared], part: Part) -> tuple[Catalog, Table]
 def assemble(settings: DatasetSettings, source: Any = prepare, **where: Any) -> tuple[Catalog, Table]:
     """Build a dataset. Warnings are raised once it is built, and kept with it."""
     part = Part(settings)
+    notes: Notes = defaultdict(list)
     with collect_warnings(ours_only=True) as part.warnings:
         _check_keys(settings)
         prepared, found = source(settings, **where)
         part.skipped, part.reader = found.skipped, found.reader
         folders = [settings.toplevel, *settings.toplevel.parents[:2]] if settings.toplevel else []
         part.simulated = any((folder / SIMULATED_MARK).exists() for folder in folders)
-        built = _assemble(prepared, part)
+        built = _assemble(prepared, part, notes)
     for text in part.warnings:
         warn(text)
+    for remark, names in notes.items():
+        warn(f"{settings.name}: {remark}: {listing(names, 3)}")
+        part.warnings.append(f"{settings.name}: {remark}: {listing(names, 200)}")
     return built

@@ -1,5 +1,6 @@
 """Where the windows of one recording lie: sliding, at events, or within labelled spans."""
 
+import itertools
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -77,7 +78,8 @@ class Cutter:
         for segment in self.segments:
             of_trial.setdefault(segment.trial, []).append(segment)
         chunk = self.settings.chunk_duration
-        for number, named in enumerate(self.events):
+        numbers = itertools.count()  # As in MNE, each chunk is a trial of its own.
+        for named in self.events:
             event, label = named.event, self.labels.label(named)
             if label is None:
                 continue
@@ -87,6 +89,7 @@ class Cutter:
                 self._lose("events too short for a window or a chunk were left out")
                 continue
             for onset in event.onset + np.arange(chunks) * (chunk or 0):
+                number = next(numbers)
                 nearest = bisect_right(onsets, onset + tmin + 0.5 / self.sfreq) - 1
                 for segment in of_trial.get(event.trial, ()) if event.trial >= 0 else [self.segments[max(0, nearest)]]:
                     within = self._sample(onset - segment.onset) + self._sample(tmin)

@@ -1,0 +1,1 @@
+"""Features of windows: scikit-learn transformers, and the NumPy encoders that the gallery uses."""

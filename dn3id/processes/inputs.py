@@ -1,0 +1,70 @@
+"""The channels, rate and scaling that a fitted model expects, and bringing a dataset to them."""
+
+from typing import Literal
+
+import numpy as np
+
+from dn3id.channels.deep1010 import SCALE
+from dn3id.channels.labels import identity
+from dn3id.config.experiment import Channels
+from dn3id.config.types import Count, Positive, Settings
+from dn3id.data.dataset import Windows
+from dn3id.errors import Dn3idError, listing, warn
+
+
+class Input(Settings):
+    channels: tuple[str, ...]
+    sfreq: Positive
+    samples: Count
+    scaling: Literal["deep1010", "volts"]
+    # The least and greatest training value, where data_min or data_max says to measure them.
+    extremes: tuple[float, float] | None = None
+
+
+def chosen_channels(data: Windows, wanted: Channels) -> list[str]:
+    if not isinstance(wanted, str):
+        return list(data.pick(wanted).channels)
+    names = data._filled(by_all=wanted == "common")
+    eeg = [name for name in names if wanted == "all" or data._catalog.kinds[name] == "eeg"]
+    if not eeg:
+        shared = "that all recordings have" if wanted == "common" else f"among {listing(names)}"
+        raise Dn3idError(f"There is no EEG channel {shared}. Set experiment.channels to all, or to a list.")
+    return eeg
+
+
+def input_of(train: Windows, wanted: Channels, *, volts: bool) -> Input:
+    channels = chosen_channels(train, wanted)
+    scaled = train._ranges is not None and not volts
+    extremes = None
+    if scaled and SCALE in channels and any(part.measures_range for part in train._catalog.parts):
+        batches = train.in_volts().pick(chosen_channels(train, "eeg")).loader()
+        lows, highs = zip(*(batch.x[batch.mask].aminmax() for batch in batches), strict=True)
+        extremes = (float(min(lows)), float(max(highs)))
+    scaling: Literal["deep1010", "volts"] = "deep1010" if scaled else "volts"
+    return Input(channels=tuple(channels), sfreq=train.sfreq, samples=train.samples, scaling=scaling, extremes=extremes)
+
+
+def conformed(data: Windows, expected: Input) -> Windows:
+    """`data` with the expected channels, by name and in order. Those that it lacks are zero."""
+    if data.sfreq != expected.sfreq:
+        raise Dn3idError(
+            f"The model expects {expected.sfreq:g} Hz and the data are at {data.sfreq:g} Hz. "
+            f"Set sfreq: {expected.sfreq:g} under Configuratron."
+        )
+    ranges = None
+    if expected.scaling == "deep1010":
+        if data._ranges is None:
+            raise Dn3idError("The model expects windows scaled by Deep1010, and these are in volts. Set deep1010: true.")
+        ranges = data._ranges
+        if expected.extremes:
+            ranges = [part.settings.scale_range(*expected.extremes) for part in data._catalog.parts]
+    filled = data._filled()
+    own = {identity(name): name for name in filled}
+    names = [name if name in filled else own.get(identity(name), f"absent {name}") for name in expected.channels]
+    layouts = {recording.names: recording.source.name for recording in data._recordings}
+    for layout, recording in layouts.items():
+        if not np.isin(names, [name for name in layout if name]).any():
+            raise Dn3idError(f"{recording} has none of the model's channels: {listing(expected.channels)}.")
+    if absent := [wanted for wanted, name in zip(expected.channels, names, strict=True) if name not in filled]:
+        warn(f"{listing(part.name for part in data._parts)} lacks channels that the model has, which are zero: {listing(absent)}")
+    return data._like(type(data), channels=names, ranges=ranges)

@@ -1,0 +1,69 @@
+"""Making a process from a config's `model` and `process`, or from a saved model."""
+
+from pathlib import Path
+from typing import Any
+
+from dn3id import plugins
+from dn3id.config.tree import place
+from dn3id.config.types import Spec
+from dn3id.errors import Dn3idError, listing, warn
+from dn3id.models.kinds import Pretrained
+from dn3id.models.zoo import model_spec
+from dn3id.processes import files
+from dn3id.processes.base import Process
+
+_NOT_NETWORKS = ("shallow", "encoder")
+
+
+def restored(description: dict[str, Any], arrays: files.Arrays) -> Process:
+    return plugins.create("process", description["process"])._adopt(description, arrays)
+
+
+def _load(folder: Path) -> Process:
+    contents = files.read(folder)
+    try:
+        return restored(*contents)
+    except Dn3idError as error:
+        raise Dn3idError(f"{folder}: {error}") from error
+    except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, MemoryError) as error:
+        raise Dn3idError(f"{folder} is not a whole dn3id model ({type(error).__name__}: {error}). Restore it.") from error
+
+
+def load_model(folder: str | Path, *, trust: bool = False) -> Process:
+    """A saved model, ready to `predict` and `embed`. `trust` lets it name classes from outside dn3id."""
+    with plugins.within(plugins.Context(trust)):
+        return _load(Path(folder).expanduser())
+
+
+def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
+    """`shared` are the experiment's target, seed and channels."""
+    model = model_spec(model)
+    kind = plugins.find("model", model)
+    spec = plugins.as_spec({} if process is None else process)
+    saved = _load(plugins.locate(plugins.create("model", model).path)) if kind is Pretrained else None
+    if saved is not None:
+        own = plugins.describe(saved)
+        model = saved._contents()[0]["process"]["model"]
+        kind = plugins.find("model", model)
+        spec.setdefault("transforms", own["transforms"])
+        spec.setdefault("scoring", own["scoring"])
+    implied = kind.implied_process
+    if shared.get("target") == "value" and implied == "classification":
+        implied = "regression"
+    if implied in _NOT_NETWORKS and spec.get("name", "classification") == "classification":
+        # One `process` may serve a grid of networks and other models.
+        spec["name"] = implied
+        taken = plugins.parameters(plugins.find("process", implied))
+        trains = plugins.parameters(plugins.find("process", "classification"))
+        if unused := [key for key in spec if key not in taken and key in trains]:
+            warn(f"{place(spec, unused[0])}the model {model['name']} trains no network, so it ignores {listing(unused)}.")
+        for key in unused:
+            del spec[key]
+    spec.setdefault("name", implied)
+    made: Process = plugins.create("process", spec, model=model, **shared)
+    if saved is None:
+        return made
+    description, arrays = saved._contents()
+    if plugins.describe(made.transforms) != plugins.describe(saved.transforms):
+        arrays = {key: value for key, value in arrays.items() if not key.startswith("transform.")}
+    return made._adopt(description | {"history": []}, arrays)

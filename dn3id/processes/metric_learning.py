@@ -1,0 +1,120 @@
+"""Training an encoder for people whom it will never have seen."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import nn
+
+from dn3id.config.types import Count, NonNegative, Positive, Whole
+from dn3id.data.batch import Batch
+from dn3id.data.dataset import Windows
+from dn3id.errors import Dn3idError
+from dn3id.features.scoring import SCORING
+from dn3id.processes import sampling
+from dn3id.processes.base import Arrays
+from dn3id.processes.network import Classification
+
+_ENROLLED_WINDOWS = 40
+
+
+class MetricLearning(Classification):
+    """Each batch holds a few people of one dataset, with earlier and later windows of each.
+
+    The `episodic` objective enrols on one of those halves and identifies the other, through the same
+    whitening that scoring uses. So the encoder learns what lasts from one session to the next.
+    """
+
+    objective: Literal["episodic", "margin", "contrastive"] = "episodic"
+    epochs: Whole = 30
+    batch_size: Count = 160
+    lr: Positive = 0.01
+    windows_each: Annotated[int, Field(ge=4)] = 16
+    margin: NonNegative = 0.2
+    sharpness: Positive = 10.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.target != "thinker" or self.wants_validation:
+            raise Dn3idError("metric_learning needs target: thinker, and takes no patience or plateau.")
+        self._enrolled: Arrays = {}
+
+    def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:
+        return {"people": nn.Linear(size, len(self.classes), bias=False)} if self.objective == "margin" else {}
+
+    def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
+        datasets, sessions = train._ids("dataset"), train._ids("session")
+        people = sampling.members(train._ids("thinker"))
+        cohorts = [[own for own in people if datasets[own[0]] == dataset and len(own) > 1] for dataset in np.unique(datasets)]
+        if not (cohorts := [cohort for cohort in cohorts if len(cohort) > 1]):
+            raise Dn3idError("metric_learning needs a dataset with two people or more, each with two windows or more.")
+        batches = []
+        for number in range(-(-len(train) // self.batch_size)):
+            cohort, side = cohorts[(number + epoch) % len(cohorts)], random.choice([1, -1])
+            chosen = []
+            for index in random.permutation(len(cohort))[: max(2, self.batch_size // self.windows_each)]:
+                own = cohort[index]
+                parts = [own[part] for part in sampling.members(sessions[own])]
+                pair = np.sort(random.choice(len(parts), 2, replace=False)) if len(parts) > 1 else None
+                halves = np.array_split(own, 2) if pair is None else [parts[part] for part in pair]
+                chosen += [np.resize(random.permutation(half), self.windows_each // 2) for half in halves[::side]]
+            batches.append(np.concatenate(chosen))
+        return batches
+
+    def step(self, batch: Batch) -> torch.Tensor:
+        vectors = self.network.embed(batch.x, batch.mask).float()
+        with torch.autocast(vectors.device.type, enabled=False):
+            if self.objective == "episodic":
+                return self._episodic(vectors, batch.y)
+            unit = nn.functional.normalize(vectors - vectors.mean(dim=0))
+            return self._angular_margin(unit, batch.y) if self.objective == "margin" else self._contrastive(unit, batch.y)
+
+    def _episodic(self, vectors: torch.Tensor, people: torch.Tensor) -> torch.Tensor:
+        people = people.unique(return_inverse=True)[1]
+        member = nn.functional.one_hot(people).to(vectors.dtype)
+        enrols = ((member.cumsum(dim=0) <= member.sum(dim=0) / 2) * member).sum(dim=1).bool()
+        vectors = vectors - vectors[enrols].mean(dim=0)
+        means = member[enrols].T @ vectors[enrols] / member[enrols].sum(dim=0)[:, None]
+        residuals = vectors[enrols] - means[people[enrols]]
+        # Within-person covariance has at most one direction for each window, so the ridge is set by their count.
+        ridge = SCORING["whitened"]["shrinkage"] * residuals.square().sum() / len(residuals) / 4 + 1e-12
+        gram = residuals @ residuals.T + ridge * torch.eye(len(residuals), device=vectors.device)
+        directions = means - torch.linalg.solve(gram, residuals @ means.T).T @ residuals
+        among = directions @ means.T
+        products = vectors[~enrols] @ directions.T
+        steadied = among + 1e-4 * among.diagonal().mean() * torch.eye(len(among), device=vectors.device)
+        lengths = (torch.linalg.solve(steadied, products.T).T * products).sum(dim=1, keepdim=True)
+        cosines = products * (lengths * among.diagonal()).clamp(min=1e-20).rsqrt()
+        return nn.functional.cross_entropy(self.sharpness * cosines, people[~enrols])
+
+    def _angular_margin(self, unit: torch.Tensor, people: torch.Tensor) -> torch.Tensor:
+        cosines = (unit @ nn.functional.normalize(self.extras["people"].weight).T).clamp(-0.9999, 0.9999)  # type: ignore[arg-type]
+        own = nn.functional.one_hot(people, cosines.shape[1]).bool()
+        return nn.functional.cross_entropy(self.sharpness * torch.where(own, (cosines.acos() + self.margin).cos(), cosines), people)
+
+    def _contrastive(self, unit: torch.Tensor, people: torch.Tensor) -> torch.Tensor:
+        others = ~torch.eye(len(unit), dtype=torch.bool, device=unit.device)
+        chances = (self.sharpness * unit @ unit.T).masked_fill(~others, -1e9).log_softmax(dim=1)
+        return -chances[others & (people[:, None] == people)].mean()
+
+    def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+        """No head is trained. To name the training people, their windows are enrolled."""
+        super().learn(train, None, checkpoint)
+        people = sampling.members(train._ids("thinker"))
+        each = max(2, min(_ENROLLED_WINDOWS, 4000 // len(people)))
+        sample = train.take(np.concatenate([own[:: -(-len(own) // each)] for own in people]))
+        self._enrolled = {"vectors": self.embed(sample), "people": self._targets(sample)}
+
+    def predict(self, data: Windows) -> np.ndarray:
+        scores = self._scorer(self._enrolled["vectors"], self._enrolled["people"])(self.embed(data))
+        return torch.tensor(self.sharpness * scores).softmax(dim=1).numpy()
+
+    def state(self) -> Arrays:
+        return super().state() | self._enrolled
+
+    def restore(self, state: Arrays) -> None:
+        super().restore(state)
+        self._enrolled = {key: state[key] for key in ("vectors", "people") if key in state}

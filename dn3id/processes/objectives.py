@@ -1,0 +1,97 @@
+"""Processes that differ from classification in their loss, their step or their order."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import nn
+
+from dn3id.config.types import Count, NonNegative
+from dn3id.data.batch import Batch
+from dn3id.data.dataset import Windows
+from dn3id.errors import Dn3idError
+from dn3id.processes import ranks, sampling
+from dn3id.processes.base import Arrays
+from dn3id.processes.network import Classification
+
+
+class Regression(Classification):
+    """Mean squared error, on targets standardised by the training windows."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.target != "value":
+            raise Dn3idError("regression needs target: value.")
+        self._centre, self._spread = 0.0, 1.0
+
+    def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+        if not self._modules:
+            targets = self._targets(train)
+            self._centre, self._spread = float(targets.mean()), float(targets.std()) or 1.0
+        super().learn(train, validation, checkpoint)
+
+    def loss(self, outputs: torch.Tensor, batch: Batch) -> torch.Tensor:
+        return nn.functional.mse_loss(outputs[:, 0].float(), (batch.y - self._centre) / self._spread)
+
+    def predict(self, data: Windows) -> np.ndarray:
+        return self._apply(data, lambda x, mask: self.network(x, mask)) * self._spread + self._centre
+
+    def state(self) -> Arrays:
+        return super().state() | {"target": np.array([self._centre, self._spread])}
+
+    def restore(self, state: Arrays) -> None:
+        super().restore(state)
+        self._centre, self._spread = state["target"].tolist() if "target" in state else (0.0, 1.0)
+
+
+class Cyclic(Classification):
+    """Ko's cyclic training: `cycles` (R) times, the people in a new order, `epochs` (N) on each in turn.
+
+    A cycle is the unit of the history, of validation and of checkpoints.
+    """
+
+    epochs: Count = 3
+    cycles: Count = 10
+
+    @property
+    def _epochs(self) -> int:
+        return self.cycles
+
+    def _continued(self, **options: object) -> "Cyclic":
+        """Calibration gives a number of epochs, and means no more than that."""
+        return super()._continued(**({"cycles": 1} | options if "epochs" in options else options))
+
+    def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
+        people, targets = sampling.members(train._ids("thinker")), self._targets(train)
+        batches: list[np.ndarray] = []
+        for own in (people[index] for index in random.permutation(len(people))):
+            for _ in range(self.epochs):
+                positions = own[sampling.balanced(targets[own], self.balance, random)] if self.balance else own
+                batches += sampling.in_batches(positions, self.batch_size, 2 * ranks.count(), random)
+        return batches
+
+
+class Adversarial(Classification):
+    """A second head learns who a window is from, and its reversed gradient makes the embedding forget."""
+
+    strength: NonNegative = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.target == "thinker":
+            raise Dn3idError("adversarial hides who a window is from, so it needs target: event.")
+
+    def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:
+        people = len(train._catalog.thinker_names)
+        return {"adversary": nn.Sequential(nn.Linear(size, 64), nn.ReLU(), nn.Linear(64, people))}
+
+    def step(self, batch: Batch) -> torch.Tensor:
+        given: list[torch.Tensor] = []
+        with self.network.head.register_forward_pre_hook(lambda _, inputs: given.append(inputs[0].flatten(1))):
+            loss = super().step(batch)
+        weight = self.strength * math.tanh(5 * self.progress)  # Ganin's ramp.
+        # The same values, with the gradient multiplied by -weight.
+        reversed_ = (1 + weight) * given[-1].detach() - weight * given[-1]
+        return loss + nn.functional.cross_entropy(self.extras["adversary"](reversed_), batch.thinker)

@@ -1,0 +1,180 @@
+"""Features or embeddings, and a scikit-learn estimator.
+
+An estimator can be stored only as a pickle, which is unsafe to load and breaks between releases. So a saved
+model holds the training features instead, and the estimator is fitted again, with its seed, on first use.
+"""
+
+import json
+from collections import OrderedDict
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import clone, is_classifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from dn3id import plugins
+from dn3id.config.types import Spec
+from dn3id.data.dataset import Windows
+from dn3id.errors import Dn3idError
+from dn3id.features.base import Feature
+from dn3id.models.kinds import Embeddings, Features, Shape
+from dn3id.processes import files
+from dn3id.processes.base import Arrays, Process
+from dn3id.processes.loading import make_process, restored
+
+_DEFAULTS: dict[str, dict[str, Any]] = {"lda": {"solver": "lsqr", "shrinkage": "auto"}, "logistic": {"max_iter": 1000}}
+_MEMO_BYTES = 2**29
+# Measures of windows, for other folds and trials: a key, to sorted row numbers and their values.
+_MEMO: OrderedDict[str, tuple[np.ndarray, np.ndarray]] = OrderedDict()
+
+
+def estimator_of(spec: Spec, seed: int) -> Any:
+    if hasattr(spec, "get_params") and not isinstance(spec, type):
+        return clone(spec)
+    spec = plugins.as_spec(spec)
+    kind = plugins.find("classifier", spec)
+    if "memory" in spec or not hasattr(kind, "predict"):  # joblib's cache is made of pickles.
+        raise Dn3idError(f"classifier {spec['name']}: expected an estimator that predicts, with no `memory`.")
+    defaults = _DEFAULTS.get(spec["name"], {}) if "solver" not in spec else {}
+    estimator = plugins.create("classifier", spec, **defaults)
+    if estimator.get_params().get("random_state", 0) is None:
+        estimator.set_params(random_state=seed)
+    return estimator
+
+
+class Shallow(Process):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not issubclass(plugins.find("model", self.model), Features | Embeddings):
+            raise Dn3idError("it takes the models features and embeddings. Leave process out.")
+        self._model: Features | Embeddings = plugins.create("model", self.model)
+        if any(transform.augments for transform in self._transforms):
+            raise Dn3idError("features are computed once, so random transforms would do nothing. Leave them out.")
+        if is_classifier(estimator_of(self._model.classifier, self.seed)) == (self.target == "value"):
+            raise Dn3idError(f"target: {self.target} needs a {'regressor, such as ridge' if self.target == 'value' else 'classifier'}.")
+        self._inner: Process | None = None
+        self._inner_is_frozen = False
+        if isinstance(self._model, Features) and not self._features(256.0):
+            raise Dn3idError("list at least one feature.")
+        self._training: Arrays = {}
+        self._estimator: Any = None
+
+    @classmethod
+    def over(cls, fitted: Process, classifier: Spec, **shared: Any) -> Self:
+        """A classifier over the embeddings of a fitted process, which stays as it is."""
+        shallow = cls(model={"name": "embeddings", "network": fitted.model, "classifier": classifier}, **shared)
+        shallow._inner, shallow._inner_is_frozen, shallow.trained_on = fitted, True, set(fitted.trained_on)
+        return shallow
+
+    def _network(self) -> Process:
+        if self._inner is None and isinstance(self._model, Embeddings):
+            shared = {"target": self.target, "seed": self.seed, "channels": self.channels}
+            self._inner = make_process(self._model.network, self._model.process, **shared)
+            self._inner_is_frozen = self._inner.input is not None and self._model.process is None
+            self.trained_on |= self._inner.trained_on
+        if self._inner is None:
+            raise Dn3idError("The model has no network.")
+        return self._inner
+
+    @property
+    def wants_validation(self) -> bool:
+        return isinstance(self._model, Embeddings) and self._network().wants_validation and not self._inner_is_frozen
+
+    def _features(self, sfreq: float) -> list[Feature]:
+        specs = self._model.features if isinstance(self._model, Features) else ()
+        return [clone(plugins.create("feature", spec, sfreq=sfreq)) for spec in specs]
+
+    def _measures(self, data: Windows) -> list[np.ndarray]:
+        if isinstance(self._model, Embeddings):
+            return [self._network().embed(data)]
+        view, shape = self._view(data)
+        return [self._measure(feature, data, view) for feature in self._features(shape.sfreq)]
+
+    def _measure(self, feature: Feature, data: Windows, view: Windows) -> np.ndarray:
+        def measured(windows: Windows) -> np.ndarray:
+            return self._map(windows, lambda batch: feature.measure(batch.x.numpy()), 16)
+
+        if any(transform.state() for transform in self._transforms):  # A fitted transform differs between folds.
+            return measured(data)
+        facts = [data._catalog.token, view.channels, view._ranges, self.transforms, type(feature), feature.get_params()]
+        key, rows = json.dumps(plugins.describe(facts)), data._ids("row")
+        known, values = _MEMO.pop(key, (rows[:0], None))
+        new, first = np.unique(rows, return_index=True)
+        if (missing := ~np.isin(new, known)).any() or values is None:
+            fresh = measured(data.take(first[missing]))
+            known = np.concatenate([known, new[missing]])
+            order = np.argsort(known)
+            known, values = known[order], (fresh if values is None else np.concatenate([values, fresh]))[order]
+        _MEMO[key] = known, values
+        while sum(held.nbytes for _, held in _MEMO.values()) > _MEMO_BYTES and len(_MEMO) > 1:
+            _MEMO.popitem(last=False)
+        return values[np.searchsorted(known, rows)]
+
+    def _learn_classes(self, train: Windows) -> None:
+        before = self.classes
+        super()._learn_classes(train)
+        if self.classes != before:
+            self._training = {}
+
+    def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+        """Fitting again, as calibration does, adds to the training windows."""
+        if isinstance(self._model, Embeddings):
+            if not (self._network() and self._inner_is_frozen):
+                self.history = self._network().fit(train, validation, checkpoint=checkpoint).history
+            self._inner_is_frozen = True
+        new = {f"measure.{index}": values for index, values in enumerate(self._measures(train))} | {"targets": self._targets(train)}
+        self._training = {key: np.concatenate([self._training[key], values]) if self._training else values for key, values in new.items()}
+        self._estimator = None
+
+    def _project(self, measures: list[np.ndarray]) -> np.ndarray:
+        if not self._fitted_features:
+            return measures[0].astype(float)
+        return np.hstack([feature.project(values) for feature, values in zip(self._fitted_features, measures, strict=True)])
+
+    def _fit_features(self) -> list[np.ndarray]:
+        if self.input is None or not self._training:
+            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
+        measures = [self._training[f"measure.{index}"] for index in range(len(self._training) - 1)]
+        shape = self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None)
+        self._fitted_features = self._features(shape.sfreq)
+        for feature, values in zip(self._fitted_features, measures, strict=False):
+            feature.learn(values)
+        return measures
+
+    def _fitted(self) -> Any:
+        if self._estimator is None:
+            x = self._project(self._fit_features())
+            scaler = [StandardScaler()] if self._model.standardize else []
+            try:
+                self._estimator = make_pipeline(*scaler, estimator_of(self._model.classifier, self.seed)).fit(x, self._training["targets"])
+            except (ValueError, TypeError) as error:
+                raise Dn3idError(f"The classifier cannot be fitted on {len(x)} windows: {error}") from error
+        return self._estimator
+
+    def predict(self, data: Windows) -> np.ndarray:
+        estimator = self._fitted()
+        x = self._project(self._measures(data))
+        if self.target == "value":
+            return estimator.predict(x).reshape(-1, 1)
+        if hasattr(estimator, "predict_proba"):
+            return estimator.predict_proba(x)
+        if not hasattr(estimator, "decision_function"):
+            return np.eye(len(self.classes))[estimator.predict(x)]
+        margins = estimator.decision_function(x)
+        return softmax(np.stack([-margins, margins], axis=1) if margins.ndim == 1 else margins, axis=1)
+
+    def embed(self, data: Windows) -> np.ndarray:
+        if self._estimator is None:
+            self._fit_features()
+        return self._project(self._measures(data))
+
+    def state(self) -> Arrays:
+        return self._training | (files.nested("inner", files.packed(*self._inner._contents())) if self._inner else {})
+
+    def restore(self, state: Arrays) -> None:
+        self._training = {key: value for key, value in state.items() if not key.startswith("inner.")}
+        if inner := files.within("inner", state):
+            self._inner, self._inner_is_frozen = restored(*files.unpacked(inner)), True

@@ -1,0 +1,61 @@
+"""What a transform is."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+import numpy as np
+import torch
+
+from dn3id.channels.deep1010 import KIND_OF_ROW
+from dn3id.channels.labels import kinds_of
+from dn3id.data.batch import Batch
+from dn3id.models.kinds import Shape
+from dn3id.plugins import Plugin
+
+
+class Transform(Plugin):
+    """A step on a batch. Subclass it and override `__call__`, which must not change its batch in place."""
+
+    augments: ClassVar[bool] = False  # True: it runs in training alone, and keeps the channels.
+
+    def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
+        raise NotImplementedError
+
+    def output(self, shape: Shape) -> Shape:
+        """The shape that it gives for batches of `shape`."""
+        return shape
+
+    def bind(self, shape: Shape, people: list[str] | None) -> Shape:
+        """Called before each pass. `people` names each thinker id; it is None where they are the target."""
+        self.shape, self.people = shape, people
+        return self.output(shape)
+
+    def fit(self, batches: Iterable[Batch]) -> None:
+        """Learn from training or calibration windows. It is never given others."""
+
+    def state(self) -> dict[str, np.ndarray]:
+        """What `fit` learned, to be saved with the model."""
+        return {}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        """The reverse of `state`."""
+
+    def rows(self, kind: str) -> torch.Tensor:
+        """Which channels are of this kind: 'eeg', 'eog' and so on."""
+        names = self.shape.channels
+        kinds = kinds_of(names, [KIND_OF_ROW.get(name, "eeg") for name in names])
+        return torch.tensor([own == kind for own in kinds])
+
+
+def valid(batch: Batch) -> torch.Tensor:
+    """(batch, channels, samples): true where a value is signal, not an absent channel or padding."""
+    return batch.mask[:, :, None] & (torch.arange(batch.x.shape[-1]) < batch.length[:, None, None])
+
+
+def with_samples(batch: Batch, x: torch.Tensor) -> Batch:
+    """The batch with signal that fills all of `x`."""
+    return batch._replace(x=x, length=torch.full_like(batch.length, x.shape[-1]))
+
+
+def interpolated(x: torch.Tensor, samples: int) -> torch.Tensor:
+    return torch.nn.functional.interpolate(x[:, None], (x.shape[1], samples), mode="bilinear", antialias=True)[:, 0]
