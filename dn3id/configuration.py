@@ -12,7 +12,7 @@ from dn3id.config.dataset import DatasetSettings
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.config.tree import Origin, Section, assign, copied, place, substituted
 from dn3id.config.types import misspelling, validated
-from dn3id.config.yaml_io import dump_yaml, parse_value, read_yaml
+from dn3id.config.yaml_io import dump_yaml, parse_overrides, read_yaml
 from dn3id.errors import Dn3idError, listing, suggest, warn
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ _TOP_KEYS = (layers.HEADER, "datasets", "experiment")
 class DatasetConfig:
     """One dataset's keys, known and free, as attributes."""
 
-    def __init__(self, keys: Section, free: Section, tried: tuple[Path, ...], context: plugins.Context) -> None:
+    def __init__(
+        self, keys: Section, free: Section, tried: tuple[Path, ...], context: plugins.Context
+    ) -> None:
         if tried:
             keys["toplevel"] = str(next((path for path in tried if path.is_dir()), tried[0]).resolve())
         self._settings = validated(DatasetSettings, keys, f"datasets.{keys['name']}")
@@ -49,7 +51,9 @@ class DatasetConfig:
         """A copy with other keys. `reader` and the steps may be classes or objects."""
         changed = copied(self._keys)
         changed.overlay(keys)
-        return DatasetConfig(changed, self._free, (Path(keys["toplevel"]),) if "toplevel" in keys else (), self._context)
+        return DatasetConfig(
+            changed, self._free, (Path(keys["toplevel"]),) if "toplevel" in keys else (), self._context
+        )
 
     def build(self, *, jobs: int | None = None, cluster: str | None = None) -> "Dataset":
         """Read what the cache lacks, and list the windows."""
@@ -63,7 +67,9 @@ class DatasetConfig:
         with plugins.within(self._context):
             catalog, table = assemble(self._settings, **where)
         if unused := [key for key in self._free if key not in layers.DN3_FREE_KEYS]:
-            catalog.parts[0].warnings.append(f"{self.name}: keys that dn3id keeps but does not act on: {listing(unused)}")
+            catalog.parts[0].warnings.append(
+                f"{self.name}: keys that dn3id keeps but does not act on: {listing(unused)}"
+            )
             warn(catalog.parts[0].warnings[-1])
         return catalog, table
 
@@ -87,7 +93,9 @@ class Config:
     def _read_datasets(self) -> dict[str, DatasetConfig]:
         entries = layers.dataset_entries(self._tree)
         if not entries:
-            raise Dn3idError(f"{self.path} describes no datasets. Add some under 'datasets'; `dn3id init` drafts them.")
+            raise Dn3idError(
+                f"{self.path} describes no datasets. Add some under 'datasets'; `dn3id init` drafts them."
+            )
         header = substituted(self._tree.get(layers.HEADER) or Section(), self._variables)
         datasets = {}
         for name, entry in entries.items():
@@ -127,14 +135,33 @@ class Config:
         return Dataset.join(dataset.build(jobs=jobs, cluster=cluster) for dataset in self._datasets.values())
 
     def _with(self, changes: Mapping[str, Any]) -> "Config":
-        return Config(_changed(self._tree, changes.items(), None), self.path, self._context.trust, self._variables)
+        return Config(
+            _changed(self._tree, changes.items(), None), self.path, self._context.trust, self._variables
+        )
+
+    def _anchored(self, tree: Any, key: str = "") -> Any:
+        """`tree`, with the paths of saved models made absolute."""
+        if isinstance(tree, dict):
+            return {name: self._anchored(value, name) for name, value in tree.items()}
+        if isinstance(tree, list):
+            return [self._anchored(item, key) for item in tree]
+        with plugins.within(self._context):
+            is_path = isinstance(tree, str) and key.rpartition(".")[2] in ("path", "checkpoint")
+            return str(plugins.locate(tree).resolve()) if is_path else tree
 
     def _resolved(self) -> str:
         """YAML that needs no include, recipe or variable, and gives the same run."""
         datasets = {}
         for name, dataset in self._datasets.items():
-            datasets[name] = {key: value for key, value in (dataset._keys | dataset._free).items() if key not in ("recipe", "name")}
-        others = {key: getattr(self, key) if key == "experiment" else value for key, value in self._tree.items()}
+            datasets[name] = {
+                key: value
+                for key, value in (dataset._keys | dataset._free).items()
+                if key not in ("recipe", "name")
+            }
+        others = {
+            key: self._anchored(getattr(self, key)) if key == "experiment" else value
+            for key, value in self._tree.items()
+        }
         return dump_yaml(others | {layers.HEADER: None, "datasets": datasets})
 
 
@@ -144,12 +171,16 @@ def _changed(tree: Section, changes: Iterable[tuple[str, Any]], origin: Origin |
         first, second, *_ = (*dotted.split("."), "")
         if first not in (*_TOP_KEYS, *tree):
             if first not in ExperimentSettings.model_fields:
-                raise Dn3idError(f"Cannot set {dotted}: unknown key '{first}'. {suggest(first, {*_TOP_KEYS, *tree})}")
+                raise Dn3idError(
+                    f"Cannot set {dotted}: unknown key '{first}'. {suggest(first, {*_TOP_KEYS, *tree})}"
+                )
             dotted = f"experiment.{dotted}"
         known = tree.get("datasets")
         if first == "datasets" and dotted.count(".") > 1 and isinstance(known, dict) and second not in known:
             if meant := misspelling(second, known):
-                raise Dn3idError(f"Cannot set {dotted}: there is no dataset '{second}'. Did you mean '{meant}'?")
+                raise Dn3idError(
+                    f"Cannot set {dotted}: there is no dataset '{second}'. Did you mean '{meant}'?"
+                )
         assign(tree, dotted, value, origin)
     return tree
 
@@ -168,13 +199,5 @@ def load_config(
     """
     path = Path(path).expanduser().absolute()
     tree = layers.as_section(read_yaml(path), str(path))
-    if isinstance(overrides, Mapping):
-        changes = list(overrides.items())
-    else:
-        changes = []
-        for text in overrides:
-            key, equals, value = text.partition("=")
-            if not equals:
-                raise Dn3idError(f"--set expects dotted.key=value, found '{text}'.")
-            changes.append((key.strip(), parse_value(value.strip())))
+    changes = overrides.items() if isinstance(overrides, Mapping) else parse_overrides(overrides)
     return Config(_changed(tree, changes, Origin(None)), path, trust, variables or {})

@@ -2,6 +2,7 @@
 
 import glob
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -147,11 +148,18 @@ def read_yaml(path: Path) -> Any:
     return _Parser().file(path, 0)
 
 
-def parse_value(text: str) -> Any:
+def _parse_value(text: str) -> Any:
     """The right-hand side of --set. A pattern that is not valid YAML is text."""
     if text.startswith("*") or re.match(r"\{\w+(:\S*?)?\}", text):
         return text
     return _Parser().value(_compose(text, None), None, 0)
+
+
+def parse_overrides(texts: Iterable[str]) -> list[tuple[str, Any]]:
+    pairs = [text.partition("=") for text in texts]
+    if faulty := [key for key, equals, _ in pairs if not equals]:
+        raise Dn3idError(f"--set expects dotted.key=value, found '{faulty[0]}'.")
+    return [(key.strip(), _parse_value(value.strip())) for key, _, value in pairs]
 
 
 class _Dumper(yaml.SafeDumper):

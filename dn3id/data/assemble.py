@@ -46,18 +46,24 @@ class _Channels:
                 self.part.channel_map[old] = self.part.channel_map.get(old) or of_label.get(new)
         return self._layouts[key]
 
-    def _rows(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
+    def _rows(
+        self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str
+    ) -> tuple[str | None, ...]:
         merge = bool(self.settings.deep1010 and self.settings.deep1010.merge_aliases)
         rows = assign_rows(labels, kinds, merge_aliases=merge, picked=bool(self.settings.picks))
         if lost := [label for label, row in zip(labels, rows, strict=True) if row is None]:
             _note(self.notes, f"channels with no Deep1010 row were left out: {listing(lost)}", recording)
         return tuple(rows)
 
-    def _by_name(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
+    def _by_name(
+        self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str
+    ) -> tuple[str | None, ...]:
         if not self.kinds:
             self.kinds, self._first = dict(zip(labels, kinds, strict=True)), recording
         spelling = {identity(name): name for name in self.kinds}
-        names = tuple(label if label in self.kinds else spelling.get(identity(label), label) for label in labels)
+        names = tuple(
+            label if label in self.kinds else spelling.get(identity(label), label) for label in labels
+        )
         if sorted(names) != sorted(self.kinds):
             raise Dn3idError(
                 f"datasets.{self.settings.name}: {recording} and {self._first} differ in the channels "
@@ -77,7 +83,9 @@ def _events(item: Prepared, settings: DatasetSettings) -> list[Named]:
     return named
 
 
-def _cut(number: int, item: Prepared, events: list[Named], labels: LabelMap, part: Part, notes: Notes) -> list[Run]:
+def _cut(
+    number: int, item: Prepared, events: list[Named], labels: LabelMap, part: Part, notes: Notes
+) -> list[Run]:
     settings, source, header = part.settings, item.source, item.entry.header
     segments = [Segment(*segment) for segment in header["segments"]]
     cutter = Cutter(settings, labels, number, header["sfreq"], segments, events, header["thinned"])
@@ -87,7 +95,9 @@ def _cut(number: int, item: Prepared, events: list[Named], labels: LabelMap, par
         if rejected:
             cutter.losses["windows left out by reject"] = sum(run.windows for run in rejected)
             spans = [(run.start, run.start + (run.windows - 1) * run.step + run.length) for run in rejected]
-            part.rejected.setdefault(source.thinker, {})[source.name] = [[a / cutter.sfreq, b / cutter.sfreq] for a, b in spans]
+            part.rejected.setdefault(source.thinker, {})[source.name] = [
+                [a / cutter.sfreq, b / cutter.sfreq] for a, b in spans
+            ]
     for text in (*header["notes"], *(f"{reason}: {count}" for reason, count in cutter.losses.items())):
         _note(notes, text, source.name)
     return runs
@@ -95,7 +105,9 @@ def _cut(number: int, item: Prepared, events: list[Named], labels: LabelMap, par
 
 def _check_keys(settings: DatasetSettings) -> None:
     if settings.samples is None and settings.tlen is None:
-        raise Dn3idError(f"datasets.{settings.name}: the window length is missing. Set tlen (seconds) or samples.")
+        raise Dn3idError(
+            f"datasets.{settings.name}: the window length is missing. Set tlen (seconds) or samples."
+        )
     if settings.tmin is None and settings.label_spans is None and settings.chunk_duration is not None:
         warn(f"{settings.name}: chunk_duration has no effect without tmin.")
     if (settings.data_min is None) != (settings.data_max is None):
@@ -125,7 +137,18 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
                 raise Dn3idError(f"datasets.{settings.name}: {source.name}: {reason}")
         elif cut := _cut(len(recordings), item, own, labels, part, notes):
             array = entry.values() if settings.preload else entry.array
-            recordings.append(Stored(source, 0, names, tuple(header["shape"]), header["fingerprint"], entry.path, entry.offset, array))
+            recordings.append(
+                Stored(
+                    source,
+                    0,
+                    names,
+                    tuple(header["shape"]),
+                    header["fingerprint"],
+                    entry.path,
+                    entry.offset,
+                    array,
+                )
+            )
             runs += cut
             continue
         else:
@@ -134,10 +157,13 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
         notes[f"left out, because {reason.partition(' (')[0]}"].append(source.name)
 
     if not runs:
-        longest = max(size / p.entry.header["sfreq"] for p in prepared for _, size, *_ in p.entry.header["segments"])
+        longest = max(
+            size / p.entry.header["sfreq"] for p in prepared for _, size, *_ in p.entry.header["segments"]
+        )
         raise Dn3idError(
             f"datasets.{settings.name}: no windows. Check samples, tlen, tmin and events; the longest unbroken "
-            f"stretch is {longest:.4g} s." + "".join(f"\n  {remark}: {listing(names, 3)}" for remark, names in notes.items())
+            f"stretch is {longest:.4g} s."
+            + "".join(f"\n  {remark}: {listing(names, 3)}" for remark, names in notes.items())
         )
     for names in (names for names in copies.values() if len(names) > 1):
         notes["duplicate recordings, with identical samples"].append(" = ".join(names))

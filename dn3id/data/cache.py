@@ -78,7 +78,9 @@ def read(path: str) -> Entry | None:
     except (FileNotFoundError, NotADirectoryError):
         pass
     except OSError as error:
-        raise Dn3idError(f"Cannot use the cache entry {path}: {error.strerror}. DN3ID_CACHE moves the cache.") from error
+        raise Dn3idError(
+            f"Cannot use the cache entry {path}: {error.strerror}. DN3ID_CACHE moves the cache."
+        ) from error
     return None
 
 

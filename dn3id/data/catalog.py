@@ -55,7 +55,12 @@ class Stored(NamedTuple):
 
 class Catalog:
     def __init__(
-        self, parts: Sequence[Part], recordings: Sequence[Stored], labels: LabelMap, kinds: dict[str, str], sfreq: float
+        self,
+        parts: Sequence[Part],
+        recordings: Sequence[Stored],
+        labels: LabelMap,
+        kinds: dict[str, str],
+        sfreq: float,
     ) -> None:
         self.parts, self.recordings, self.labels, self.sfreq = list(parts), list(recordings), labels, sfreq
         self.kinds = kinds  # Of each output channel, in order.
@@ -86,7 +91,10 @@ def _joined_labels(maps: Sequence[LabelMap]) -> tuple[LabelMap, list[dict[int, i
     for labels in (labels for labels in maps if labels.forced):
         joined.names, joined.values = labels.names | joined.names, labels.values | joined.values
     return joined, [
-        {old: old if labels.forced else joined.add(name, labels.values[old]) for old, name in labels.names.items()}
+        {
+            old: old if labels.forced else joined.add(name, labels.values[old])
+            for old, name in labels.names.items()
+        }
         for labels in maps
     ]
 
@@ -101,7 +109,9 @@ def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
         rates = listing(f"{catalog.parts[0].name} at {catalog.sfreq:g} Hz" for catalog in catalogs)
         raise Dn3idError(f"The datasets have different rates: {rates}. Set sfreq under Configuratron.")
     if len({catalog.deep1010 for catalog in catalogs}) > 1:
-        raise Dn3idError(f"Some of {listing(names)} use deep1010 and some do not. Set it under Configuratron.")
+        raise Dn3idError(
+            f"Some of {listing(names)} use deep1010 and some do not. Set it under Configuratron."
+        )
 
     spelling: dict[str, str] = {}
     kinds: dict[str, str] = {}
@@ -109,15 +119,26 @@ def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
     recordings: list[Stored] = []
     runs, first_part = [], 0
     for (catalog, table), new_labels in zip(members, relabel, strict=True):
-        same = {name: name if catalog.deep1010 else spelling.setdefault(identity(name), name) for name in catalog.kinds}
+        same = {
+            name: name if catalog.deep1010 else spelling.setdefault(identity(name), name)
+            for name in catalog.kinds
+        }
         kinds |= {same[name]: kind for name, kind in catalog.kinds.items()}
-        layouts = {own: tuple(same.get(name or "") for name in own) for own in {item.names for item in catalog.recordings}}
+        layouts = {
+            own: tuple(same.get(name or "") for name in own)
+            for own in {item.names for item in catalog.recordings}
+        }
         moved = table.runs.copy()
         moved["recording"] += len(recordings)
         moved["label"] = [new_labels.get(label, -1) for label in moved["label"].tolist()]
         runs.append(moved)
-        recordings += [item._replace(part=item.part + first_part, names=layouts[item.names]) for item in catalog.recordings]
+        recordings += [
+            item._replace(part=item.part + first_part, names=layouts[item.names])
+            for item in catalog.recordings
+        ]
         first_part += len(catalog.parts)
     if any(len(catalog.kinds) < len(kinds) for catalog in catalogs):
         warn(f"The channels of {listing(names)} differ. They are aligned by name, and absent ones are zero.")
-    return Catalog([replace(part) for part in parts], recordings, labels, kinds, catalogs[0].sfreq), Table.of(np.concatenate(runs))
+    return Catalog([replace(part) for part in parts], recordings, labels, kinds, catalogs[0].sfreq), Table.of(
+        np.concatenate(runs)
+    )

@@ -36,12 +36,16 @@ class Cutter:
             runs = list(self._in_spans())
         else:
             runs = list(self._sliding())
-        bad = [(e.onset, e.onset + e.duration) for e, _ in self.events if self.settings.drop_bad and is_bad(e)]
+        bad = [
+            (e.onset, e.onset + e.duration) for e, _ in self.events if self.settings.drop_bad and is_bad(e)
+        ]
         for reason, spans in (("left out by exclude", excluded), ("left out by drop_bad", bad)):
             before = sum(run.windows for run in runs)
             for start, stop in spans:
                 first = self._sample(start)
-                runs = [part for run in runs for part in _around(run, first, max(first + 1, self._sample(stop)))]
+                runs = [
+                    part for run in runs for part in _around(run, first, max(first + 1, self._sample(stop)))
+                ]
             self._lose(f"windows {reason}", before - sum(run.windows for run in runs))
         return sorted(runs, key=lambda run: run.start)
 
@@ -56,7 +60,17 @@ class Cutter:
         length = self.samples or 1
         count = max(0, (segment.size - length) // self.stride + 1)
         hop = length if self.thinned else self.stride
-        return Run(self.recording, self._sample(segment.onset), segment.first, length, label, trial, count, self.stride, hop)
+        return Run(
+            self.recording,
+            self._sample(segment.onset),
+            segment.first,
+            length,
+            label,
+            trial,
+            count,
+            self.stride,
+            hop,
+        )
 
     def _sliding(self) -> Iterator[Run]:
         """Windows take the label of the trial or file that they lie in, where it has one."""
@@ -91,11 +105,20 @@ class Cutter:
             for onset in event.onset + np.arange(chunks) * (chunk or 0):
                 number = next(numbers)
                 nearest = bisect_right(onsets, onset + tmin + 0.5 / self.sfreq) - 1
-                for segment in of_trial.get(event.trial, ()) if event.trial >= 0 else [self.segments[max(0, nearest)]]:
+                for segment in (
+                    of_trial.get(event.trial, ()) if event.trial >= 0 else [self.segments[max(0, nearest)]]
+                ):
                     within = self._sample(onset - segment.onset) + self._sample(tmin)
                     if 0 <= within <= segment.size - length:
                         trial = segment.trial if segment.trial >= 0 else number
-                        yield Run(self.recording, self._sample(segment.onset) + within, segment.first + within, length, label, trial)
+                        yield Run(
+                            self.recording,
+                            self._sample(segment.onset) + within,
+                            segment.first + within,
+                            length,
+                            label,
+                            trial,
+                        )
                         break
                 else:
                     self._lose("event windows that reach past the signal or over a gap were left out")
@@ -106,7 +129,10 @@ class Cutter:
         idle = self.labels.add(spans.idle) if spans and spans.idle else None
         changes: list[tuple[int, int, int]] = []
         for number, named in enumerate(self.events):
-            start, stop = self._sample(named.event.onset), self._sample(named.event.onset + named.event.duration)
+            start, stop = (
+                self._sample(named.event.onset),
+                self._sample(named.event.onset + named.event.duration),
+            )
             if self.labels.label(named) is None:
                 continue
             if stop > start:

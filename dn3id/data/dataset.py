@@ -84,7 +84,14 @@ class Windows(torch.utils.data.Dataset[Batch]):
         """torch's DataLoader fetches a whole batch through this."""
         return [Batch(*fields) for fields in zip(*self.batch(indices), strict=True)]
 
-    def loader(self, batch_size: int = 128, *, shuffle: bool = False, seed: int | None = None, drop_last: bool = False) -> Loader:
+    def loader(
+        self,
+        batch_size: int = 128,
+        *,
+        shuffle: bool = False,
+        seed: int | None = None,
+        drop_last: bool = False,
+    ) -> Loader:
         return Loader(self.batch, len(self), batch_size, shuffle, seed, drop_last)
 
     def to_numpy(self) -> tuple[np.ndarray, np.ndarray]:
@@ -104,12 +111,25 @@ class Windows(torch.utils.data.Dataset[Batch]):
     # Views
 
     def select(
-        self, *, datasets: Patterns = None, thinkers: Patterns = None, sessions: Patterns = None, labels: Patterns = None
+        self,
+        *,
+        datasets: Patterns = None,
+        thinkers: Patterns = None,
+        sessions: Patterns = None,
+        labels: Patterns = None,
     ) -> Self:
         """The windows that fit all of these shell patterns. A pattern that matches nothing is an error."""
         view = self
-        for level, patterns in (("dataset", datasets), ("thinker", thinkers), ("session", sessions), ("label", labels)):
-            if patterns := [as_typed(pattern) for pattern in ([patterns] if isinstance(patterns, str | int) else patterns or ())]:
+        for level, patterns in (
+            ("dataset", datasets),
+            ("thinker", thinkers),
+            ("session", sessions),
+            ("label", labels),
+        ):
+            if patterns := [
+                as_typed(pattern)
+                for pattern in ([patterns] if isinstance(patterns, str | int) else patterns or ())
+            ]:
                 view = view._where(view._matching(level, patterns))
         return view
 
@@ -121,7 +141,11 @@ class Windows(torch.utils.data.Dataset[Batch]):
         """These channels, in this order. Scaling then takes in these alone."""
         names: list[str] = []
         for wanted in as_list(channels if isinstance(channels, str) else list(channels)):
-            fitting = [wanted] if wanted in self._catalog.kinds else [n for n in self._catalog.kinds if is_named(n, wanted)]
+            fitting = (
+                [wanted]
+                if wanted in self._catalog.kinds
+                else [n for n in self._catalog.kinds if is_named(n, wanted)]
+            )
             if not fitting:
                 raise Dn3idError(f"There is no channel '{wanted}' among {listing(self._filled(), 90)}.")
             names += fitting
@@ -137,7 +161,12 @@ class Windows(torch.utils.data.Dataset[Batch]):
     # For the rest of dn3id
 
     def _like(self, kind: type[View], **changes: Any) -> View:
-        state = {"catalog": self._catalog, "table": self._table, "channels": self._channels, "ranges": self._ranges}
+        state = {
+            "catalog": self._catalog,
+            "table": self._table,
+            "channels": self._channels,
+            "ranges": self._ranges,
+        }
         return kind(**(state | changes))
 
     def _where(self, runs: np.ndarray) -> Self:
@@ -147,7 +176,9 @@ class Windows(torch.utils.data.Dataset[Batch]):
         array = np.asarray(indices)
         if array.dtype == bool and array.shape == (len(self),):
             return np.flatnonzero(array)
-        if array.size and (array.dtype.kind not in "iu" or array.max() >= len(self) or array.min() < -len(self)):
+        if array.size and (
+            array.dtype.kind not in "iu" or array.max() >= len(self) or array.min() < -len(self)
+        ):
             raise IndexError(f"Expected positions among {len(self)} windows, or a mask of that length.")
         return np.where(array < 0, array + len(self), array).astype(np.int64)
 
@@ -173,7 +204,11 @@ class Windows(torch.utils.data.Dataset[Batch]):
         layouts = {recording.names for recording in self._recordings}
         has_scale = bool(self._ranges) and all(part.scale_range for part in self._parts)
         test = all if by_all else any
-        return [name for name in self.channels if test(name in names for names in layouts) or (name == SCALE and has_scale)]
+        return [
+            name
+            for name in self.channels
+            if test(name in names for names in layouts) or (name == SCALE and has_scale)
+        ]
 
     def _matching(self, level: str, patterns: Sequence[str], *, strict: bool = True) -> np.ndarray:
         """A mask over the runs. A thinker also answers to dataset/thinker."""
@@ -186,7 +221,11 @@ class Windows(torch.utils.data.Dataset[Batch]):
             elif level == "thinker":
                 names[number] = (catalog.thinker_names[number], catalog.full_names[number])
             else:
-                names[number] = (catalog.parts[number].name if level == "dataset" else catalog.labels.names.get(number, ""),)
+                names[number] = (
+                    catalog.parts[number].name
+                    if level == "dataset"
+                    else catalog.labels.names.get(number, ""),
+                )
         for pattern in patterns:
             if strict and not any(matches(own, [pattern]) for own in names.values()):
                 known = listing(dict.fromkeys(own[0] for own in names.values() if own[0]), 12)
@@ -234,7 +273,10 @@ class Dataset(Windows):
         by_catalog: dict[str, list[Windows]] = {}
         for view in views:
             by_catalog.setdefault(view._catalog.token, []).append(view)
-        pairs = [(same[0]._catalog, Table(np.concatenate([v._table.runs for v in same]))) for same in by_catalog.values()]
+        pairs = [
+            (same[0]._catalog, Table(np.concatenate([v._table.runs for v in same])))
+            for same in by_catalog.values()
+        ]
         joined = Dataset._whole(*(pairs[0] if len(pairs) == 1 else join(pairs)))
         if any(len(view.channels) < len(view._catalog.kinds) for view in views):
             joined = joined.pick(name for view in views for name in view.channels)
@@ -246,7 +288,9 @@ class Dataset(Windows):
         views = self._grouped("thinker", Thinker)
         return MappingProxyType({self._catalog.thinker_key(number): view for number, view in views.items()})
 
-    def loso(self, *, validation: int = 1, test: Patterns = None, seed: int = 0) -> Iterator[tuple[Self, Self, Self]]:
+    def loso(
+        self, *, validation: int = 1, test: Patterns = None, seed: int = 0
+    ) -> Iterator[tuple[Self, Self, Self]]:
         """Training, validation and test sets, with each person (or each that fits `test`) tested in turn."""
         return self.lmso(None, validation=validation, test=test, seed=seed)
 

@@ -40,7 +40,9 @@ def plan(names: tuple[str | None, ...], channels: tuple[str, ...], scaled: bool)
     for members in GROUPS.values() if scaled else [channels]:
         stored = [index for index, name in enumerate(names) if name in members and name in channels]
         if stored:
-            groups.append((_rows(stored), _rows([channels.index(names[index]) for index in stored]), len(stored)))
+            groups.append(
+                (_rows(stored), _rows([channels.index(names[index]) for index in stored]), len(stored))
+            )
     mask = np.array([name in names for name in channels])
     return Plan(groups, _rows(np.flatnonzero(~mask).tolist()), mask)
 
@@ -49,9 +51,13 @@ def plan(names: tuple[str | None, ...], channels: tuple[str, ...], scaled: bool)
 def _mapped(path: str, offset: int, shape: tuple[int, int]) -> np.ndarray:
     """torch closes the file once it is mapped, where NumPy would hold a descriptor for each."""
     try:
-        values = torch.from_file(path, shared=False, size=offset // 4 + shape[0] * shape[1], dtype=torch.float32)
+        values = torch.from_file(
+            path, shared=False, size=offset // 4 + shape[0] * shape[1], dtype=torch.float32
+        )
     except RuntimeError as error:
-        raise Dn3idError(f"The cache entry {path} was removed or cut short while in use. Run again to rebuild it.") from error
+        raise Dn3idError(
+            f"The cache entry {path} was removed or cut short while in use. Run again to rebuild it."
+        ) from error
     return values.numpy()[offset // 4 :].reshape(shape)
 
 
@@ -68,13 +74,19 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def gather(
-    catalog: Catalog, rows: np.ndarray, channels: tuple[str, ...], samples: int, ranges: Sequence[float | None] | None
+    catalog: Catalog,
+    rows: np.ndarray,
+    channels: tuple[str, ...],
+    samples: int,
+    ranges: Sequence[float | None] | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The windows and their masks. They are scaled if `ranges`, each part's range for SCALE, is given."""
     x = buffers.empty((len(rows), len(channels), samples))
     mask = np.empty((len(rows), len(channels)), dtype=bool)
     scale_row = channels.index(SCALE) if ranges and SCALE in channels else None
-    where = list(zip(rows["recording"].tolist(), rows["offset"].tolist(), rows["length"].tolist(), strict=True))
+    where = list(
+        zip(rows["recording"].tolist(), rows["offset"].tolist(), rows["length"].tolist(), strict=True)
+    )
     # In a corpus larger than the maps that are kept, none would be used twice; they would only hold memory.
     keep = len(catalog.recordings) <= _MOST_MAPS
     plans: dict[int, Plan] = {}
@@ -105,7 +117,9 @@ def gather(
             if ranges and scale_row is not None and spans and (whole := ranges[recording.part]):
                 out[scale_row], mask[index, scale_row] = 2 * (min(spans[0] / whole, 1) - 0.5), True
 
-    threads = min(_MOST_THREADS, torch.get_num_threads(), len(rows) // 8) if x[:1].size >= _WORTH_A_THREAD else 1
+    threads = (
+        min(_MOST_THREADS, torch.get_num_threads(), len(rows) // 8) if x[:1].size >= _WORTH_A_THREAD else 1
+    )
     shares = [range(first, len(rows), threads) for first in range(threads)] or [range(len(rows))]
     others = [_pool(os.getpid()).submit(fill, share) for share in shares[1:]]
     try:

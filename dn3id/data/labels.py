@@ -25,12 +25,19 @@ def is_bad(event: Event) -> bool:
 
 
 def named_events(
-    events: Sequence[Event], segments: Sequence[Segment], sfreq: float, source: Source, settings: DatasetSettings
+    events: Sequence[Event],
+    segments: Sequence[Segment],
+    sfreq: float,
+    source: Source,
+    settings: DatasetSettings,
 ) -> list[Named]:
     if source.label is not None:  # The file's name labels its trials if it has any, else all of it.
         start, stop = segments[0].onset, segments[-1].onset + segments[-1].size / sfreq
         whole = [event for event in events if event.trial >= 0] or [Event(start, stop - start, "")]
-        events = [*(event._replace(text=event_name(source.label)) for event in whole), *filter(is_bad, events)]
+        events = [
+            *(event._replace(text=event_name(source.label)) for event in whole),
+            *filter(is_bad, events),
+        ]
     renames: dict[str, str] = {}
     for pattern, names in settings.rename_events.items():
         if matches(source.session_names, [pattern]):
@@ -50,7 +57,9 @@ class LabelMap:
 
     def add(self, name: str, value: float | None = None) -> int:
         """The label of the class with this name, which is new if need be."""
-        label = next((label for label, known in self.names.items() if known == name), max(self.names, default=-1) + 1)
+        label = next(
+            (label for label, known in self.names.items() if known == name), max(self.names, default=-1) + 1
+        )
         self.names[label] = name
         self.values.setdefault(label, as_number(name) if value is None else value)
         return label
@@ -68,7 +77,9 @@ def label_map(events: Iterable[Named], settings: DatasetSettings) -> LabelMap:
                 f"{listing(listed) if listed else 'to cut windows at'}. They hold: {listing(held, 30)}."
             )
         if absent:
-            warn(f"{settings.name}: no recording holds the events {listing(absent)}. They hold: {listing(held, 30)}.")
+            warn(
+                f"{settings.name}: no recording holds the events {listing(absent)}. They hold: {listing(held, 30)}."
+            )
 
     groups: dict[int | float | str, list[str]] = {}
     for key, value in listed.items():
@@ -82,7 +93,9 @@ def label_map(events: Iterable[Named], settings: DatasetSettings) -> LabelMap:
         number = as_number(as_typed(value))
         if labels.forced:
             if number is None or not number.is_integer() or not 0 <= number <= _LARGEST_FORCED:
-                raise Dn3idError(f"{settings.about('force_label')} needs whole numbers from 0 as labels, found {value!r}.")
+                raise Dn3idError(
+                    f"{settings.about('force_label')} needs whole numbers from 0 as labels, found {value!r}."
+                )
             labels.names[int(number)] = name
         labels.of_event |= dict.fromkeys(groups[value], labels.add(name, number))
     return labels

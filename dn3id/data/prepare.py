@@ -80,7 +80,11 @@ class Preparer:
 
     @classmethod
     def of(cls, settings: DatasetSettings, reader: Any = None) -> "Preparer":
-        shaping = {key: getattr(settings, key) for key in DatasetSettings.model_fields if key not in _NOT_SHAPING.split()}
+        shaping = {
+            key: getattr(settings, key)
+            for key in DatasetSettings.model_fields
+            if key not in _NOT_SHAPING.split()
+        }
         shaping["moabb"] = {key: value for key, value in (settings.moabb or {}).items() if key != "subjects"}
         if _thins(settings):
             shaping["thinning"] = [settings.samples, settings.tlen, settings.stride]
@@ -89,7 +93,12 @@ class Preparer:
             used.append(type(plugins.create("reader", reader)))
         code = [_code_of(plugin) for plugin in used]
         root = cache.folder() if settings.cache and None not in code else None
-        return cls(Pipeline(settings, reader), plugins.current(), root, digest([shaping, reader, code, _version("mne")]))
+        return cls(
+            Pipeline(settings, reader),
+            plugins.current(),
+            root,
+            digest([shaping, reader, code, _version("mne")]),
+        )
 
     def path_of(self, source: Source) -> str | None:
         if self.root is None:
@@ -144,9 +153,13 @@ def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry 
         try:
             runs = moabb_source.runs(settings, subject)
         except Exception as error:  # A download can fail in many ways.
-            return [(Source(subject, subject, ""), f"MOABB could not load it ({type(error).__name__}: {error}).")]
+            return [
+                (Source(subject, subject, ""), f"MOABB could not load it ({type(error).__name__}: {error}).")
+            ]
         sources = [source_of(session, run) for session, run, _ in runs]
-        results = [(s, preparer.store(s, preparer.path_of(s), run[2])) for s, run in zip(sources, runs, strict=True)]
+        results = [
+            (s, preparer.store(s, preparer.path_of(s), run[2])) for s, run in zip(sources, runs, strict=True)
+        ]
         cache.write(index, {"runs": [run[:2] for run in runs], "version": __version__}, np.empty((0, 0)))
         return results
 
@@ -158,7 +171,9 @@ def _shared(entry: cache.Entry, seen: dict[str, Any]) -> cache.Entry:
     return entry
 
 
-def _from_files(preparer: Preparer, sources: Sequence[Source], **where: Any) -> list[tuple[Source, cache.Entry | str]]:
+def _from_files(
+    preparer: Preparer, sources: Sequence[Source], **where: Any
+) -> list[tuple[Source, cache.Entry | str]]:
     results: dict[Source, cache.Entry | str] = {}
     missing, seen = [], dict[str, Any]()
     for source in sources:
@@ -186,8 +201,14 @@ def _from_moabb(preparer: Preparer, found: Found, **where: Any) -> list[tuple[So
             found.skipped.append(Skipped(source.name, f"left out by {key}"))
         return not key
 
-    tasks = [(preparer, name) for name in moabb_source.subjects(settings) if wanted(Source(name, name, "", run="*"))]
-    subjects = spread(_fill_subject, tasks, description=f"Preparing {settings.name}", worth_seconds=60, **where)
+    tasks = [
+        (preparer, name)
+        for name in moabb_source.subjects(settings)
+        if wanted(Source(name, name, "", run="*"))
+    ]
+    subjects = spread(
+        _fill_subject, tasks, description=f"Preparing {settings.name}", worth_seconds=60, **where
+    )
     return [(source, result) for results in subjects for source, result in results if wanted(source)]
 
 
@@ -201,7 +222,9 @@ def usable(
     if not good or (bad and settings.on_error == "raise"):
         cure = "\nRepair them, exclude them, or set on_error: skip." if good else ""
         within = f" in {settings.toplevel}" if settings.toplevel else ""
-        raise Dn3idError(f"datasets.{settings.name}: {len(bad)} of {len(results)} recordings{within} cannot be used:{lines}{cure}")
+        raise Dn3idError(
+            f"datasets.{settings.name}: {len(bad)} of {len(results)} recordings{within} cannot be used:{lines}{cure}"
+        )
     if bad:
         warn(f"{settings.name}: skipped {len(bad)} recordings that cannot be used:{lines}")
     skipped += bad
@@ -212,7 +235,9 @@ def prepare(settings: DatasetSettings, **where: Any) -> tuple[list[Prepared], Fo
     """Every recording of a dataset at one rate. `where` is `jobs` and `cluster`."""
     found = Found() if settings.moabb is not None else discover(settings)
     for source in {source.name.rpartition(".")[2]: source for source in found.sources}.values():
-        plugins.create("reader", reader_for(Path(source.name), found.reader))  # Faulty options fail once, not for each file.
+        plugins.create(
+            "reader", reader_for(Path(source.name), found.reader)
+        )  # Faulty options fail once, not for each file.
 
     def at(rate: DatasetSettings, sources: Sequence[Source]) -> list[tuple[Source, cache.Entry | str]]:
         preparer = Preparer.of(rate, found.reader)
@@ -224,7 +249,9 @@ def prepare(settings: DatasetSettings, **where: Any) -> tuple[list[Prepared], Fo
     rates = Counter(result.header["sfreq"] for _, result in results if not isinstance(result, str))
     if len(rates) > 1:
         usual = max(rates, key=lambda rate: (rates[rate], rate))
-        others = [s for s, result in results if not isinstance(result, str) and result.header["sfreq"] != usual]
+        others = [
+            s for s, result in results if not isinstance(result, str) and result.header["sfreq"] != usual
+        ]
         warn(
             f"{settings.name}: the rates differ and sfreq is not set, so {len(others)} recordings, such as "
             f"{others[0].name}, were resampled to the commonest, {usual:g} Hz."

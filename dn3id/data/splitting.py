@@ -1,17 +1,19 @@
 """Splitting windows in time, by whole trials, so that no sample falls on both sides."""
 
-from typing import TypeVar
-
 import numpy as np
 
-from dn3id.data.dataset import Windows
-
-View = TypeVar("View", bound=Windows)
+from dn3id.data.dataset import View, Windows
 
 
 def groups_of(*columns: np.ndarray) -> np.ndarray:
     """One number for each distinct combination, in sorted order."""
     return np.unique(np.stack(columns, axis=1), axis=0, return_inverse=True)[1].ravel()
+
+
+def members(groups: np.ndarray) -> list[np.ndarray]:
+    """The positions of each group, in order."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
 
 def units(data: Windows) -> np.ndarray:
@@ -43,28 +45,23 @@ def apart_from(data: View, other: Windows) -> View:
     return data.take(~(overlapping(data, other) & same))
 
 
-def earliest(data: Windows, share: float, *, leave: int = 0, rounding: float = 0.5) -> np.ndarray:
-    """A mask of the first `share` of each person's trials of each class: at least one, and all but `leave`."""
-    unit, chosen = units(data), np.zeros(len(data), dtype=bool)
-    group = groups_of(data._ids("thinker"), data._ids("label"))
-    order = np.argsort(group, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        own = np.unique(unit[members])
-        count = max(1, min(len(own) - leave, int(len(own) * share + rounding)))
-        chosen[members] = unit[members] <= own[count - 1]
+def earliest(unit: np.ndarray, group: np.ndarray, share: float, *, leave: int = 0) -> np.ndarray:
+    """A mask of the first `share` of the units in each group: at least one, and otherwise all but `leave`."""
+    chosen = np.zeros(len(unit), dtype=bool)
+    for positions in members(group):
+        own = np.unique(unit[positions])
+        count = max(1, min(len(own) - leave, int(len(own) * share + 0.5)))
+        chosen[positions] = unit[positions] <= own[count - 1]
     return chosen
 
 
 def split_in_time(data: View, later_share: float, *, by_class: bool) -> tuple[View, View]:
     """Each person's earlier and later windows. With `by_class`, each class is cut at its own time."""
-    table = data._table.expanded().copy()
-    unlabelled = data
-    if not by_class:
-        table["label"] = -1
-        # One long trial, such as a resting run, can only be cut within.
-        trials = np.unique(np.stack([data._ids("thinker"), units(data)]), axis=1)[0]
-        table["trial"][np.bincount(trials)[data._ids("thinker")] == 1] = -1
-        unlabelled = data._like(type(data), table=type(data._table)(table))
-    first = earliest(unlabelled, 1 - later_share, leave=1)
+    unit = units(data)
+    group = groups_of(data._ids("thinker"), data._ids("label") * by_class)
+    if not by_class:  # One long trial, such as a resting run, can only be cut within.
+        trials = np.bincount(group[np.unique(unit, return_index=True)[1]])
+        unit = groups_of(unit, data._ids("start") * (trials[group] == 1))
+    first = earliest(unit, group, 1 - later_share, leave=1)
     later = data.take(~first)
     return apart_from(data.take(first), later), later

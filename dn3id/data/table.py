@@ -20,7 +20,9 @@ class Run(NamedTuple):
     row: int = 0  # The first window's number in the whole dataset.
 
     def part(self, first: int, stop: int) -> "Run":
-        return self._replace(start=self.start + first * self.step, offset=self.offset + first * self.hop, windows=stop - first)
+        return self._replace(
+            start=self.start + first * self.step, offset=self.offset + first * self.hop, windows=stop - first
+        )
 
 
 _DTYPE = np.dtype([(name, np.int64) for name in Run._fields])

@@ -13,7 +13,9 @@ class Scorer:
     people's means: it says little about which of them the probe is, and mostly follows the person's state.
     """
 
-    def __init__(self, vectors: np.ndarray, people: np.ndarray, *, shrinkage: float | None = None, outside: float = 1.0) -> None:
+    def __init__(
+        self, vectors: np.ndarray, people: np.ndarray, *, shrinkage: float | None = None, outside: float = 1.0
+    ) -> None:
         if people.max() < 1:
             raise Dn3idError("Scoring needs two enrolled people or more.")
         self.centre = vectors.mean(axis=0, dtype=float)

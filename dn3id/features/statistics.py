@@ -31,5 +31,15 @@ class NineStatistics(Feature):
         mean, variance, skewness, kurtosis = _moments(x)
         ordered, size = np.sort(x, axis=-1), x.shape[-1]
         median = (ordered[..., size // 2].astype(float) + ordered[..., (size - 1) // 2]) / 2
-        values = (mean, ordered[..., -1], ordered[..., 0], np.sqrt(variance), variance, kurtosis, skewness, mean * size, median)
+        values = (
+            mean,
+            ordered[..., -1],
+            ordered[..., 0],
+            np.sqrt(variance),
+            variance,
+            kurtosis,
+            skewness,
+            mean * size,
+            median,
+        )
         return np.stack(values, axis=-1)

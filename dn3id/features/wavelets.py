@@ -34,7 +34,10 @@ def _one_level(rows: np.ndarray, filters: np.ndarray) -> tuple[np.ndarray, np.nd
     columns = np.pad(np.arange(size), (overlap, 2 * _BLOCK * blocks - size), mode="symmetric")
     padded = np.empty((len(rows), len(columns)))
     padded[:, overlap : overlap + size] = rows
-    padded[:, :overlap], padded[:, overlap + size :] = rows[:, columns[:overlap]], rows[:, columns[overlap + size :]]
+    padded[:, :overlap], padded[:, overlap + size :] = (
+        rows[:, columns[:overlap]],
+        rows[:, columns[overlap + size :]],
+    )
     frames = as_strided(padded, (blocks, len(rows), width), (16 * _BLOCK, padded.strides[0], 8))
     both = np.empty((2, len(rows), blocks, _BLOCK))
     for matrix, out in zip(filters, both, strict=True):
@@ -62,7 +65,9 @@ class WaveletEnergy(Feature):
         taps = _filters(self.wavelet).shape[1] - 2 * _BLOCK + 2
         levels = min(self.levels, pywt.dwt_max_level(x.shape[-1], taps))
         if not levels:
-            raise Dn3idError(f"{x.shape[-1]} samples are too few for the wavelet {self.wavelet}. Lengthen the windows.")
+            raise Dn3idError(
+                f"{x.shape[-1]} samples are too few for the wavelet {self.wavelet}. Lengthen the windows."
+            )
         return np.stack([np.vecdot(band, band) for band in bands(x, self.wavelet, levels)[:0:-1]], axis=-1)
 
 
@@ -76,7 +81,9 @@ class InstantaneousEnergy(Feature):
         return np.vecdot(band, band)
 
     def measure(self, x: np.ndarray) -> np.ndarray:
-        energies = [self._energy(band) / band.shape[-1] for band in bands(x, self.wavelet, min(self.levels, 32))]
+        energies = [
+            self._energy(band) / band.shape[-1] for band in bands(x, self.wavelet, min(self.levels, 32))
+        ]
         return np.log10(np.stack(energies, axis=-1) + TINY)
 
 

@@ -33,7 +33,11 @@ class Model(nn.Module, ModelKind):
         raise NotImplementedError
 
     def forward(self, x: torch.Tensor, mask: torch.Tensor | None = None) -> torch.Tensor:
-        return self.head(self.embed(x, torch.ones(x.shape[:2], dtype=torch.bool, device=x.device) if mask is None else mask))
+        return self.head(
+            self.embed(
+                x, torch.ones(x.shape[:2], dtype=torch.bool, device=x.device) if mask is None else mask
+            )
+        )
 
     def use_channels(self, channels: tuple[str, ...]) -> None:
         """For a model that takes any montage."""

@@ -12,11 +12,20 @@ class CnnGru(Model):
         super().__init__(shape)
         layers: list[nn.Module] = []
         for inputs, outputs in ((len(shape.channels), 32), (32, 64), (64, 128)):
-            layers += [nn.Conv1d(inputs, outputs, kernel, padding=kernel // 2), nn.BatchNorm1d(outputs), nn.ReLU(), nn.MaxPool1d(2)]
+            layers += [
+                nn.Conv1d(inputs, outputs, kernel, padding=kernel // 2),
+                nn.BatchNorm1d(outputs),
+                nn.ReLU(),
+                nn.MaxPool1d(2),
+            ]
         self.convolutions = nn.Sequential(*layers, nn.Dropout(0.3))
         self.gru = nn.GRU(128, hidden, num_layers=2, dropout=0.3, bidirectional=True, batch_first=True)
         self.head = nn.Sequential(
-            nn.Linear(2 * hidden, 256), nn.BatchNorm1d(256), nn.ReLU(), nn.Dropout(0.5), nn.Linear(256, shape.outputs)
+            nn.Linear(2 * hidden, 256),
+            nn.BatchNorm1d(256),
+            nn.ReLU(),
+            nn.Dropout(0.5),
+            nn.Linear(256, shape.outputs),
         )
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:

@@ -22,26 +22,27 @@ _SITE_WIDTH = 0.025  # Metres.
 _FLOOR = 1e-9  # Microvolts squared a hertz.
 
 
-class _Spectral(torch.autograd.Function):
-    """A function of a symmetric matrix's eigenvalues. The gradient that torch gives for `eigh` is infinite
-    where two of them are equal; this one, by divided differences, is not."""
+class _MatrixLog(torch.autograd.Function):
+    """The logarithm of a symmetric matrix. The gradient that torch gives for `eigh` is infinite where two
+    eigenvalues are equal; this one, by divided differences, is not."""
 
     @staticmethod
-    def forward(ctx: Any, matrices: torch.Tensor, power: float) -> torch.Tensor:
-        """With `power` 0, the logarithm."""
+    def forward(ctx: Any, matrices: torch.Tensor) -> torch.Tensor:
         values, axes = torch.linalg.eigh(matrices)
         values = values.clamp(min=1e-20)
-        mapped, slopes = (values**power, power * values ** (power - 1)) if power else (values.log(), 1 / values)
-        ctx.save_for_backward(values, axes, mapped, slopes)
-        return (axes * mapped[..., None, :]) @ axes.mT
+        ctx.save_for_backward(values, axes)
+        return (axes * values.log()[..., None, :]) @ axes.mT
 
     @staticmethod
-    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None]:  # type: ignore[override]
-        values, axes, mapped, slopes = ctx.saved_tensors
-        gaps = values[..., :, None] - values[..., None, :]
-        differences = (mapped[..., :, None] - mapped[..., None, :]) / gaps
-        differences = torch.where(gaps.abs() < 1e-3 * values[..., None], slopes[..., None], differences)
-        return axes @ (differences * (axes.mT @ (gradient + gradient.mT) @ axes / 2)) @ axes.mT, None
+    def backward(ctx: Any, gradient: torch.Tensor) -> torch.Tensor:  # type: ignore[override]
+        values, axes = ctx.saved_tensors
+        rows, columns = values[..., :, None], values[..., None, :]
+        slopes = torch.where(
+            (rows - columns).abs() < 1e-2 * rows,
+            2 / (rows + columns),
+            (rows / columns).log() / (rows - columns),
+        )
+        return axes @ (slopes * (axes.mT @ (gradient + gradient.mT) @ axes / 2)) @ axes.mT
 
 
 def _points(names: Any) -> torch.Tensor:
@@ -60,12 +61,18 @@ class FilterBank(Model):
     sites: torch.Tensor
     points: torch.Tensor
 
-    def __init__(self, shape: Shape, *, bands: Annotated[int, Field(ge=0, le=16)] = 4, power: bool = True, positions: bool = True) -> None:
+    def __init__(
+        self, shape: Shape, *, bands: Annotated[int, Field(ge=0, le=16)] = 4, power: bool = True
+    ) -> None:
         super().__init__(shape)
         if not bands and not power:
             raise Dn3idError("keep bands, power or both.")
-        self.uses_power, self.uses_positions = power, positions
-        self.register_buffer("fourier", torch.tensor(basis(shape.sfreq, taper=TAPER, **BINS), dtype=torch.float32), persistent=False)
+        self.uses_power = power
+        self.register_buffer(
+            "fourier",
+            torch.tensor(basis(shape.sfreq, taper=TAPER, **BINS), dtype=torch.float32),
+            persistent=False,
+        )
         self.register_buffer("sites", _points(_SITES.split()), persistent=False)
         self.register_buffer("points", torch.empty(0, 3), persistent=False)
         # Bands start as overlapping bumps, evenly spaced on a scale between linear and logarithmic.
@@ -73,8 +80,6 @@ class FilterBank(Model):
         scale = (scale - scale[0]) / (scale[-1] - scale[0]) * bands
         self.filters = nn.Parameter(-4 * (scale - torch.arange(bands)[:, None] - 0.5).square().clamp(max=4))
         self.log_shrinkage = nn.Parameter(torch.full((bands, 1, 1), -2.5))
-        # Volume conduction, as a kernel over distance and a floor: its log-width and log-height in each band.
-        self.conduction = nn.Parameter(torch.tensor([-2.8, -2.0]).repeat(bands, 1))
         self.mix_bands = nn.Parameter(torch.eye(bands))
         self.mix_power = nn.Parameter(torch.eye(FREQUENCIES))  # For what differs between channels.
         self.mix_level = nn.Parameter(torch.eye(FREQUENCIES))  # For what they share.
@@ -84,7 +89,9 @@ class FilterBank(Model):
 
     def use_channels(self, channels: tuple[str, ...]) -> None:
         if unplaced := [name for name in channels if position(name) is None]:
-            raise Dn3idError(f"filterbank takes named electrodes alone, and {listing(unplaced)} are not. Leave them out.")
+            raise Dn3idError(
+                f"filterbank takes named electrodes alone, and {listing(unplaced)} are not. Leave them out."
+            )
         self.points = _points(channels).to(self.sites.device)
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
@@ -101,27 +108,33 @@ class FilterBank(Model):
         x = (x - x.mean(dim=2, keepdim=True)) * 1e6
         x = x - x.mean(dim=1, keepdim=True) * (len(points) > 1)
         segments = x.unfold(2, len(self.fourier), round(len(self.fourier) * (1 - OVERLAP)))
-        parts = (segments @ self.fourier).reshape(*x.shape[:2], -1, FREQUENCIES).permute(0, 3, 1, 2).contiguous()
+        parts = (
+            (segments @ self.fourier).reshape(*x.shape[:2], -1, FREQUENCIES).permute(0, 3, 1, 2).contiguous()
+        )
         spectra = parts @ parts.mT / segments.shape[2]
         # The nearest orthonormal map to one that sends each electrode to the sites around it.
-        left, _, right = torch.linalg.svd(torch.exp(-torch.cdist(self.sites, points) / _SITE_WIDTH), full_matrices=False)
+        left, _, right = torch.linalg.svd(
+            torch.exp(-torch.cdist(self.sites, points) / _SITE_WIDTH), full_matrices=False
+        )
         to_sites = left @ right
-        pooled = [self._covariances(spectra, points, to_sites)] if len(self.filters) else []
+        pooled = [self._covariances(spectra, to_sites)] if len(self.filters) else []
         if self.uses_power:
             power = (spectra.diagonal(dim1=2, dim2=3) + _FLOOR).log()
             level = power.mean(dim=2, keepdim=True)
-            pooled.append(((self.mix_power @ (power - level) + self.mix_level @ level) @ to_sites.T).flatten(1) / 2)
+            pooled.append(
+                ((self.mix_power @ (power - level) + self.mix_level @ level) @ to_sites.T).flatten(1) * 0.7
+            )
         return torch.cat(pooled, dim=1)
 
-    def _covariances(self, spectra: torch.Tensor, points: torch.Tensor, to_sites: torch.Tensor) -> torch.Tensor:
-        identity = torch.eye(len(points), device=spectra.device)
+    def _covariances(self, spectra: torch.Tensor, to_sites: torch.Tensor) -> torch.Tensor:
+        identity = torch.eye(spectra.shape[-1], device=spectra.device)
         bands = torch.einsum("bf,nfij->nbij", self.filters.softmax(dim=1), spectra)
-        if self.uses_positions:
-            width, floor = self.conduction.exp().T[..., None, None]
-            whitener = _Spectral.apply(torch.exp(-((torch.cdist(points, points) / width) ** 2) / 2) + floor * identity, -0.5)
-            bands = whitener @ bands @ whitener
         mean_power = bands.diagonal(dim1=2, dim2=3).mean(dim=2)[..., None, None] + _FLOOR
-        logs = to_sites @ _Spectral.apply(bands + self.log_shrinkage.exp() * mean_power * identity, 0) @ to_sites.T
+        logs = (
+            to_sites @ _MatrixLog.apply(bands + self.log_shrinkage.exp() * mean_power * identity) @ to_sites.T
+        )
         rows, columns = torch.triu_indices(len(to_sites), len(to_sites), device=spectra.device)
-        upper = logs.flatten(2)[..., rows * len(to_sites) + columns] * torch.where(rows == columns, 1.0, 2**0.5)
+        upper = logs.flatten(2)[..., rows * len(to_sites) + columns] * torch.where(
+            rows == columns, 1.0, 2**0.5
+        )
         return (self.mix_bands @ upper).flatten(1)

@@ -21,13 +21,26 @@ class MrfEegnet(Model):
     """
 
     def __init__(
-        self, shape: Shape, *, fields: Fields = (0.0625, 0.125, 0.25), filters: Width = 16, hidden: Width = 32, dropout: Probability = 0.25
+        self,
+        shape: Shape,
+        *,
+        fields: Fields = (0.0625, 0.125, 0.25),
+        filters: Width = 16,
+        hidden: Width = 32,
+        dropout: Probability = 0.25,
     ) -> None:
         super().__init__(shape)
         self.branches = nn.ModuleList(
             nn.Sequential(
                 nn.Conv1d(len(shape.channels), filters, 1, bias=False),
-                nn.Conv1d(filters, filters, round(seconds * shape.sfreq) | 1, padding="same", groups=filters, bias=False),
+                nn.Conv1d(
+                    filters,
+                    filters,
+                    round(seconds * shape.sfreq) | 1,
+                    padding="same",
+                    groups=filters,
+                    bias=False,
+                ),
                 nn.BatchNorm1d(filters),
                 nn.ELU(),
                 nn.AvgPool1d(4),

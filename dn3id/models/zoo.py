@@ -32,7 +32,9 @@ def model_spec(spec: Spec) -> Section:
         return spec
     names = {_simple(known): known for known in _architectures()}
     if (found := names.get(_simple(name.rpartition(":")[2]))) is None:
-        raise Dn3idError(f"{place(spec, 'name')}model: unknown name '{name}'. {suggest(name, [*builtin, *names.values()])}")
+        raise Dn3idError(
+            f"{place(spec, 'name')}model: unknown name '{name}'. {suggest(name, [*builtin, *names.values()])}"
+        )
     spec.update(name="braindecode", architecture=found)
     return spec
 
@@ -44,7 +46,9 @@ class Braindecode(Model):
         super().__init__(shape)
         architectures = _architectures()
         if architecture not in architectures:
-            raise Dn3idError(f"braindecode has no model '{architecture}'. {suggest(architecture, architectures)}")
+            raise Dn3idError(
+                f"braindecode has no model '{architecture}'. {suggest(architecture, architectures)}"
+            )
         kind = architectures[architecture]
         points = [position(name) for name in shape.channels]
         places = [np.pad(np.zeros(3) if point is None else point, (0, 9)) for point in points]
@@ -53,14 +57,19 @@ class Braindecode(Model):
             "n_outputs": shape.outputs,
             "n_times": shape.samples,
             "sfreq": shape.sfreq,
-            "chs_info": [{"ch_name": name, "kind": 2, "loc": at} for name, at in zip(shape.channels, places, strict=True)],
+            "chs_info": [
+                {"ch_name": name, "kind": 2, "loc": at}
+                for name, at in zip(shape.channels, places, strict=True)
+            ],
         }
         given = {key: value for key, value in facts.items() if key in plugins.parameters(kind)} | options
         try:
             with collect_warnings():
                 self.network: nn.Module = kind(**plugins.checked_options("model", kind, given))
         except (RuntimeError, AssertionError) as error:
-            raise Dn3idError(f"{architecture} does not fit windows of {len(shape.channels)} x {shape.samples}: {error}") from error
+            raise Dn3idError(
+                f"{architecture} does not fit windows of {len(shape.channels)} x {shape.samples}: {error}"
+            ) from error
 
     @property
     def head(self) -> nn.Module:  # type: ignore[override]
@@ -75,5 +84,7 @@ class Braindecode(Model):
         with self.head.register_forward_pre_hook(lambda _, inputs: given.append(inputs[0])):
             self.network(x)
         if not given:
-            raise Dn3idError(f"{type(self.network).__name__} never calls its final layer, so it gives no embedding.")
+            raise Dn3idError(
+                f"{type(self.network).__name__} never calls its final layer, so it gives no embedding."
+            )
         return given[-1].flatten(1)

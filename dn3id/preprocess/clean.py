@@ -30,7 +30,9 @@ def without_missing(recording: Recording) -> Recording:
     if not good.any():
         raise Dn3idError(f"every sample has a NaN, in {holed}. Put such channels in exclude_channels.")
     if not good.all():
-        warn(f"samples with NaN were left out, and no window spans them: {np.count_nonzero(~good)} in {holed}")
+        warn(
+            f"samples with NaN were left out, and no window spans them: {np.count_nonzero(~good)} in {holed}"
+        )
     return recording.take(np.flatnonzero(~empty).tolist()).keeping(good)
 
 
@@ -44,7 +46,9 @@ def without_padding(recording: Recording) -> Recording:
         return recording
     first, last = np.flatnonzero(~flat)[[0, -1]]
     if inner := int((stops - starts)[first:last][flat[first:last]].sum()):
-        warn(f"every channel is flat within the recording (`reject` or `exclude` can drop it): {inner / recording.sfreq:.2f} s")
+        warn(
+            f"every channel is flat within the recording (`reject` or `exclude` can drop it): {inner / recording.sfreq:.2f} s"
+        )
     good = np.zeros(len(changes), dtype=bool)
     good[starts[first] : stops[last]] = True
     if good.all():
@@ -55,7 +59,11 @@ def without_padding(recording: Recording) -> Recording:
 
 def remark_on_amplitude(recording: Recording) -> None:
     eeg = _eeg(recording)
-    if flat := [label for label, row in zip(eeg.labels, eeg.data, strict=True) if row[0] == row[-1] and not np.ptp(row)]:
+    if flat := [
+        label
+        for label, row in zip(eeg.labels, eeg.data, strict=True)
+        if row[0] == row[-1] and not np.ptp(row)
+    ]:
         warn(f"flat channels: {listing(flat)}")
     deviations = eeg.data[:, :: max(1, eeg.data.shape[1] // 1000)].std(axis=1)
     usual = float(np.median(deviations[deviations > 0])) if deviations.any() else None

@@ -14,6 +14,7 @@ from dn3id.config.experiment import Channels, Target
 from dn3id.config.types import Spec, Specs, Whole
 from dn3id.data.batch import Batch
 from dn3id.data.dataset import Windows
+from dn3id.data.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING, Scorer
 from dn3id.models.kinds import Shape
@@ -28,7 +29,9 @@ def target_names(data: Windows, target: Target) -> tuple[str, dict[int, str]]:
     """The column of ids that holds the target, and the name of each id."""
     catalog = data._catalog
     if target == "thinker":
-        return "thinker", {number: catalog.thinker_key(number) for number in range(len(catalog.thinker_names))}
+        return "thinker", {
+            number: catalog.thinker_key(number) for number in range(len(catalog.thinker_names))
+        }
     return "label", data.classes
 
 
@@ -50,7 +53,9 @@ class Process(plugins.Plugin):
         self.history: list[dict[str, float]] = []
         self.trained_on: set[str] = set()  # Fingerprints of recordings, for the leakage check of later runs.
         self.simulated = False
-        self._transforms: list[Transform] = [copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms]
+        self._transforms: list[Transform] = [
+            copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms
+        ]
 
     # What a subclass overrides
 
@@ -79,13 +84,17 @@ class Process(plugins.Plugin):
 
     # What callers use
 
-    def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
+    def fit(
+        self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None
+    ) -> Self:
         """Fit, or if it is fitted already, go on from there. With `checkpoint`, a stopped fit resumes."""
         if not len(train):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
         self.input = self.input or input_of(train, self.channels, volts=self._takes_volts)
         self._learn_classes(train)
-        self.trained_on |= {item.fingerprint for data in (train, validation) if data for item in data._recordings}
+        self.trained_on |= {
+            item.fingerprint for data in (train, validation) if data for item in data._recordings
+        }
         self.simulated |= any(part.simulated for part in train._parts)
         for index, transform in enumerate(self._transforms):
             if type(transform).fit is not Transform.fit:
@@ -118,13 +127,17 @@ class Process(plugins.Plugin):
         column, names = target_names(train, self.target)
         present = np.unique(train._run_ids(column)).tolist()
         if present[0] < 0:
-            raise Dn3idError(f"target: {self.target} needs labelled windows. Give the dataset tmin or label_spans.")
+            raise Dn3idError(
+                f"target: {self.target} needs labelled windows. Give the dataset tmin or label_spans."
+            )
         if self.target == "value":
             self.classes = ["value"]
         elif not {names[number] for number in present} <= set(self.classes):
             self.classes = [names[number] for number in present]
             if len(present) < 2:
-                raise Dn3idError(f"The training windows hold one class, {self.classes[0]}. Two or more are needed.")
+                raise Dn3idError(
+                    f"The training windows hold one class, {self.classes[0]}. Two or more are needed."
+                )
 
     def _lookup(self, data: Windows) -> tuple[str, np.ndarray]:
         """The target of each thinker id or label: its place in `classes` (else -1), or its value."""
@@ -134,7 +147,9 @@ class Process(plugins.Plugin):
         for number, name in names.items():
             value = data._catalog.labels.values[number] if self.target == "value" else places.get(name, -1)
             if value is None:
-                raise Dn3idError(f"target: value needs a number for the event '{name}'. Map it to one in events.")
+                raise Dn3idError(
+                    f"target: value needs a number for the event '{name}'. Map it to one in events."
+                )
             lookup[number] = value
         return column, lookup
 
@@ -144,7 +159,9 @@ class Process(plugins.Plugin):
 
     def _conformed(self, data: Windows) -> Windows:
         if self.input is None:
-            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
+            raise Dn3idError(
+                "The model has not been fitted. Give the protocol people or datasets to train on."
+            )
         return conformed(data, self.input)
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:
@@ -158,7 +175,9 @@ class Process(plugins.Plugin):
             shape = transform.bind(shape, people)
         return shape._replace(outputs=len(self.classes))
 
-    def _fetcher(self, data: Windows, upto: int | None = None) -> Callable[[np.ndarray, np.random.Generator | None], Batch]:
+    def _fetcher(
+        self, data: Windows, upto: int | None = None
+    ) -> Callable[[np.ndarray, np.random.Generator | None], Batch]:
         """A function from positions to a batch. Given a generator, it augments too."""
         view, _ = self._view(data)
         column, lookup = self._lookup(data)
@@ -177,14 +196,12 @@ class Process(plugins.Plugin):
 
     def _map(self, data: Windows, function: Callable[[Batch], np.ndarray], size: int = 64) -> np.ndarray:
         """`function` of every window, in order. It is given batches of one length, without padding."""
-        fetch, lengths = self._fetcher(data), data._ids("length")
-        order = np.argsort(lengths, kind="stable")
-        results = []
-        for same in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1):
+        fetch, by_length, results = self._fetcher(data), members(data._ids("length")), []
+        for same in by_length:
             for start in range(0, len(same), size):
                 batch = fetch(same[start : start + size], None)
                 results.append(function(with_samples(batch, batch.x[..., : int(batch.length.min())])))
-        return np.concatenate(results)[np.argsort(order)]
+        return np.concatenate(results)[np.argsort(np.concatenate(by_length))]
 
     def _statistics(self, data: Windows) -> np.ndarray:
         """What enrolment keeps of each window."""
@@ -213,7 +230,10 @@ class Process(plugins.Plugin):
 
     def _adopt(self, description: dict[str, Any], arrays: Arrays) -> Self:
         self.input = description["input"] and Input.model_validate(description["input"])
-        self.classes, self.history = [str(name) for name in description["classes"]], list(description["history"])
+        self.classes, self.history = (
+            [str(name) for name in description["classes"]],
+            list(description["history"]),
+        )
         self.trained_on, self.simulated = set(description["trained_on"]), bool(description["simulated"])
         for index, transform in enumerate(self._transforms):
             if state := files.within(f"transform.{index}", arrays):

@@ -26,11 +26,17 @@ class AppendVectors(Transform):
 
     def _load(self) -> Classification:
         if self._encoder is None:
-            saved = restored(*files.unpacked(self._state)) if self._state else load_model(plugins.locate(self.path), trust=plugins.current().trust)
+            saved = (
+                restored(*files.unpacked(self._state))
+                if self._state
+                else load_model(plugins.locate(self.path), trust=plugins.current().trust)
+            )
             if not isinstance(saved, Classification) or not saved.network.any_length or saved._takes_volts:
                 raise Dn3idError(f"tvectors: {self.path} is not a T-Vector model.")
             if any(not transform.augments for transform in saved._transforms):
-                raise Dn3idError(f"tvectors: {self.path} has transforms of its own, which cannot be nested here.")
+                raise Dn3idError(
+                    f"tvectors: {self.path} has transforms of its own, which cannot be nested here."
+                )
             self._encoder, self._state = saved, files.packed(*saved._contents())
         return self._encoder
 
@@ -39,12 +45,18 @@ class AppendVectors(Transform):
         if expected.sfreq != shape.sfreq:
             raise Dn3idError(f"tvectors: {self.path} expects {expected.sfreq:g} Hz. Set sfreq to that.")
         own = [identity(name) for name in shape.channels]
-        self._rows = torch.tensor([own.index(identity(name)) if identity(name) in own else -1 for name in expected.channels])
+        self._rows = torch.tensor(
+            [own.index(identity(name)) if identity(name) in own else -1 for name in expected.channels]
+        )
         if (self._rows < 0).all():
             raise Dn3idError(f"tvectors: the data have none of the channels of {self.path}.")
         count = torch.ones(1, dtype=torch.int64)
-        blank = Batch(torch.zeros(1, len(own), 16), *[count] * 5, torch.ones(1, len(own), dtype=torch.bool), 16 * count)
-        return shape._replace(channels=(*shape.channels, *(f"MISC vector {i}" for i in range(self._vectors(blank).shape[1]))))
+        blank = Batch(
+            torch.zeros(1, len(own), 16), *[count] * 5, torch.ones(1, len(own), dtype=torch.bool), 16 * count
+        )
+        return shape._replace(
+            channels=(*shape.channels, *(f"MISC vector {i}" for i in range(self._vectors(blank).shape[1])))
+        )
 
     @torch.no_grad()
     def _vectors(self, batch: Batch) -> torch.Tensor:
@@ -59,7 +71,9 @@ class AppendVectors(Transform):
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
         vectors = self._vectors(batch)
         x = torch.cat([batch.x, vectors[:, :, None].expand(-1, -1, batch.x.shape[-1])], dim=1)
-        return batch._replace(x=x, mask=torch.cat([batch.mask, torch.ones_like(vectors, dtype=torch.bool)], dim=1))
+        return batch._replace(
+            x=x, mask=torch.cat([batch.mask, torch.ones_like(vectors, dtype=torch.bool)], dim=1)
+        )
 
     def state(self) -> files.Arrays:
         return self._state

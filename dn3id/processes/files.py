@@ -31,11 +31,15 @@ def packed(description: dict[str, Any], arrays: Arrays) -> Arrays:
 
 
 def unpacked(arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
-    return json.loads(arrays["description"].tobytes()), {key: value for key, value in arrays.items() if key != "description"}
+    return json.loads(arrays["description"].tobytes()), {
+        key: value for key, value in arrays.items() if key != "description"
+    }
 
 
 def write_arrays(path: Path, arrays: Arrays) -> None:
-    write_bytes(path, safetensors.numpy.save({key: np.array(value, order="C") for key, value in arrays.items()}))
+    write_bytes(
+        path, safetensors.numpy.save({key: np.array(value, order="C") for key, value in arrays.items()})
+    )
 
 
 def read_arrays(path: Path) -> Arrays:

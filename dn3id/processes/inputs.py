@@ -41,7 +41,9 @@ def input_of(train: Windows, wanted: Channels, *, volts: bool) -> Input:
         lows, highs = zip(*(batch.x[batch.mask].aminmax() for batch in batches), strict=True)
         extremes = (float(min(lows)), float(max(highs)))
     scaling: Literal["deep1010", "volts"] = "deep1010" if scaled else "volts"
-    return Input(channels=tuple(channels), sfreq=train.sfreq, samples=train.samples, scaling=scaling, extremes=extremes)
+    return Input(
+        channels=tuple(channels), sfreq=train.sfreq, samples=train.samples, scaling=scaling, extremes=extremes
+    )
 
 
 def conformed(data: Windows, expected: Input) -> Windows:
@@ -54,17 +56,25 @@ def conformed(data: Windows, expected: Input) -> Windows:
     ranges = None
     if expected.scaling == "deep1010":
         if data._ranges is None:
-            raise Dn3idError("The model expects windows scaled by Deep1010, and these are in volts. Set deep1010: true.")
+            raise Dn3idError(
+                "The model expects windows scaled by Deep1010, and these are in volts. Set deep1010: true."
+            )
         ranges = data._ranges
         if expected.extremes:
             ranges = [part.settings.scale_range(*expected.extremes) for part in data._catalog.parts]
     filled = data._filled()
     own = {identity(name): name for name in filled}
-    names = [name if name in filled else own.get(identity(name), f"absent {name}") for name in expected.channels]
+    names = [
+        name if name in filled else own.get(identity(name), f"absent {name}") for name in expected.channels
+    ]
     layouts = {recording.names: recording.source.name for recording in data._recordings}
     for layout, recording in layouts.items():
         if not np.isin(names, [name for name in layout if name]).any():
             raise Dn3idError(f"{recording} has none of the model's channels: {listing(expected.channels)}.")
-    if absent := [wanted for wanted, name in zip(expected.channels, names, strict=True) if name not in filled]:
-        warn(f"{listing(part.name for part in data._parts)} lacks channels that the model has, which are zero: {listing(absent)}")
+    if absent := [
+        wanted for wanted, name in zip(expected.channels, names, strict=True) if name not in filled
+    ]:
+        warn(
+            f"{listing(part.name for part in data._parts)} lacks channels that the model has, which are zero: {listing(absent)}"
+        )
     return data._like(type(data), channels=names, ranges=ranges)

@@ -26,7 +26,9 @@ def _load(folder: Path) -> Process:
     except Dn3idError as error:
         raise Dn3idError(f"{folder}: {error}") from error
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, MemoryError) as error:
-        raise Dn3idError(f"{folder} is not a whole dn3id model ({type(error).__name__}: {error}). Restore it.") from error
+        raise Dn3idError(
+            f"{folder} is not a whole dn3id model ({type(error).__name__}: {error}). Restore it."
+        ) from error
 
 
 def load_model(folder: str | Path, *, trust: bool = False) -> Process:
@@ -56,7 +58,9 @@ def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
         taken = plugins.parameters(plugins.find("process", implied))
         trains = plugins.parameters(plugins.find("process", "classification"))
         if unused := [key for key in spec if key not in taken and key in trains]:
-            warn(f"{place(spec, unused[0])}the model {model['name']} trains no network, so it ignores {listing(unused)}.")
+            warn(
+                f"{place(spec, unused[0])}the model {model['name']} trains no network, so it ignores {listing(unused)}."
+            )
         for key in unused:
             del spec[key]
     spec.setdefault("name", implied)

@@ -5,6 +5,7 @@ or is spread over ranks, takes the same steps as one that does not.
 """
 
 import math
+import multiprocessing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,10 +44,14 @@ class _Step(nn.Module):
 
 
 class Loop:
-    def __init__(self, process: "Classification", train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+    def __init__(
+        self, process: "Classification", train: Windows, validation: Windows | None, checkpoint: Path | None
+    ) -> None:
         self.process, self.train, self.validation, self.checkpoint = process, train, validation, checkpoint
         weights = [weight for weight in process._modules.parameters() if weight.requires_grad]
-        self.optimizer = plugins.create("optimizer", process.optimizer, weights, lr=process.lr, weight_decay=process.weight_decay)
+        self.optimizer = plugins.create(
+            "optimizer", process.optimizer, weights, lr=process.lr, weight_decay=process.weight_decay
+        )
         self.rate = self.optimizer.param_groups[0]["lr"]
         self.scaler = torch.amp.GradScaler(process._device.type, enabled=process.precision == "float16")
         self.best: files.Arrays = {}
@@ -60,9 +65,19 @@ class Loop:
         if ranks.count() > 1:
             step = nn.parallel.DistributedDataParallel(step, find_unused_parameters=True)
         epochs = range(len(self.history), process._epochs)
-        with tqdm(epochs, "Training", unit="epoch", leave=False, disable=True if ranks.own() else None) as bar:
+        with tqdm(
+            epochs,
+            "Training",
+            unit="epoch",
+            leave=False,
+            disable=True if ranks.own() or multiprocessing.parent_process() else None,
+        ) as bar:
             for epoch in bar:
-                if process.patience is not None and self.validation and epoch - 1 - self._best_epoch() >= process.patience:
+                if (
+                    process.patience is not None
+                    and self.validation
+                    and epoch - 1 - self._best_epoch() >= process.patience
+                ):
                     break
                 record = {"epoch": epoch + 1} | self._epoch(step, epoch, bar)
                 ranks.share_buffers(process._modules)
@@ -78,7 +93,9 @@ class Loop:
     def _best_epoch(self) -> int:
         """By validation alone. Equal accuracies are told apart by the loss."""
         by_accuracy = self.process.monitor == "accuracy"
-        keys = [(-row.get("validation_accuracy", 0) * by_accuracy, row["validation_loss"]) for row in self.history]
+        keys = [
+            (-row.get("validation_accuracy", 0) * by_accuracy, row["validation_loss"]) for row in self.history
+        ]
         return keys.index(min(keys)) if keys else -1
 
     def _epoch(self, step: nn.Module, epoch: int, bar: Any) -> dict[str, float]:
@@ -96,7 +113,9 @@ class Loop:
             for group in self.optimizer.param_groups:
                 group["lr"] = rate
             if len(positions) < ranks.count():
-                raise Dn3idError(f"A batch of {len(positions)} cannot be shared among {ranks.count()} ranks. Use fewer.")
+                raise Dn3idError(
+                    f"A batch of {len(positions)} cannot be shared among {ranks.count()} ranks. Use fewer."
+                )
             own = positions[ranks.own() :: ranks.count()]
             batch = process._fitted(fetch(own, np.random.default_rng([process.seed, epoch, number + 1])))
             with process._autocast():
@@ -106,7 +125,9 @@ class Loop:
             self.scaler.step(self.optimizer)
             self.scaler.update()
             total, seen = total + loss.item() * len(positions), seen + len(positions)
-            bar.set_postfix_str(f"batch {number + 1}/{len(order)}, loss {total / seen:.3f}", refresh=number % 10 == 0)
+            bar.set_postfix_str(
+                f"batch {number + 1}/{len(order)}, loss {total / seen:.3f}", refresh=number % 10 == 0
+            )
         mean = ranks.mean(total / seen)
         if not math.isfinite(mean):
             raise Dn3idError(f"Training diverged in epoch {epoch + 1}: the loss is {mean}. Lower process.lr.")

@@ -12,9 +12,9 @@ from torch import nn
 from dn3id.config.types import Count, NonNegative, Positive, Whole
 from dn3id.data.batch import Batch
 from dn3id.data.dataset import Windows
+from dn3id.data.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING
-from dn3id.processes import sampling
 from dn3id.processes.base import Arrays
 from dn3id.processes.network import Classification
 
@@ -43,24 +43,33 @@ class MetricLearning(Classification):
         self._enrolled: Arrays = {}
 
     def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:
-        return {"people": nn.Linear(size, len(self.classes), bias=False)} if self.objective == "margin" else {}
+        return (
+            {"people": nn.Linear(size, len(self.classes), bias=False)} if self.objective == "margin" else {}
+        )
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         datasets, sessions = train._ids("dataset"), train._ids("session")
-        people = sampling.members(train._ids("thinker"))
-        cohorts = [[own for own in people if datasets[own[0]] == dataset and len(own) > 1] for dataset in np.unique(datasets)]
+        people = members(train._ids("thinker"))
+        cohorts = [
+            [own for own in people if datasets[own[0]] == dataset and len(own) > 1]
+            for dataset in np.unique(datasets)
+        ]
         if not (cohorts := [cohort for cohort in cohorts if len(cohort) > 1]):
-            raise Dn3idError("metric_learning needs a dataset with two people or more, each with two windows or more.")
+            raise Dn3idError(
+                "metric_learning needs a dataset with two people or more, each with two windows or more."
+            )
         batches = []
         for number in range(-(-len(train) // self.batch_size)):
             cohort, side = cohorts[(number + epoch) % len(cohorts)], random.choice([1, -1])
             chosen = []
             for index in random.permutation(len(cohort))[: max(2, self.batch_size // self.windows_each)]:
                 own = cohort[index]
-                parts = [own[part] for part in sampling.members(sessions[own])]
+                parts = [own[part] for part in members(sessions[own])]
                 pair = np.sort(random.choice(len(parts), 2, replace=False)) if len(parts) > 1 else None
                 halves = np.array_split(own, 2) if pair is None else [parts[part] for part in pair]
-                chosen += [np.resize(random.permutation(half), self.windows_each // 2) for half in halves[::side]]
+                chosen += [
+                    np.resize(random.permutation(half), self.windows_each // 2) for half in halves[::side]
+                ]
             batches.append(np.concatenate(chosen))
         return batches
 
@@ -70,7 +79,11 @@ class MetricLearning(Classification):
             if self.objective == "episodic":
                 return self._episodic(vectors, batch.y)
             unit = nn.functional.normalize(vectors - vectors.mean(dim=0))
-            return self._angular_margin(unit, batch.y) if self.objective == "margin" else self._contrastive(unit, batch.y)
+            return (
+                self._angular_margin(unit, batch.y)
+                if self.objective == "margin"
+                else self._contrastive(unit, batch.y)
+            )
 
     def _episodic(self, vectors: torch.Tensor, people: torch.Tensor) -> torch.Tensor:
         people = people.unique(return_inverse=True)[1]
@@ -93,7 +106,9 @@ class MetricLearning(Classification):
     def _angular_margin(self, unit: torch.Tensor, people: torch.Tensor) -> torch.Tensor:
         cosines = (unit @ nn.functional.normalize(self.extras["people"].weight).T).clamp(-0.9999, 0.9999)  # type: ignore[arg-type]
         own = nn.functional.one_hot(people, cosines.shape[1]).bool()
-        return nn.functional.cross_entropy(self.sharpness * torch.where(own, (cosines.acos() + self.margin).cos(), cosines), people)
+        return nn.functional.cross_entropy(
+            self.sharpness * torch.where(own, (cosines.acos() + self.margin).cos(), cosines), people
+        )
 
     def _contrastive(self, unit: torch.Tensor, people: torch.Tensor) -> torch.Tensor:
         others = ~torch.eye(len(unit), dtype=torch.bool, device=unit.device)
@@ -103,7 +118,7 @@ class MetricLearning(Classification):
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """No head is trained. To name the training people, their windows are enrolled."""
         super().learn(train, None, checkpoint)
-        people = sampling.members(train._ids("thinker"))
+        people = members(train._ids("thinker"))
         each = max(2, min(_ENROLLED_WINDOWS, 4000 // len(people)))
         sample = train.take(np.concatenate([own[:: -(-len(own) // each)] for own in people]))
         self._enrolled = {"vectors": self.embed(sample), "people": self._targets(sample)}

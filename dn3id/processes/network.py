@@ -32,7 +32,9 @@ def _device(name: str) -> torch.device:
     if name == "auto":
         name = next(kind for kind, present in available.items() if present)
     if not available.get(name.partition(":")[0]):
-        raise Dn3idError(f"device: there is no '{name}' here. Use auto, or one of {[k for k in available if available[k]]}.")
+        raise Dn3idError(
+            f"device: there is no '{name}' here. Use auto, or one of {[k for k in available if available[k]]}."
+        )
     return torch.device(name)
 
 
@@ -56,7 +58,9 @@ class Classification(Process):
         self.model = model_spec(self.model)
         self._kind = plugins.find("model", self.model)
         if not issubclass(self._kind, Model):
-            raise Dn3idError(f"{place(self.model, 'name')}it trains networks, and {self.model['name']} is none. Leave process out.")
+            raise Dn3idError(
+                f"{place(self.model, 'name')}it trains networks, and {self.model['name']} is none. Leave process out."
+            )
         plugins.checked_options("model", self._kind, self.model, positional=1)
         plugins.create("optimizer", self.optimizer, [nn.Parameter(torch.zeros(1, 1))], lr=self.lr)
         self._schedule: Schedule = plugins.create("schedule", self.schedule)
@@ -81,7 +85,9 @@ class Classification(Process):
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         """The positions in `train` of each batch of an epoch."""
-        positions = sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
+        positions = (
+            sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
+        )
         return sampling.in_batches(positions, self.batch_size, 2 * ranks.count(), random)
 
     @property
@@ -100,7 +106,9 @@ class Classification(Process):
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         if validation is None and self.wants_validation:
-            raise Dn3idError("patience and the plateau schedule need validation data. Give some, or leave them out.")
+            raise Dn3idError(
+                "patience and the plateau schedule need validation data. Give some, or leave them out."
+            )
         torch.manual_seed(self.seed)
         if not self._modules:
             self._standardise(train)
@@ -127,10 +135,16 @@ class Classification(Process):
         """A new network. If there is one, it is kept, but with a new head for new classes."""
         if self._modules and self._built_for == self.classes:
             return
-        network: Model = plugins.create("model", self.model, self.network.shape._replace(outputs=shape.outputs) if self._modules else shape)
+        network: Model = plugins.create(
+            "model",
+            self.model,
+            self.network.shape._replace(outputs=shape.outputs) if self._modules else shape,
+        )
         if self._modules:
             head = next(name for name, module in network.named_modules() if module is network.head) + "."
-            body = {key: value for key, value in self.network.state_dict().items() if not key.startswith(head)}
+            body = {
+                key: value for key, value in self.network.state_dict().items() if not key.startswith(head)
+            }
             network.load_state_dict(body, strict=False)
         self.model |= network.saved_options()
         self._modules = nn.ModuleDict({"network": network, "extras": nn.ModuleDict()}).to(self._device)
@@ -142,10 +156,15 @@ class Classification(Process):
             return
         batch = self._fetcher(train)(np.unique(np.linspace(0, len(train) - 1, 256).astype(int)), None)
         signal = valid(batch)
-        mean = batch.x.sum((0, 2), keepdim=True, dtype=torch.float64) / signal.sum((0, 2), keepdim=True).clamp(min=1)
+        mean = batch.x.sum((0, 2), keepdim=True, dtype=torch.float64) / signal.sum(
+            (0, 2), keepdim=True
+        ).clamp(min=1)
         deviation = float((batch.x - mean)[signal].std())
         if 0 < deviation < _SMALL_DEVIATION:
-            self._standard = {"mean": mean.float().numpy(), "gain": np.array([1 / deviation], dtype=np.float32)}
+            self._standard = {
+                "mean": mean.float().numpy(),
+                "gain": np.array([1 / deviation], dtype=np.float32),
+            }
 
     def _fitted(self, batch: Batch) -> Batch:
         """A batch as the network takes it."""
@@ -183,7 +202,9 @@ class Classification(Process):
                 loss, count = loss + float(self.loss(outputs, batch)) * len(outputs), count + len(outputs)
                 right += int((outputs.argmax(dim=1) == batch.y).sum())
         if not count:
-            raise Dn3idError("No validation window is of a class that is trained on. Validate on the same people or events.")
+            raise Dn3idError(
+                "No validation window is of a class that is trained on. Validate on the same people or events."
+            )
         accuracy = {} if self.target == "value" else {"validation_accuracy": right / count}
         return {"validation_loss": loss / count if np.isfinite(loss) else 1e30} | accuracy
 
@@ -200,7 +221,9 @@ class Classification(Process):
     def _conformed(self, data: Windows) -> Windows:
         if self._kind.any_montage and self.input is not None:
             if data.sfreq == self.input.sfreq:
-                return data.in_volts().pick(chosen_channels(data, "eeg" if self.channels == "all" else self.channels))
+                return data.in_volts().pick(
+                    chosen_channels(data, "eeg" if self.channels == "all" else self.channels)
+                )
         return super()._conformed(data)
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:

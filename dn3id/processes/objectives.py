@@ -11,6 +11,7 @@ from torch import nn
 from dn3id.config.types import Count, NonNegative
 from dn3id.data.batch import Batch
 from dn3id.data.dataset import Windows
+from dn3id.data.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.processes import ranks, sampling
 from dn3id.processes.base import Arrays
@@ -64,11 +65,13 @@ class Cyclic(Classification):
         return super()._continued(**({"cycles": 1} | options if "epochs" in options else options))
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
-        people, targets = sampling.members(train._ids("thinker")), self._targets(train)
+        people, targets = members(train._ids("thinker")), self._targets(train)
         batches: list[np.ndarray] = []
         for own in (people[index] for index in random.permutation(len(people))):
             for _ in range(self.epochs):
-                positions = own[sampling.balanced(targets[own], self.balance, random)] if self.balance else own
+                positions = (
+                    own[sampling.balanced(targets[own], self.balance, random)] if self.balance else own
+                )
                 batches += sampling.in_batches(positions, self.batch_size, 2 * ranks.count(), random)
         return batches
 
@@ -89,7 +92,9 @@ class Adversarial(Classification):
 
     def step(self, batch: Batch) -> torch.Tensor:
         given: list[torch.Tensor] = []
-        with self.network.head.register_forward_pre_hook(lambda _, inputs: given.append(inputs[0].flatten(1))):
+        with self.network.head.register_forward_pre_hook(
+            lambda _, inputs: given.append(inputs[0].flatten(1))
+        ):
             loss = super().step(batch)
         weight = self.strength * math.tanh(5 * self.progress)  # Ganin's ramp.
         # The same values, with the gradient multiplied by -weight.

@@ -6,6 +6,7 @@ from typing import Literal, overload
 import numpy as np
 
 from dn3id.data.batch import shuffled
+from dn3id.data.splitting import members
 
 Balance = Literal["undersample", "oversample", "median"]
 
@@ -13,7 +14,9 @@ Balance = Literal["undersample", "oversample", "median"]
 class Batches(Sequence[np.ndarray]):
     """Positions, a batch at a time. A rest smaller than `smallest` joins the batch before it."""
 
-    def __init__(self, read: Callable[[int, int], np.ndarray], size: int, batch_size: int, smallest: int) -> None:
+    def __init__(
+        self, read: Callable[[int, int], np.ndarray], size: int, batch_size: int, smallest: int
+    ) -> None:
         self._read, self._size, self._batch_size = read, size, batch_size
         self._count = max(1, size // batch_size + (size % batch_size >= smallest))
 
@@ -28,21 +31,19 @@ class Batches(Sequence[np.ndarray]):
         if isinstance(index, slice):
             return [self[each] for each in range(self._count)[index]]
         start = range(self._count)[index] * self._batch_size
-        return self._read(start, self._size if start == (self._count - 1) * self._batch_size else start + self._batch_size)
+        return self._read(
+            start, self._size if start == (self._count - 1) * self._batch_size else start + self._batch_size
+        )
 
 
-def in_batches(positions: np.ndarray | int, batch_size: int, smallest: int, random: np.random.Generator) -> Batches:
+def in_batches(
+    positions: np.ndarray | int, batch_size: int, smallest: int, random: np.random.Generator
+) -> Batches:
     """These positions, or this many, in a random order."""
     if isinstance(positions, int):
         return Batches(shuffled(positions, random), positions, batch_size, smallest)
     order = random.permutation(positions)
     return Batches(lambda start, stop: order[start:stop], len(order), batch_size, smallest)
-
-
-def members(groups: np.ndarray) -> list[np.ndarray]:
-    """The positions of each group, in order."""
-    order = np.argsort(groups, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
 
 def balanced(targets: np.ndarray, balance: Balance, random: np.random.Generator) -> np.ndarray:

@@ -25,7 +25,10 @@ from dn3id.processes import files
 from dn3id.processes.base import Arrays, Process
 from dn3id.processes.loading import make_process, restored
 
-_DEFAULTS: dict[str, dict[str, Any]] = {"lda": {"solver": "lsqr", "shrinkage": "auto"}, "logistic": {"max_iter": 1000}}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "lda": {"solver": "lsqr", "shrinkage": "auto"},
+    "logistic": {"max_iter": 1000},
+}
 _MEMO_BYTES = 2**29
 # Measures of windows, for other folds and trials: a key, to sorted row numbers and their values.
 _MEMO: OrderedDict[str, tuple[np.ndarray, np.ndarray]] = OrderedDict()
@@ -52,9 +55,13 @@ class Shallow(Process):
             raise Dn3idError("it takes the models features and embeddings. Leave process out.")
         self._model: Features | Embeddings = plugins.create("model", self.model)
         if any(transform.augments for transform in self._transforms):
-            raise Dn3idError("features are computed once, so random transforms would do nothing. Leave them out.")
+            raise Dn3idError(
+                "features are computed once, so random transforms would do nothing. Leave them out."
+            )
         if is_classifier(estimator_of(self._model.classifier, self.seed)) == (self.target == "value"):
-            raise Dn3idError(f"target: {self.target} needs a {'regressor, such as ridge' if self.target == 'value' else 'classifier'}.")
+            raise Dn3idError(
+                f"target: {self.target} needs a {'regressor, such as ridge' if self.target == 'value' else 'classifier'}."
+            )
         self._inner: Process | None = None
         self._inner_is_frozen = False
         if isinstance(self._model, Features) and not self._features(256.0):
@@ -65,7 +72,9 @@ class Shallow(Process):
     @classmethod
     def over(cls, fitted: Process, classifier: Spec, **shared: Any) -> Self:
         """A classifier over the embeddings of a fitted process, which stays as it is."""
-        shallow = cls(model={"name": "embeddings", "network": fitted.model, "classifier": classifier}, **shared)
+        shallow = cls(
+            model={"name": "embeddings", "network": fitted.model, "classifier": classifier}, **shared
+        )
         shallow._inner, shallow._inner_is_frozen, shallow.trained_on = fitted, True, set(fitted.trained_on)
         return shallow
 
@@ -81,7 +90,11 @@ class Shallow(Process):
 
     @property
     def wants_validation(self) -> bool:
-        return isinstance(self._model, Embeddings) and self._network().wants_validation and not self._inner_is_frozen
+        return (
+            isinstance(self._model, Embeddings)
+            and self._network().wants_validation
+            and not self._inner_is_frozen
+        )
 
     def _features(self, sfreq: float) -> list[Feature]:
         specs = self._model.features if isinstance(self._model, Features) else ()
@@ -97,9 +110,18 @@ class Shallow(Process):
         def measured(windows: Windows) -> np.ndarray:
             return self._map(windows, lambda batch: feature.measure(batch.x.numpy()), 16)
 
-        if any(transform.state() for transform in self._transforms):  # A fitted transform differs between folds.
+        if any(
+            transform.state() for transform in self._transforms
+        ):  # A fitted transform differs between folds.
             return measured(data)
-        facts = [data._catalog.token, view.channels, view._ranges, self.transforms, type(feature), feature.get_params()]
+        facts = [
+            data._catalog.token,
+            view.channels,
+            view._ranges,
+            self.transforms,
+            type(feature),
+            feature.get_params(),
+        ]
         key, rows = json.dumps(plugins.describe(facts)), data._ids("row")
         known, values = _MEMO.pop(key, (rows[:0], None))
         new, first = np.unique(rows, return_index=True)
@@ -107,7 +129,10 @@ class Shallow(Process):
             fresh = measured(data.take(first[missing]))
             known = np.concatenate([known, new[missing]])
             order = np.argsort(known)
-            known, values = known[order], (fresh if values is None else np.concatenate([values, fresh]))[order]
+            known, values = (
+                known[order],
+                (fresh if values is None else np.concatenate([values, fresh]))[order],
+            )
         _MEMO[key] = known, values
         while sum(held.nbytes for _, held in _MEMO.values()) > _MEMO_BYTES and len(_MEMO) > 1:
             _MEMO.popitem(last=False)
@@ -125,18 +150,27 @@ class Shallow(Process):
             if not (self._network() and self._inner_is_frozen):
                 self.history = self._network().fit(train, validation, checkpoint=checkpoint).history
             self._inner_is_frozen = True
-        new = {f"measure.{index}": values for index, values in enumerate(self._measures(train))} | {"targets": self._targets(train)}
-        self._training = {key: np.concatenate([self._training[key], values]) if self._training else values for key, values in new.items()}
+        new = {f"measure.{index}": values for index, values in enumerate(self._measures(train))} | {
+            "targets": self._targets(train)
+        }
+        self._training = {
+            key: np.concatenate([self._training[key], values]) if self._training else values
+            for key, values in new.items()
+        }
         self._estimator = None
 
     def _project(self, measures: list[np.ndarray]) -> np.ndarray:
         if not self._fitted_features:
             return measures[0].astype(float)
-        return np.hstack([feature.project(values) for feature, values in zip(self._fitted_features, measures, strict=True)])
+        return np.hstack(
+            [feature.project(values) for feature, values in zip(self._fitted_features, measures, strict=True)]
+        )
 
     def _fit_features(self) -> list[np.ndarray]:
         if self.input is None or not self._training:
-            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
+            raise Dn3idError(
+                "The model has not been fitted. Give the protocol people or datasets to train on."
+            )
         measures = [self._training[f"measure.{index}"] for index in range(len(self._training) - 1)]
         shape = self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None)
         self._fitted_features = self._features(shape.sfreq)
@@ -149,7 +183,9 @@ class Shallow(Process):
             x = self._project(self._fit_features())
             scaler = [StandardScaler()] if self._model.standardize else []
             try:
-                self._estimator = make_pipeline(*scaler, estimator_of(self._model.classifier, self.seed)).fit(x, self._training["targets"])
+                self._estimator = make_pipeline(*scaler, estimator_of(self._model.classifier, self.seed)).fit(
+                    x, self._training["targets"]
+                )
             except (ValueError, TypeError) as error:
                 raise Dn3idError(f"The classifier cannot be fitted on {len(x)} windows: {error}") from error
         return self._estimator
@@ -172,7 +208,9 @@ class Shallow(Process):
         return self._project(self._measures(data))
 
     def state(self) -> Arrays:
-        return self._training | (files.nested("inner", files.packed(*self._inner._contents())) if self._inner else {})
+        return self._training | (
+            files.nested("inner", files.packed(*self._inner._contents())) if self._inner else {}
+        )
 
     def restore(self, state: Arrays) -> None:
         self._training = {key: value for key, value in state.items() if not key.startswith("inner.")}

@@ -35,14 +35,20 @@ class BcicReader(MneReader):
         if path.suffix.lower() == ".mat":
             return []
         name = f"{path.stem}.mat"
-        found = [*path.parent.glob(name), *path.parent.glob(f"*/{name}"), *path.parent.parent.glob(f"*label*/{name}")]
+        found = [
+            *path.parent.glob(name),
+            *path.parent.glob(f"*/{name}"),
+            *path.parent.parent.glob(f"*label*/{name}"),
+        ]
         # BNCI's recordings have the same names as the label files, and are thousands of times larger.
         return sorted(dict.fromkeys(found), key=lambda item: item.stat().st_size)[:1]
 
     def _read_gdf(self, path: Path) -> Recording:
         recording = super().read(path)
         if len(recording.labels) != len(CHANNELS):
-            raise Dn3idError(f"it has {len(recording.labels)} channels, where this dataset has {len(CHANNELS)}.")
+            raise Dn3idError(
+                f"it has {len(recording.labels)} channels, where this dataset has {len(CHANNELS)}."
+            )
         events = list(recording.events)
         unknown = [index for index, event in enumerate(events) if event.text == _UNKNOWN_CUE]
         for index, text in zip(unknown, self._true_cues(path, len(unknown)) if unknown else (), strict=True):
@@ -78,7 +84,9 @@ def _read_mat(path: Path) -> Recording:
 
     content = loadmat(path, squeeze_me=True, struct_as_record=False)
     if "data" not in content:
-        raise Dn3idError("it has no variable 'data'. A label file is read with the GDF file of the same name.")
+        raise Dn3idError(
+            "it has no variable 'data'. A label file is read with the GDF file of the same name."
+        )
     runs = np.atleast_1d(content["data"])
     sfreq = float(runs[0].fs)
     segments, events, first = [], [], 0
@@ -88,8 +96,16 @@ def _read_mat(path: Path) -> Recording:
         if len(starts) != len(classes):
             raise Dn3idError(f"a run has {len(starts)} trials but {len(classes)} labels.")
         onsets = (first + starts - 1) / sfreq
-        events += [Event(t + _CUE_DELAY, _TRIAL - _CUE_DELAY, cue) for t, cue in zip(onsets.tolist(), _cues(classes), strict=True)]
-        events += [Event(float(onsets[i]), _TRIAL, "BAD_trial") for i in np.flatnonzero(getattr(run, "artifacts", []))]
+        events += [
+            Event(t + _CUE_DELAY, _TRIAL - _CUE_DELAY, cue)
+            for t, cue in zip(onsets.tolist(), _cues(classes), strict=True)
+        ]
+        events += [
+            Event(float(onsets[i]), _TRIAL, "BAD_trial")
+            for i in np.flatnonzero(getattr(run, "artifacts", []))
+        ]
         first += len(run.X)
     data = np.concatenate([run.X.T for run in runs], axis=1) * 1e-6
-    return Recording(data, sfreq, CHANNELS, events=tuple(events), segments=tuple(segments), gains=(1e-6,) * len(CHANNELS))
+    return Recording(
+        data, sfreq, CHANNELS, events=tuple(events), segments=tuple(segments), gains=(1e-6,) * len(CHANNELS)
+    )

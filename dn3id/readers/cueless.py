@@ -58,9 +58,15 @@ class CuelessReader(MneReader):
         group = require("nptdms", "tdms").TdmsFile.read(path)["EEG_Raw"]
         starts, words = trial_starts(group["TRIG"][:].astype(float)), _words(commands[0])
         if len(starts) != len(words):
-            raise Dn3idError(f"its triggers mark {len(starts)} trials, but {commands[0].name} has {len(words)} words.")
+            raise Dn3idError(
+                f"its triggers mark {len(starts)} trials, but {commands[0].name} has {len(words)} words."
+            )
         if None in words:
             warn(f"trials that the participant withdrew were left out: {words.count(None)}")
         names = tuple(channel.name for channel in group.channels() if parse(channel.name).electrode)
-        events = tuple(Event(start / _SFREQ, 2.0, word) for start, word in zip(starts, words, strict=True) if word)
-        return Recording(np.stack([group[name][:] for name in names]).astype(float), _SFREQ, names, events=events)
+        events = tuple(
+            Event(start / _SFREQ, 2.0, word) for start, word in zip(starts, words, strict=True) if word
+        )
+        return Recording(
+            np.stack([group[name][:] for name in names]).astype(float), _SFREQ, names, events=events
+        )

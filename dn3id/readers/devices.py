@@ -19,7 +19,9 @@ ROLES = {
     "trial": r"epoch|trial([ _]?(id|number))?",
     "label": r"label|class|condition",
 }
-_BOOKKEEPING = re.compile(r"(?i)(sample|row)?[ _]?(index|number|counter|id)?|samples?|unnamed.*|column \d+|flag|stage")
+_BOOKKEEPING = re.compile(
+    r"(?i)(sample|row)?[ _]?(index|number|counter|id)?|samples?|unnamed.*|column \d+|flag|stage"
+)
 
 
 @dataclass
@@ -63,9 +65,13 @@ def recognise(table: Table, taken: set[str | None]) -> Layout:
             layout.channels = [name for name in columns if name.lower().startswith(("exg", "eeg"))]
         else:  # A counter, the EEG, three accelerometer columns, then perhaps times.
             filled = [name for name in columns if table.cells[name].notna().any()]
-            layout.channels = filled[1 : 1 + max((count for count in (4, 8, 16) if count + 4 <= len(filled)), default=0)]
+            layout.channels = filled[
+                1 : 1 + max((count for count in (4, 8, 16) if count + 4 <= len(filled)), default=0)
+            ]
         return layout
-    layout.channels = [name for name in columns if parse(split_unit(name)[0]).kind in ("eeg", "eog", "ref", "ecg", "emg")]
+    layout.channels = [
+        name for name in columns if parse(split_unit(name)[0]).kind in ("eeg", "eog", "ref", "ecg", "emg")
+    ]
     electrodes = {parse(split_unit(name)[0]).electrode for name in layout.channels} - {None}
     if not electrodes:
         layout.channels = [

@@ -56,7 +56,13 @@ class Found:
 def reader_for(path: Path, spec: Spec) -> Spec:
     """The reader that the config names, or else the one that the extension implies."""
     name = path.name.lower()
-    implied = "table" if name.endswith(TableReader.extensions) else "array" if name.endswith(ArrayReader.extensions) else "mne"
+    implied = (
+        "table"
+        if name.endswith(TableReader.extensions)
+        else "array"
+        if name.endswith(ArrayReader.extensions)
+        else "mne"
+    )
     spec = plugins.as_spec({} if spec is None else spec)
     spec.setdefault("name", implied)
     return spec
@@ -84,7 +90,9 @@ def walk(root: Path) -> Iterator[str]:
 
 def root_of(settings: DatasetSettings) -> Path:
     if settings.toplevel is None:
-        raise Dn3idError(f"{settings.about('toplevel')} is missing. Give the folder that holds the recordings.")
+        raise Dn3idError(
+            f"{settings.about('toplevel')} is missing. Give the folder that holds the recordings."
+        )
     if not settings.toplevel.is_dir():
         tried = " and ".join(map(str, settings._tried or [settings.toplevel]))
         raise Dn3idError(f"{settings.about('toplevel')}: no such folder. Tried {tried}. Correct the path.")
@@ -98,7 +106,9 @@ def exclusion(source: Source, settings: DatasetSettings) -> str | None:
     if matches(source.session_names, settings.exclude_sessions):
         return "exclude_sessions"
     sessions = settings.exclude.get(source.thinker, {})
-    if sessions is None or any(sessions.get(name, ()) is None for name in (*source.session_names, source.name)):
+    if sessions is None or any(
+        sessions.get(name, ()) is None for name in (*source.session_names, source.name)
+    ):
         return "exclude"
     return None
 
@@ -138,7 +148,14 @@ def _identify(root: Path, name: str, extension: str, pattern: Pattern | None, bi
         fields = pattern.search(f"{root.name}/{name}", extension)
         if fields is None:
             return f"does not match filename_format '{pattern.text}'"
-        return Source(name, fields["subject"], fields.get("session", stem), path, fields.get("run", ""), fields.get("label"))
+        return Source(
+            name,
+            fields["subject"],
+            fields.get("session", stem),
+            path,
+            fields.get("run", ""),
+            fields.get("label"),
+        )
     if not bids:
         return Source(name, path.parent.name, stem, path)
     named = entities(path)
@@ -156,7 +173,9 @@ def _continues_another(path: Path) -> bool:
 
     first = path.with_name(f"{path.stem.rpartition('-')[0]}.fif")
     try:
-        return path.name in [Path(part).name for part in mne.io.read_raw_fif(first, verbose="error").filenames]
+        return path.name in [
+            Path(part).name for part in mne.io.read_raw_fif(first, verbose="error").filenames
+        ]
     except Exception:  # Reading that file will report what is wrong with it.
         return False
 
@@ -172,10 +191,14 @@ def _preferred(sources: list[Source], patterns: Sequence[str]) -> tuple[list[Sou
     best = min(ranks, default=0)
     others = [source for source, own in zip(sources, ranks, strict=True) if own != best]
     kept = [source for source, own in zip(sources, ranks, strict=True) if own == best]
-    return kept, [Skipped(source.name, f"prefer: the files like '{patterns[best]}' are used") for source in others]
+    return kept, [
+        Skipped(source.name, f"prefer: the files like '{patterns[best]}' are used") for source in others
+    ]
 
 
-def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path, settings: DatasetSettings) -> None:
+def _with_annotations(
+    found: Found, notes: dict[str, dict[str, str]], root: Path, settings: DatasetSettings
+) -> None:
     by_subject = defaultdict(list)
     for name, fields in notes.items():
         by_subject[fields["subject"]].append((name, fields))
@@ -187,13 +210,18 @@ def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path
             if all(fields.get(key, value) == value for key, value in own.items())
         ]
         if len(fitting) > 1:
-            raise Dn3idError(f"{settings.about('annotation_format')}: {listing(fitting)} all fit {source.name}. Narrow it.")
+            raise Dn3idError(
+                f"{settings.about('annotation_format')}: {listing(fitting)} all fit {source.name}. Narrow it."
+            )
         found.sources[index] = source._replace(annotations=root / fitting[0] if fitting else None)
 
 
 def discover(settings: DatasetSettings) -> Found:
     root = root_of(settings)
-    pattern, annotation_pattern = _pattern(settings, "filename_format"), _pattern(settings, "annotation_format")
+    pattern, annotation_pattern = (
+        _pattern(settings, "filename_format"),
+        _pattern(settings, "annotation_format"),
+    )
     found = Found(reader=settings.reader)
     if settings.reader is None and is_bids_root(root):
         found.reader = "bids"
@@ -203,7 +231,9 @@ def discover(settings: DatasetSettings) -> Found:
     notes = {}
     for name in names:
         extension = next((item for item in extensions if name.lower().endswith(item)), None)
-        if annotation_pattern and (fields := annotation_pattern.search(f"{root.name}/{name}", Path(name).suffix)):
+        if annotation_pattern and (
+            fields := annotation_pattern.search(f"{root.name}/{name}", Path(name).suffix)
+        ):
             notes[name] = fields
         elif extension is not None:
             source = _identify(root, name, extension, pattern, bids)
@@ -212,7 +242,9 @@ def discover(settings: DatasetSettings) -> Found:
             else:
                 found.sources.append(source)
     if found.skipped:
-        warn(f"{settings.name}: files that were not read: {listing((f'{a} ({b})' for a, b in found.skipped), 3)}")
+        warn(
+            f"{settings.name}: files that were not read: {listing((f'{a} ({b})' for a, b in found.skipped), 3)}"
+        )
     if settings.prefer:
         found.sources, passed_over = _preferred(found.sources, settings.prefer)
         found.skipped += passed_over
@@ -235,11 +267,17 @@ def _exclude(found: Found, settings: DatasetSettings) -> None:
     people = {source.thinker for source in found.sources}
     unused = [item for item in settings.exclude_people if not matches(people, [item])]
     unused += [item for item in settings.exclude if item not in people]
-    unused += [item for item in settings.exclude_sessions if not any(matches(s.session_names, [item]) for s in found.sources)]
+    unused += [
+        item
+        for item in settings.exclude_sessions
+        if not any(matches(s.session_names, [item]) for s in found.sources)
+    ]
     if unused:
         warn(f"{settings.name}: exclusions that match nobody and nothing: {listing(unused)}")
     keys = [exclusion(source, settings) for source in found.sources]
-    found.skipped += [Skipped(s.name, f"left out by {key}") for s, key in zip(found.sources, keys, strict=True) if key]
+    found.skipped += [
+        Skipped(s.name, f"left out by {key}") for s, key in zip(found.sources, keys, strict=True) if key
+    ]
     found.sources = [source for source, key in zip(found.sources, keys, strict=True) if not key]
 
 

@@ -60,7 +60,10 @@ def _check_gdf(path: Path) -> None:
         fixed = file.read(256)
     if not fixed.startswith(b"GDF") or len(fixed) < 256:
         raise Dn3idError("it has no valid GDF header: it is cut short, or in another format.")
-    records, channels = int.from_bytes(fixed[236:244], "little", signed=True), int.from_bytes(fixed[252:254], "little")
+    records, channels = (
+        int.from_bytes(fixed[236:244], "little", signed=True),
+        int.from_bytes(fixed[252:254], "little"),
+    )
     if max(records, 256) * channels > path.stat().st_size:
         raise Dn3idError(f"its header claims {records} records of {channels} channels, more than it holds.")
 

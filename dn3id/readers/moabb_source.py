@@ -21,7 +21,9 @@ def _dataset(settings: DatasetSettings) -> Any:
         kind = known.get(name.replace("_", "").lower())
         if kind is None:
             names = [kind.__name__ for kind in known.values()]
-            raise Dn3idError(f"{settings.about('moabb')}: MOABB has no dataset '{name}'. {suggest(name, names)}")
+            raise Dn3idError(
+                f"{settings.about('moabb')}: MOABB has no dataset '{name}'. {suggest(name, names)}"
+            )
         try:
             return kind(**options)
         except (TypeError, ValueError) as error:
@@ -32,7 +34,9 @@ def subjects(settings: DatasetSettings) -> list[str]:
     offered = [str(subject) for subject in _dataset(settings).subject_list]
     asked = [str(subject) for subject in as_list((settings.moabb or {}).get("subjects"))]
     if unknown := [subject for subject in asked if subject not in offered]:
-        raise Dn3idError(f"{settings.about('moabb')}: no subject {listing(unknown)}. It has {listing(offered)}.")
+        raise Dn3idError(
+            f"{settings.about('moabb')}: no subject {listing(unknown)}. It has {listing(offered)}."
+        )
     return asked or offered
 
 
@@ -58,7 +62,11 @@ def runs(settings: DatasetSettings, subject: str) -> list[tuple[str, str, Any]]:
         sessions = dataset.get_data(subjects=[key])[key]
     # MOABB's annotations mark the cue and carry the class names; its stim channel marks the trial's start.
     return [
-        (str(session), str(run), raw.pick([i for i, kind in enumerate(raw.get_channel_types()) if kind != "stim"]))
+        (
+            str(session),
+            str(run),
+            raw.pick([i for i, kind in enumerate(raw.get_channel_types()) if kind != "stim"]),
+        )
         for session, recordings in sessions.items()
         for run, raw in recordings.items()
     ]

@@ -57,7 +57,9 @@ class ChannelDropout(Augmentation):
         draws = _draw(random.random((1 if self.same_for_batch else len(batch.x), batch.x.shape[1])))
         draws = torch.where(batch.mask, draws, -1)
         rank = draws.argsort(dim=1, descending=True).argsort(dim=1)
-        mask = batch.mask & ((draws >= self.probability) | (rank < 2)) & (rank < (self.most or batch.x.shape[1]))
+        mask = (
+            batch.mask & ((draws >= self.probability) | (rank < 2)) & (rank < (self.most or batch.x.shape[1]))
+        )
         return batch._replace(x=batch.x * mask[:, :, None], mask=mask)
 
 
@@ -95,7 +97,9 @@ class RandomReference(Augmentation):
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
         eeg = batch.mask & self.rows("eeg")
         chosen = (_draw(1 + random.random(eeg.shape)) * eeg).argmax(dim=1)
-        return batch._replace(x=batch.x - batch.x[torch.arange(len(chosen)), chosen][:, None] * eeg[:, :, None])
+        return batch._replace(
+            x=batch.x - batch.x[torch.arange(len(chosen)), chosen][:, None] * eeg[:, :, None]
+        )
 
 
 class RandomChoice(Augmentation):
@@ -110,7 +114,9 @@ class RandomChoice(Augmentation):
     def output(self, shape: Shape) -> Shape:
         for choice in self._choices:
             if choice.bind(shape, self.people) != shape or type(choice).fit is not Transform.fit:
-                raise Dn3idError(f"random_choice: {type(choice).__name__} changes the shape or is fitted. Put it outside.")
+                raise Dn3idError(
+                    f"random_choice: {type(choice).__name__} changes the shape or is fitted. Put it outside."
+                )
         return shape
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:

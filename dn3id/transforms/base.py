@@ -58,4 +58,6 @@ def with_samples(batch: Batch, x: torch.Tensor) -> Batch:
 
 
 def interpolated(x: torch.Tensor, samples: int) -> torch.Tensor:
-    return torch.nn.functional.interpolate(x[:, None], (x.shape[1], samples), mode="bilinear", antialias=True)[:, 0]
+    return torch.nn.functional.interpolate(
+        x[:, None], (x.shape[1], samples), mode="bilinear", antialias=True
+    )[:, 0]

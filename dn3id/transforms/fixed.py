@@ -60,7 +60,9 @@ class Crop(Transform):
 
     def output(self, shape: Shape) -> Shape:
         if self.start + self.samples > shape.samples:
-            raise Dn3idError(f"crop: samples {self.start} to {self.start + self.samples} are not within {shape.samples}.")
+            raise Dn3idError(
+                f"crop: samples {self.start} to {self.start + self.samples} are not within {shape.samples}."
+            )
         return shape._replace(samples=self.samples)
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:

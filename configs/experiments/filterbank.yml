@@ -1,0 +1,9 @@
+# The recipe of the filter-bank encoder, which the main job runs beside the T-Vector.
+model: {name: filterbank}
+process:
+  name: metric_learning
+  epochs: 12
+  lr: 3e-3
+  schedule: cosine
+  transforms:
+    - {name: channel_dropout, probability: 0.1, most: 24, same_for_batch: true}

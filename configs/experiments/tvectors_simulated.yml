@@ -1,0 +1,24 @@
+# The main job on the simulated cohort: what `dn3id demo` runs.
+Configuratron: {sfreq: 128, tlen: 2, tmin: 0, hpf: 1}
+datasets: !include cohort.yml
+
+experiment:
+  title: T-Vectors on a simulated cohort
+  model: {name: tvector, hidden: 48}
+  process:
+    epochs: 40
+    batch_size: 32
+    weight_decay: 1e-5
+    schedule: step
+    transforms: [{name: random_crop, shortest: 0.5}]
+  protocol:
+    name: unseen_thinkers
+    test: ["C1[3-9]", C20, simulated_lab, simulated_headset]
+    enrol: ["1"]
+    probe: ["2"]
+    paper_analysis: true
+  variants:
+    T-Vector: {}
+    untrained T-Vector: {process.epochs: 0}
+    filter bank: {model: filterbank, process: {epochs: 5}}
+    default encoder: {model: default_encoder, process: ~}

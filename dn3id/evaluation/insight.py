@@ -1,0 +1,71 @@
+"""What a fitted model makes of the test windows, for the report: t-SNE and feature maps."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.spatial.distance import pdist
+from sklearn.decomposition import PCA
+from sklearn.manifold import TSNE
+
+from dn3id.data.dataset import Windows
+from dn3id.data.splitting import members
+from dn3id.evaluation.tvector_analysis import targets
+from dn3id.processes.base import Process
+from dn3id.processes.network import Classification
+
+_MOST_POINTS, _FEWEST_POINTS = 1000, 12
+_PERPLEXITY = 30
+
+
+def separation(vectors: np.ndarray, classes: np.ndarray) -> float | None:
+    """The mean distance between the classes' centres, over the mean distance of a point from its centre."""
+    groups = [vectors[own] for own in members(np.unique(classes, return_inverse=True)[1])]
+    spread = np.concatenate([np.linalg.norm(group - group.mean(axis=0), axis=1) for group in groups]).mean()
+    return (
+        float(pdist([group.mean(axis=0) for group in groups]).mean() / spread)
+        if len(groups) > 1 and spread
+        else None
+    )
+
+
+def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
+    if len(test) < _FEWEST_POINTS or type(process).embed is Process.embed:
+        return None
+    sample = test.take(np.sort(np.random.default_rng(0).permutation(len(test))[:_MOST_POINTS]))
+    vectors = process.embed(sample).astype(float)
+    if not isinstance(process, Classification):  # Features come in many units.
+        vectors = (vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-300)
+    if vectors.shape[1] < 2 or not vectors.std(axis=0).any():
+        return None
+    reduced = PCA(min(50, *vectors.shape), random_state=0).fit_transform(vectors)
+    points = TSNE(perplexity=min(_PERPLEXITY, len(sample) / 4), max_iter=500, random_state=0).fit_transform(
+        reduced
+    )
+    names = targets(sample.windows)
+    return {"points": points.round(3), "targets": names, "separation": separation(points, names["subject"])}
+
+
+def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | None:
+    """The outputs of the first three convolutions, for the first test window."""
+    if not isinstance(process, Classification):
+        return None
+    maps: dict[str, np.ndarray] = {}
+
+    def keep(module: torch.nn.Module, _: Any, output: torch.Tensor) -> None:
+        rows = output[0].reshape(-1, output.shape[-1])
+        maps[names[module]] = (
+            rows[:: -(-len(rows) // 32), :: -(-rows.shape[1] // 256)].float().cpu().numpy().round(3)
+        )
+
+    layers = [
+        (module, name)
+        for name, module in process.network.named_modules()
+        if isinstance(module, torch.nn.Conv1d | torch.nn.Conv2d)
+    ]
+    names: dict[torch.nn.Module, str] = dict(layers[:3])
+    hooks = [module.register_forward_hook(keep) for module in names]
+    process.predict(test.take([0]))
+    for hook in hooks:
+        hook.remove()
+    return maps or None

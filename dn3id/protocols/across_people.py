@@ -1,0 +1,126 @@
+"""Protocols that test on people who were not trained on."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from dn3id import plugins
+from dn3id.config.types import Count, Ids, Positive, Share, Whole, as_list
+from dn3id.data.dataset import Dataset, Windows
+from dn3id.data.splitting import earliest, members, split_in_time, units
+from dn3id.errors import Dn3idError, listing
+from dn3id.processes.base import Process
+from dn3id.processes.network import Classification
+from dn3id.protocols.base import Fold, Protocol
+from dn3id.protocols.trainer import Outcome, Trainer, carve_validation
+
+
+class Loso(Protocol):
+    targets: ClassVar[tuple[str, ...]] = ("event", "value")
+
+    test: Ids = ()  # The people to test; everybody, if empty.
+    validation: Whole | None = None  # How many people validate: one, if anything needs validation.
+
+    def _groups(self) -> int | None:
+        return None
+
+    def folds(self, data: Dataset) -> Iterator[Fold]:
+        held = int(self.needs_validation) if self.validation is None else self.validation
+        for train, validation, test in data.lmso(
+            self._groups(), validation=held, test=self.test, seed=self.seed
+        ):
+            yield Fold(listing(test.thinkers, 3), train, validation or None, test)
+
+
+class Lmso(Loso):
+    k: Count | None = None  # Groups of test people: one if `test` names them, else ten.
+
+    def _groups(self) -> int:
+        return self.k or (1 if self.test else 10)
+
+
+def adapted(process: Process, data: Windows, *, new_head: bool = False, **training: object) -> Process:
+    """A copy of `process`, fitted further on `data`. A network takes `training` for its options."""
+    if not isinstance(process, Classification):
+        return process._continued().fit(data)
+    options = {key: value for key, value in training.items() if value is not None}
+    optimizer = {
+        key: value for key, value in plugins.as_spec(process.optimizer).items() if key not in options
+    }
+    copy = process._continued(**options, optimizer=optimizer, patience=None, schedule="constant")
+    if new_head:
+        copy.classes, copy._built_for = [], []
+    return copy.fit(data)
+
+
+class CalibratedLoso(Loso):
+    """Each held-out person's later trials test every condition. Calibration takes their earliest trials of each
+    class, and the subject-dependent model is trained from scratch on all the trials that do not test."""
+
+    targets: ClassVar[tuple[str, ...]] = ("event",)
+
+    shares: Annotated[tuple[Share, ...], BeforeValidator(as_list), Field(min_length=1)] = (0.05, 0.10, 0.15)
+    test_share: Share = 0.5
+    epochs: Count = 2
+    lr: Positive = 5e-3
+    subject_dependent: bool = True
+
+    def __post_init__(self) -> None:
+        if max(self.shares) > 1 - self.test_share + 1e-9:
+            raise Dn3idError(
+                f"a share of {max(self.shares):g} and a test_share of {self.test_share:g} exceed the whole."
+            )
+
+    def folds(self, data: Dataset) -> Iterator[Fold]:
+        for fold in super().folds(data):
+            pool, test = split_in_time(fold.test, self.test_share, by_class=True)
+            complete = np.intersect1d(pool._run_ids("label"), test._run_ids("label"))
+            if lacking := [
+                data.classes[label] for label in np.setdiff1d(fold.test._run_ids("label"), complete)
+            ]:
+                raise Dn3idError(
+                    f"sc_loso: {fold.name} has too few trials of {listing(lacking)} to calibrate and test on."
+                )
+            yield Fold(fold.name, fold.train, fold.validation, test, pool)
+
+    def calibration(self, fold: Fold, share: float) -> Windows:
+        """`share` of all the person's trials of each class, and at least one."""
+        pool, test = fold.adaptation, fold.test
+        assert pool is not None
+        unit, labels, chosen = units(pool), pool._ids("label"), np.zeros(len(pool), dtype=bool)
+        for own in members(labels):
+            spare, tested = (
+                len(np.unique(unit[own])),
+                len(np.unique(units(test)[test._ids("label") == labels[own[0]]])),
+            )
+            chosen[own] = earliest(unit[own], labels[own], share * (spare + tested) / spare)
+        return pool.take(chosen)
+
+    def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
+        sides = {"train": fold.train, "validation": fold.validation, "test": fold.test}
+        strict = trainer.fit(fold.train, fold.validation)
+        outcomes = [trainer.score(strict, "strict LOSO", **sides)]
+        outcomes[0].details["calibration"] = 0.0
+        for share in sorted(self.shares):
+            calibration = self.calibration(fold, share)
+            process = adapted(strict, calibration, epochs=self.epochs, lr=self.lr)
+            outcomes.append(
+                trainer.score(process, f"calibrated {100 * share:g}%", calibration=calibration, **sides)
+            )
+            outcomes[-1].details["calibration"] = share
+        for outcome in outcomes[:-1]:
+            outcome.headline = False
+        if self.subject_dependent and fold.adaptation:
+            train, validation = (
+                carve_validation(fold.adaptation, "event")
+                if strict.wants_validation
+                else (fold.adaptation, None)
+            )
+            own = trainer.fit(train, validation, name="subject-dependent")
+            outcomes.append(
+                trainer.score(own, "subject-dependent", train=train, validation=validation, test=fold.test)
+            )
+            outcomes[-1].headline = False
+        return outcomes

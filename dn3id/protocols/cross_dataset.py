@@ -1,0 +1,181 @@
+"""Training on some datasets and testing on others."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from dn3id.config.types import Count, Ids, Positive, Share, Spec
+from dn3id.data.dataset import Dataset, View, Windows
+from dn3id.errors import Dn3idError, listing, warn
+from dn3id.processes.base import Process
+from dn3id.processes.inputs import chosen_channels
+from dn3id.processes.network import Classification
+from dn3id.processes.shallow import Shallow
+from dn3id.protocols.across_people import adapted
+from dn3id.protocols.base import Fold, Protocol
+from dn3id.protocols.sessions import only_people, people_of, two_parts, without_people
+from dn3id.protocols.trainer import Outcome, Trainer
+
+
+def _names(data: Windows | None) -> list[str]:
+    return [part.name for part in data._parts] if data else []
+
+
+def _of_dataset(data: View, name: str) -> View:
+    return data._where(data._run_ids("dataset") == [part.name for part in data._catalog.parts].index(name))
+
+
+class CrossDataset(Protocol):
+    """With neither `train` nor `test`, every dataset is a source for every dataset, itself included.
+
+    Each target is split once, into a part to adapt on and a part to test on: by session or in time where people
+    are the target, and by person otherwise. In the matrix, a source is trained on its first part alone.
+    """
+
+    adaptation_role: ClassVar[str] = "adaptation"
+
+    train: Ids = ()
+    test: Ids = ()
+    mode: Literal["direct", "frozen", "head", "finetune"] | None = None
+    channels: Literal["all", "common"] = "all"
+    adapt_sessions: Ids = ()
+    test_sessions: Ids = ()
+    test_share: Share = 0.5
+    classifier: Spec = None  # For frozen features: lda, or ridge for values.
+    epochs: Count | None = None  # For head and finetune; the process's own, if not given.
+    lr: Positive | None = None
+
+    @property
+    def _mode(self) -> str:
+        return self.mode or ("frozen" if self.target == "thinker" else "direct")
+
+    def _split(self, data: Dataset) -> tuple[Dataset, Dataset]:
+        if self.target == "thinker" or self.adapt_sessions or self.test_sessions:
+            first, second = (
+                [pattern for pattern in patterns if data._matching("session", [pattern], strict=False).any()]
+                for patterns in (self.adapt_sessions, self.test_sessions)
+            )
+            keys = ("adapt_sessions", "test_sessions")
+            adapt, test = two_parts(
+                data, first, second, share=self.test_share, by_class=self.target == "event", keys=keys
+            )
+            unknown = (
+                np.setdiff1d(people_of(test), people_of(adapt)) if self.target == "thinker" else np.array([])
+            )
+            return adapt, without_people(test, unknown, "People with nothing to adapt on are not tested")
+        people = np.random.default_rng(self.seed).permutation(people_of(data))
+        if len(people) < 2:
+            raise Dn3idError(
+                f"cross_dataset: {_names(data)[0]} has one person. Give adapt_sessions and test_sessions."
+            )
+        cut = min(len(people) - 1, max(1, round(len(people) * self.test_share)))
+        return only_people(data, people[cut:]), only_people(data, people[:cut])
+
+    def _ends(self, data: Dataset) -> tuple[Dataset | None, Dataset]:
+        """The sources and the targets, where they are named."""
+        tested = data._matching("dataset", self.test) if self.test else ~data._matching("dataset", self.train)
+        trained = data._matching("dataset", self.train) if self.train else ~tested & self.needs_training
+        if (trained & tested).any() or not tested.any() or (self.needs_training and not trained.any()):
+            raise Dn3idError("cross_dataset: train and test must each name datasets, and not the same ones.")
+        return data._where(trained) or None, data._where(tested)
+
+    def folds(self, data: Dataset) -> Iterator[Fold]:
+        if self.target == "thinker" and self._mode == "direct":
+            raise Dn3idError(
+                "cross_dataset: datasets have different people, so mode: direct needs target: event."
+            )
+        data._matching("session", [*self.adapt_sessions, *self.test_sessions])
+        is_matrix = not (self.train or self.test)
+        source, targets = (None, data) if is_matrix else self._ends(data)
+        parts: dict[str, tuple[Dataset | None, Dataset]] = {}
+        for name in _names(targets):
+            whole = _of_dataset(targets, name)
+            parts[name] = (None, whole) if self._mode == "direct" and not is_matrix else self._split(whole)
+        for train in [adapt for adapt, _ in parts.values()] if is_matrix else [source]:
+            # One training serves all targets, unless the channels depend on the target.
+            for group in [list(parts)] if self.channels == "all" else [[name] for name in parts]:
+                test = Dataset.join(parts[name][1] for name in group)
+                adapts = [adapt for name in group if (adapt := parts[name][0]) and self._mode != "direct"]
+                name = " + ".join(_names(train)) or "saved model"
+                yield Fold(
+                    name if self.channels == "all" else f"{name} for {group[0]}",
+                    train,
+                    None,
+                    test,
+                    Dataset.join(adapts) if adapts else None,
+                )
+
+    def _adapt(self, source: Process, adapt: Windows) -> Process:
+        if self._mode == "frozen":
+            classifier = self.classifier or ("ridge" if self.target == "value" else "lda")
+            return Shallow.over(source, classifier, target=self.target, seed=self.seed).fit(adapt)
+        if not isinstance(source, Classification):
+            raise Dn3idError(f"cross_dataset: mode: {self._mode} needs a network. Use mode: frozen.")
+        new_head = self._mode == "head"
+        return adapted(source, adapt, new_head=new_head, epochs=self.epochs, lr=self.lr, freeze=new_head)
+
+    def _direct(
+        self, source: Process, condition: str, sides: dict[str, Windows | None], trainer: Trainer
+    ) -> Outcome | None:
+        """Labels are matched by name: the classes that both sides have are tested, and compete."""
+        test = sides["test"]
+        assert test is not None
+        if self.target == "value":
+            return trainer.score(source, condition, **sides)
+        truth = source._targets(test)
+        both = np.unique(truth[truth >= 0])
+        if len(both) < 2:
+            own = [test.classes[label] for label in np.unique(test._run_ids("label"))]
+            problem = f"{condition}: fewer than two class names are shared: {listing(source.classes)} against {listing(own)}."
+            if self.train or self.test:
+                raise Dn3idError(f"{problem} Give them the same names in events, or use mode: head.")
+            warn(f"{problem} It is left out of the matrix.")
+            return None
+        if (truth < 0).any():
+            warn(
+                f"{condition}: {np.count_nonzero(truth < 0)} windows of classes that the source lacks are not tested."
+            )
+        test = test.take(truth >= 0)
+        scores = source.predict(test)[:, both] + 1e-30
+        classes = [source.classes[place] for place in both]
+        return trainer.outcome(
+            condition,
+            classes,
+            np.searchsorted(both, truth[truth >= 0]),
+            scores / scores.sum(axis=1, keepdims=True),
+            sides | {"test": test},
+        )
+
+    def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
+        wanted = trainer.experiment.channels
+        # Which electrodes a dataset has is a fact of its headset, not of its test signals.
+        involved = [
+            side
+            for side in (
+                fold.train,
+                fold.test if self.channels == "common" or self._mode != "direct" else None,
+            )
+            if side
+        ]
+        channels = chosen_channels(
+            Dataset.join(involved or [fold.test]),
+            "common" if self.channels == "common" and wanted == "eeg" else wanted,
+        )
+        source = trainer.fit(fold.train, fold.validation, channels=channels)
+        origin, outcomes = " + ".join(_names(fold.train)) or "saved model", []
+        for name in _names(fold.test):
+            condition = f"{origin} to {name}"
+            sides = {"train": fold.train, "validation": fold.validation, "test": _of_dataset(fold.test, name)}
+            if fold.adaptation is None:
+                outcome = self._direct(source, condition, sides, trainer)
+            else:
+                adapt = _of_dataset(fold.adaptation, name)
+                outcome = trainer.score(self._adapt(source, adapt), condition, adaptation=adapt, **sides)
+            if outcome is not None:
+                outcome.headline, outcome.details = (
+                    name not in _names(fold.train),
+                    {"source": origin, "target": name},
+                )
+                outcomes.append(outcome)
+        return outcomes

@@ -1,0 +1,97 @@
+"""Protocols in which the test people are also trained on."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from dn3id.config.types import Count, Ids, Share
+from dn3id.data.dataset import Dataset
+from dn3id.data.splitting import groups_of, members, units
+from dn3id.errors import Dn3idError
+from dn3id.protocols.base import Fold, Protocol
+from dn3id.protocols.sessions import people_of, two_parts, without_people
+
+
+class KFold(Protocol):
+    """Stratified folds of whole trials, or of windows where there are no trials."""
+
+    k: Annotated[Count, Field(ge=2)] = 10
+    test_share: Share | None = None  # One random split in place of k folds.
+    by: Literal["window", "trial", "recording", "session"] = "trial"
+    shuffle: bool = True
+
+    def folds(self, data: Dataset) -> Iterator[Fold]:
+        keys = (
+            np.arange(len(data))
+            if self.by == "window"
+            else units(data)
+            if self.by == "trial"
+            else data._ids(self.by)
+        )
+        _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
+        if len(first) < (2 if self.test_share else self.k):
+            raise Dn3idError(f"kfold: {len(first)} {self.by}s are too few for {self.k} folds. Lower k.")
+        classes = data._ids("thinker" if self.target == "thinker" else "label")[first]
+        random, fold_of, dealt = np.random.default_rng(self.seed), np.empty(len(first), dtype=int), 0
+        for own in members(classes):
+            own = random.permutation(own) if self.shuffle else own
+            if self.test_share:
+                fold_of[own] = np.arange(len(own))[::-1] >= min(
+                    len(own) - 1, max(1, round(len(own) * self.test_share))
+                )
+            else:  # Dealing on from class to class keeps the folds even.
+                fold_of[own] = np.sort((dealt + np.arange(len(own))) % self.k)
+                dealt += len(own)
+        for number in range(1 if self.test_share else self.k):
+            tested = fold_of[unit] == number
+            yield Fold(str(number + 1), data.take(~tested), None, data.take(tested))
+
+
+def _known_people(test: Dataset, train: Dataset, target: str) -> Dataset:
+    unknown = np.setdiff1d(people_of(test), people_of(train)) if target == "thinker" else np.array([])
+    return without_people(test, unknown, "People with no training session are not tested")
+
+
+class SessionHoldout(Protocol):
+    train: Ids = ()
+    validation: Ids = ()
+    test: Ids = ()
+    test_share: Share = 0.5  # Of the session, for a person who has only one.
+
+    def folds(self, data: Dataset) -> Iterator[Fold]:
+        validation = None
+        if self.validation:
+            held = data._matching("session", self.validation)
+            for key in ("train", "test"):
+                if getattr(self, key) and (held & data._matching("session", getattr(self, key))).any():
+                    raise Dn3idError(
+                        f"session_holdout: a session is chosen by both validation and {key}. Make the patterns differ."
+                    )
+            validation, data = data._where(held), data._where(~held)
+        if not data:
+            raise Dn3idError("session_holdout: validation takes every session. Narrow it.")
+        by_class = self.target == "event"
+        train, test = two_parts(
+            data, self.train, self.test, share=self.test_share, by_class=by_class, keys=("train", "test")
+        )
+        yield Fold("1", train, validation, _known_people(test, train, self.target))
+
+
+class LeaveOneSessionOut(Protocol):
+    """Fold n tests each person's n-th session. A person with one session is trained on alone."""
+
+    def folds(self, data: Dataset) -> Iterator[Fold]:
+        thinkers, place = data._run_ids("thinker"), np.empty(len(data._table.runs), dtype=int)
+        for own in members(thinkers):
+            place[own] = groups_of(data._run_ids("session")[own])
+        several = np.isin(thinkers, thinkers[place > 0])
+        if not several.any():
+            raise Dn3idError(
+                "leave_one_session_out: nobody has two sessions. session_holdout splits one session in time."
+            )
+        without_people(data, thinkers[~several], "People with one session are trained on but not tested")
+        for number in range(place.max() + 1):
+            tested = several & (place == number)
+            yield Fold(str(number + 1), data._where(~tested), None, data._where(tested))

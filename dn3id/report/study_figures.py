@@ -1,0 +1,195 @@
+"""Figures that compare conditions: identification curves, calibration, transfer and channel removal."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from dn3id.channels.labels import identity
+from dn3id.channels.positions import position
+from dn3id.report.drawing import colours, legend, log_axis, name_ticks, panels, short
+from dn3id.report.tables import Record, main_metric, row_name, title_of
+
+_MOST_ROWS = 60
+
+
+def _having(summary: Record, key: str) -> list[Record]:
+    return [fold for fold in summary["folds"] if key in fold["details"]]
+
+
+def comparison(summary: Record) -> Figure | None:
+    rows, metric = summary["comparison"], main_metric(summary)
+    if not 1 < len(rows) <= _MOST_ROWS:
+        return None
+    figure, (axes,) = panels(width=8.4, height=1.1 + 0.24 * len(rows))
+    for place, row in enumerate(rows):
+        colour = "C3" if row["leakage"]["level"] == "samples" else "C0"
+        axes.plot(row["metrics"][metric], place, "o", color=colour)
+        axes.plot(row["interval"] or [], [place, place][: 2 * bool(row["interval"])], color=colour)
+        if row["chance"] is not None:
+            axes.plot(row["chance"], place, "|", color="grey")
+    axes.set_yticks(range(len(rows)), [short(row_name(row), 60) for row in rows])
+    axes.set(
+        xlabel=f"{title_of(metric)}, with its 95% interval over people"
+        + "; grey is chance" * (metric == "accuracy"),
+        ylim=(len(rows) - 0.5, -0.5),
+    )
+    axes.set_xlim(0, 1.02 if metric == "accuracy" else None)
+    axes.grid(axis="x", alpha=0.3)
+    return figure
+
+
+def _curves(summary: Record, keys: dict[str, tuple[str, str]]) -> tuple[Figure, Any] | None:
+    """One colour for each cell, and one line style for each dataset."""
+    folds = _having(summary, next(iter(keys)))[:_MOST_ROWS]
+    if not folds:
+        return None
+    figure, axes = panels(len(keys), height=3.3 + 0.1 * min(len(folds), 14))
+    cells, conditions = (list(dict.fromkeys(fold[key] for fold in folds)) for key in ("cell", "condition"))
+    for panel, (key, (across, up)) in zip(axes, keys.items(), strict=True):
+        handles = []
+        for fold in folds:
+            style = {
+                "color": colours(len(cells))[cells.index(fold["cell"])],
+                "linestyle": ("-", "--", ":", "-.")[conditions.index(fold["condition"]) % 4],
+            }
+            handles += panel.plot(
+                *np.array(fold["details"][key]).T, marker="." if key != "det" else "", **style
+            )
+        panel.set(xlabel=across, ylabel=up, ylim=(0, 1.02))
+        panel.grid(alpha=0.3)
+    legend(axes[0], [row_name(fold) for fold in folds], handles)
+    return figure, axes
+
+
+def det_and_ranks(summary: Record) -> Figure | None:
+    drawn = _curves(
+        summary,
+        {"det": ("False accepts", "False rejects"), "ranks": ("Rank", "True person within that rank")},
+    )
+    if drawn is None:
+        return None
+    log_axis(drawn[1][0], [0.001, 0.01, 0.1, 0.5], ["0.1%", "1%", "10%", "50%"])
+    drawn[1][1].xaxis.get_major_locator().set_params(integer=True)
+    return drawn[0]
+
+
+def length_and_channels(summary: Record) -> Figure | None:
+    drawn = _curves(
+        summary, {"probe_length": ("Probe length (s)", "Rank-1"), "channels": ("Channels", "Rank-1")}
+    )
+    return drawn[0] if drawn else None
+
+
+def calibration(summary: Record) -> Figure | None:
+    rows = [
+        {"cell": fold["cell"], "share": 100 * fold["details"]["calibration"]} | fold["metrics"]
+        for fold in _having(summary, "calibration")
+    ]
+    if not rows:
+        return None
+    figure, axes = panels(2, height=3.5)
+    cells = pd.DataFrame(rows).groupby("cell", sort=False)
+    for panel, metric in zip(axes, ("mcc", "auc"), strict=True):
+        handles = []
+        for _, own in cells:
+            values = own[metric].astype(float).groupby(own["share"])
+            handles.append(
+                panel.errorbar(
+                    values.mean().index, values.mean(), values.std().fillna(0), marker="o", capsize=3
+                )
+            )
+        panel.set(
+            xlabel="Calibration (% of trials); 0 is strict LOSO",
+            ylabel=title_of(metric),
+            xticks=sorted({row["share"] for row in rows}),
+        )
+    legend(axes[0], list(cells.groups), handles)
+    return figure
+
+
+def transfer_matrix(summary: Record) -> Figure | None:
+    metric = main_metric(summary)
+    rows = [
+        {"cell": fold["cell"], "value": fold["metrics"][metric]} | fold["details"]
+        for fold in _having(summary, "source")
+    ]
+    if not rows:
+        return None
+    cells = list(pd.DataFrame(rows).groupby("cell", sort=False))[:4]
+    figure, axes = panels(len(cells), width=3.8, height=3.8)
+    for panel, (name, own) in zip(axes, cells, strict=True):
+        matrix = own.pivot_table("value", "source", "target", sort=False)
+        panel.imshow(matrix, cmap="Blues", vmin=0, vmax=1 if metric == "accuracy" else None, alpha=0.6)
+        for (row, column), value in np.ndenumerate(matrix.to_numpy()):
+            panel.text(
+                column,
+                row,
+                "" if np.isnan(value) else f"{value:.1%}" if metric == "accuracy" else f"{value:.3g}",
+                ha="center",
+                va="center",
+            )
+        name_ticks(panel.xaxis, list(matrix.columns), rotation=30)
+        name_ticks(panel.yaxis, list(matrix.index))
+        panel.set(xlabel="Target", ylabel="Source", title=short(str(name), 40))
+    return figure
+
+
+def _head(axes: Any, order: dict[str, float]) -> None:
+    """Seen from above, with the angle from the crown as the radius."""
+    axes.add_patch(Circle((0, 0), 1.25, fill=False))
+    axes.plot([-0.13, 0, 0.13], [1.24, 1.4, 1.24], color="black", linewidth=1)
+    for name, place in order.items():
+        if (point := position(name)) is not None:
+            x, y, z = point - (0, 0.015, 0.04)
+            at = np.array([x, y]) / (np.hypot(x, y) + 1e-9) * np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
+            axes.scatter(
+                *at,
+                s=520 if len(order) < 25 else 170,
+                c=[place],
+                cmap="YlGnBu",
+                vmin=1,
+                vmax=1.7 * len(order),
+                edgecolors="grey",
+            )
+            axes.text(
+                *at,
+                f"{identity(name)}\n{place:.3g}",
+                ha="center",
+                va="center",
+                fontsize=7 if len(order) < 25 else 4,
+            )
+    axes.set(
+        xlim=(-1.45, 1.45),
+        ylim=(-1.45, 1.45),
+        aspect="equal",
+        title="Order of removal (1 went first), mean over folds",
+    )
+    axes.axis("off")
+
+
+def channel_removal(summary: Record) -> Figure | None:
+    folds = _having(summary, "channel_removal")
+    if not folds:
+        return None
+    steps = [fold["details"]["channel_removal"] for fold in folds if fold["cell"] == folds[0]["cell"]]
+    figure, (curve, head) = panels(2, height=4)
+    means = (
+        pd.DataFrame([step for own in steps for step in own])
+        .groupby("channels")[["validation", "test"]]
+        .mean()
+    )
+    curve.plot(means["validation"], ".--", label="validation, which chose")
+    curve.plot(means["test"], ".-", label="test")
+    curve.set(xlabel="Channels", ylabel="Accuracy", title=short(folds[0]["cell"], 50))
+    curve.legend()
+    orders = [[*(step["removed"] for step in own[1:]), *own[-1]["kept"]] for own in steps]
+    _head(
+        head,
+        pd.DataFrame([{name: place for place, name in enumerate(order, 1)} for order in orders])
+        .mean()
+        .to_dict(),
+    )
+    return figure
