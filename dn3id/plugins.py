@@ -161,10 +161,10 @@ def checked_options(kind: str, plugin: type, spec: Spec, *, positional: int = 0)
 
 def create(kind: str, spec: Spec, *arguments: Any, **offered: Any) -> Any:
     """Build a plug-in. Each of `offered` is passed where the class takes it and `spec` does not give it."""
-    if isinstance(spec, _import(KINDS[kind].base)):
-        return spec
-    plugin = find(kind, spec)
     spec = as_spec(spec)
+    if isinstance(spec.get("name"), _import(KINDS[kind].base)):
+        return spec["name"]
+    plugin = find(kind, spec)
     for key, value in offered.items():
         if key in parameters(plugin):
             spec.setdefault(key, value)

@@ -42,6 +42,6 @@ experiment:
   variants:
     T-Vector: {}
     untrained T-Vector: {process.epochs: 0}
-    filter bank: !include filterbank.yml
+    filter bank: !include parts/filterbank.yml
     default encoder: {model: default_encoder, process: ~}
   jobs: 1

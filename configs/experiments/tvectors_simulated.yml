@@ -1,6 +1,6 @@
 # The main job on the simulated cohort: what `dn3id demo` runs.
 Configuratron: {sfreq: 128, tlen: 2, tmin: 0, hpf: 1}
-datasets: !include cohort.yml
+datasets: !include parts/cohort.yml
 
 experiment:
   title: T-Vectors on a simulated cohort

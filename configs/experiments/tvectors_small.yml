@@ -22,7 +22,7 @@ experiment:
   model: {name: tvector, hidden: 64}
   process:
     name: classification
-    epochs: 120
+    epochs: 80
     batch_size: 32
     weight_decay: 1e-5
     schedule: step
@@ -36,6 +36,6 @@ experiment:
   variants:
     T-Vector: {}
     untrained T-Vector: {process.epochs: 0}
-    filter bank: !include filterbank.yml
+    filter bank: !include parts/filterbank.yml
     default encoder: {model: default_encoder, process: ~}
   jobs: 1

@@ -97,13 +97,13 @@ class Preparer:
             Pipeline(settings, reader),
             plugins.current(),
             root,
-            digest([shaping, reader, code, _version("mne")]),
+            digest(plugins.describe([shaping, reader, code, _version("mne")])),
         )
 
     def path_of(self, source: Source) -> str | None:
         if self.root is None:
             return None
-        steps = steps_for(self.pipeline.settings, source.thinker)
+        steps = plugins.describe(steps_for(self.pipeline.settings, source.thinker))
         if source.path is None:
             return cache.entry_path(self.root, self.key, steps, _version("moabb"), source.name)
         files = [source.path, *self.pipeline.companions(source.path), *filter(None, [source.annotations])]

@@ -1,6 +1,8 @@
 """One recording from its file to the signal that is cached."""
 
 import hashlib
+import sys
+from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -61,7 +63,8 @@ class Pipeline:
         import mne
 
         try:
-            with mne.use_log_level("WARNING"), collect_warnings() as notes:
+            # MNE logs to standard output, which is for results.
+            with mne.use_log_level("WARNING"), redirect_stdout(sys.stderr), collect_warnings() as notes:
                 recording = self._read(source, opened)
                 fingerprint = _fingerprint(recording.data)
                 recording, renamed = select(recording, self.settings)

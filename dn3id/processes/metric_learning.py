@@ -30,9 +30,9 @@ class MetricLearning(Classification):
 
     objective: Literal["episodic", "margin", "contrastive"] = "episodic"
     epochs: Whole = 30
-    batch_size: Count = 160
+    batch_size: Count = 384
     lr: Positive = 0.01
-    windows_each: Annotated[int, Field(ge=4)] = 16
+    windows_each: Annotated[int, Field(ge=4)] = 24
     margin: NonNegative = 0.2
     sharpness: Positive = 10.0
 

@@ -246,7 +246,7 @@ class Classification(Process):
             batch = self._fitted(batch)
             return function(batch.x, batch.mask).float().cpu().numpy()
 
-        return self._map(data, on_batch, self.batch_size)
+        return self._map(data, on_batch, min(self.batch_size, 64))
 
     def predict(self, data: Windows) -> np.ndarray:
         return self._apply(data, lambda x, mask: self.network(x, mask).softmax(dim=1))

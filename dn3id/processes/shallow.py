@@ -4,8 +4,7 @@ An estimator can be stored only as a pickle, which is unsafe to load and breaks 
 model holds the training features instead, and the estimator is fitted again, with its seed, on first use.
 """
 
-import json
-from collections import OrderedDict
+import uuid
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,17 +20,17 @@ from dn3id.data.dataset import Windows
 from dn3id.errors import Dn3idError
 from dn3id.features.base import Feature
 from dn3id.models.kinds import Embeddings, Features, Shape
-from dn3id.processes import files
+from dn3id.processes import files, memo
 from dn3id.processes.base import Arrays, Process
 from dn3id.processes.loading import make_process, restored
+from dn3id.storage import digest
+from dn3id.transforms.base import Transform
 
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "lda": {"solver": "lsqr", "shrinkage": "auto"},
     "logistic": {"max_iter": 1000},
 }
-_MEMO_BYTES = 2**29
-# Measures of windows, for other folds and trials: a key, to sorted row numbers and their values.
-_MEMO: OrderedDict[str, tuple[np.ndarray, np.ndarray]] = OrderedDict()
+_LAST_NETWORK: dict[str, tuple[Process, str]] = {}
 
 
 def estimator_of(spec: Spec, seed: int) -> Any:
@@ -64,6 +63,7 @@ class Shallow(Process):
             )
         self._inner: Process | None = None
         self._inner_is_frozen = False
+        self._inner_key = uuid.uuid4().hex  # Names the network's weights, for the memo.
         if isinstance(self._model, Features) and not self._features(256.0):
             raise Dn3idError("list at least one feature.")
         self._training: Arrays = {}
@@ -102,7 +102,7 @@ class Shallow(Process):
 
     def _measures(self, data: Windows) -> list[np.ndarray]:
         if isinstance(self._model, Embeddings):
-            return [self._network().embed(data)]
+            return [memo.by_window([self._inner_key, data.channels], data, self._network().embed)]
         view, shape = self._view(data)
         return [self._measure(feature, data, view) for feature in self._features(shape.sfreq)]
 
@@ -110,33 +110,20 @@ class Shallow(Process):
         def measured(windows: Windows) -> np.ndarray:
             return self._map(windows, lambda batch: feature.measure(batch.x.numpy()), 16)
 
-        if any(
-            transform.state() for transform in self._transforms
-        ):  # A fitted transform differs between folds.
+        if any(type(each).fit is not Transform.fit for each in self._transforms):  # It differs between folds.
             return measured(data)
-        facts = [
-            data._catalog.token,
-            view.channels,
-            view._ranges,
-            self.transforms,
-            type(feature),
-            feature.get_params(),
-        ]
-        key, rows = json.dumps(plugins.describe(facts)), data._ids("row")
-        known, values = _MEMO.pop(key, (rows[:0], None))
-        new, first = np.unique(rows, return_index=True)
-        if (missing := ~np.isin(new, known)).any() or values is None:
-            fresh = measured(data.take(first[missing]))
-            known = np.concatenate([known, new[missing]])
-            order = np.argsort(known)
-            known, values = (
-                known[order],
-                (fresh if values is None else np.concatenate([values, fresh]))[order],
-            )
-        _MEMO[key] = known, values
-        while sum(held.nbytes for _, held in _MEMO.values()) > _MEMO_BYTES and len(_MEMO) > 1:
-            _MEMO.popitem(last=False)
-        return values[np.searchsorted(known, rows)]
+        facts = [view.channels, view._ranges, self.transforms, type(feature), feature.get_params()]
+        return memo.by_window(facts, data, measured)
+
+    def _train_network(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+        """Trials that tune only the classifier share one network."""
+        rows = [(side._catalog.token, side._ids("row"), side.channels) for side in (train, validation) if side]
+        key = digest(plugins.describe([self._network(), sorted(self._network().trained_on), rows]))
+        if key not in _LAST_NETWORK:
+            _LAST_NETWORK.clear()
+            _LAST_NETWORK[key] = self._network().fit(train, validation, checkpoint=checkpoint), self._inner_key
+        self._inner, self._inner_key = _LAST_NETWORK[key]
+        self.history = self._inner.history
 
     def _learn_classes(self, train: Windows) -> None:
         before = self.classes
@@ -148,7 +135,7 @@ class Shallow(Process):
         """Fitting again, as calibration does, adds to the training windows."""
         if isinstance(self._model, Embeddings):
             if not (self._network() and self._inner_is_frozen):
-                self.history = self._network().fit(train, validation, checkpoint=checkpoint).history
+                self._train_network(train, validation, checkpoint)
             self._inner_is_frozen = True
         new = {f"measure.{index}": values for index, values in enumerate(self._measures(train))} | {
             "targets": self._targets(train)

@@ -122,7 +122,7 @@ def _layout(lines: list[str], separator: str, numeric: bool) -> tuple[int | None
     values = [index for index, count in counts.items() if count > usual / 2 and len(body[index]) > width / 2]
     if not usual or not values:
         raise Dn3idError("it holds no rows of numbers, so it is not a recording.")
-    above = [index for index, row in rows.items() if index < values[0] and sum(map(bool, row)) >= usual]
+    above = [index for index, row in rows.items() if index < values[0] and sum(map(bool, row)) > usual / 2]
     above = [index for index in above if len(rows[index]) >= width - 1 or not _is_comment(lines[index])]
     # A line of units may lie between the names and the values.
     units = re.compile(r"(?i)[(\[]?([u\xb5\u03bcmn]?v|m?s|-)?[)\]]?")

@@ -50,6 +50,8 @@ def _by_folder(names: Sequence[str]) -> Layout | None:
 
 
 def _by_name(stems: Sequence[str]) -> Layout:
+    if all(map(_PERSON.fullmatch, stems)):
+        return Layout("{subject}")
     for separator in "_- ":
         columns = list(zip(*(stem.split(separator) for stem in stems), strict=False))
         named = [index for index, column in enumerate(columns) if all(map(_PERSON.fullmatch, column))]
@@ -88,4 +90,8 @@ def infer(names: Sequence[str], extensions: Sequence[str]) -> Layout:
         next(file[: -len(ending)] for ending in extensions if file.lower().endswith(ending)) for file in files
     ]
     by_folder, by_name = _by_folder(names), _by_name(stems)
-    return by_folder if by_folder and (by_folder.sure or not by_name.sure) else by_name
+    if by_folder and (by_folder.sure or not by_name.sure):
+        return by_folder
+    if by_folder and by_name.pattern == "{subject}":  # The folders differ, and are not people.
+        return Layout("{session}/{subject}")
+    return by_name

@@ -1,8 +1,9 @@
 """Any MOABB dataset. Only the subjects that are asked for are downloaded."""
 
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from dn3id.config.dataset import DatasetSettings
@@ -58,7 +59,7 @@ def runs(settings: DatasetSettings, subject: str) -> list[tuple[str, str, Any]]:
     """The session, run and Raw object of each recording of one subject."""
     dataset = _dataset(settings)
     key = next(item for item in dataset.subject_list if str(item) == subject)
-    with _download_folder(settings), collect_warnings():
+    with _download_folder(settings), redirect_stdout(sys.stderr), collect_warnings():
         sessions = dataset.get_data(subjects=[key])[key]
     # MOABB's annotations mark the cue and carry the class names; its stim channel marks the trial's start.
     return [

@@ -54,11 +54,8 @@ def _interval(row: Record, metric: str) -> str:
 
 def headline(summary: Record) -> str:
     metric, values = main_metric(summary), summary["metrics"]
-    about = ", ".join(
-        filter(
-            None, [summary["cell"], listing(summary["conditions"], 3) if any(summary["conditions"]) else ""]
-        )
-    )
+    conditions = "mean of " * (len(summary["conditions"]) > 1) + listing(summary["conditions"], 3)
+    about = ", ".join(filter(None, [summary["cell"], conditions if any(summary["conditions"]) else ""]))
     name = title_of("rank1" if "rank1" in values else metric)
     parts = [f"{about + ': ' if about else ''}{name} {shown(values[metric], metric)}"]
     remarks = [f"95% interval over people {_interval(summary, metric)}"] if summary["interval"] else []

@@ -2,8 +2,7 @@
 model: {name: filterbank}
 process:
   name: metric_learning
-  epochs: 12
-  lr: 3e-3
+  epochs: 20
   schedule: cosine
   transforms:
     - {name: channel_dropout, probability: 0.1, most: 24, same_for_batch: true}

@@ -1,0 +1,54 @@
+"""Every family of method on the real sets, with shuffled windows and with the parts kept apart."""
+
+from typing import Any
+
+from real_sets import HEADER, SETS, parser, print_table, run
+
+
+def shallow(feature: str, classifier: str) -> dict[str, Any]:
+    return {"model": {"name": "features", "features": [feature], "classifier": classifier}}
+
+
+def network(model: Any) -> dict[str, Any]:
+    training = {"epochs": 20, "batch_size": 32, "schedule": "cosine"}
+    return {"model": model, "process": training, "Configuratron.sfreq": 128}
+
+
+SHALLOW = {
+    "IWE, random forest": shallow("iwe", "random_forest"),
+    "TWE, random forest": shallow("twe", "random_forest"),
+    "Nine statistics, random forest": shallow("stv", "random_forest"),
+    "Four moments, SVM": shallow("moments", "svm"),
+    "db4 energy, SVM": shallow("wavelet_energy", "svm"),
+    "db4 energy, XGBoost": shallow("wavelet_energy", "xgboost"),
+    "Log spectrum, LDA": shallow("log_spectrum", "lda"),
+    "Log spectrum, 5 neighbours": shallow("log_spectrum", "knn"),
+    "Tangent space, logistic": shallow("tangent_space", "logistic"),
+    "Default encoder": {"model": "default_encoder"},
+}
+NETWORKS = {name: network(name) for name in ("EEGNet", "ShallowFBCSPNet", "EEGConformer")} | {
+    "CNN-GRU": network("cnn_gru"),
+    "T-Vector, width 64": network({"name": "tvector", "hidden": 64}),
+}
+
+
+def main() -> None:
+    arguments = parser(__doc__, "methods").parse_args()
+    rows: dict[str, list[str]] = {}
+    for name, dataset in SETS.items():
+        variants = {}
+        for method, keys in (SHALLOW | NETWORKS).items():
+            shuffled = {"name": "kfold"} | ({"test_share": 0.2} if method in NETWORKS else {"k": 10})
+            variants[method] = keys | {"grid": {"protocol": [shuffled, {"name": "session_holdout"}]}}
+        config = {
+            "Configuratron": HEADER | {"deep1010": False},
+            "datasets": {name: dataset},
+            "experiment": {"model": "default_encoder", "protocol": "kfold", "variants": variants},
+        }
+        for row in run(config, arguments.out / name, arguments)["comparison"]:
+            rows.setdefault(row["settings"]["variant"], []).append(f"{100 * row['metrics']['accuracy']:.1f}")
+    print_table(["Accuracy, %", *(f"{name} {split}" for name in SETS for split in ("shuffled", "apart"))], rows)
+
+
+if __name__ == "__main__":
+    main()
