@@ -1,66 +1,75 @@
 """Encoders on unseen people: each real set in turn is enrolled on its first part and probed on its second.
 
-Networks are trained on the other two sets, so on other people and other headsets.
+Networks are trained on the other two sets, so on other people and other headsets. The split and the scoring
+are those of the protocol unseen_thinkers, without its report.
 """
 
+import math
 import time
 from typing import Any
 
-from real_sets import HEADER, SETS, parser, print_table, run
+from real_sets import HEADER, SETS, load, parser, print_table
 
 from dn3id.config.layers import shipped
 from dn3id.config.yaml_io import read_yaml
+from dn3id.data.dataset import Dataset
+from dn3id.evaluation.identification import Trial
+from dn3id.evaluation.metrics import metrics_of
+from dn3id.processes.loading import make_process
+from dn3id.protocols.sessions import two_parts
 
-FILTER_BANK = read_yaml(shipped("experiments") / "parts" / "filterbank.yml")
-# Its epochs give it more training time than the filter bank has; the table shows both times.
-T_VECTOR = {
-    "model": {"name": "tvector", "hidden": 64},
-    "process": {"epochs": 20, "batch_size": 32, "weight_decay": 1e-5, "schedule": "step", "transforms": ["random_crop"]},
+RECIPE = read_yaml(shipped("experiments") / "parts" / "filterbank.yml")
+T_VECTOR = {"name": "tvector", "hidden": 64}
+T_VECTOR_TRAINING = {"batch_size": 32, "weight_decay": 1e-5, "schedule": "step", "transforms": ["random_crop"]}
+# Changes to the filter bank's model and to its process.
+ABLATIONS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "untrained": ({}, {"epochs": 0}),
+    "contrastive loss": ({}, {"objective": "contrastive"}),
+    "angular margin": ({}, {"objective": "margin"}),
+    "log power alone": ({"bands": 0}, {}),
+    "covariances alone": ({"power": False}, {}),
+    "random crops": ({}, {"transforms": [*RECIPE["process"]["transforms"], {"name": "random_crop", "shortest": 0.5}]}),
 }
 
 
-def filter_bank(model: dict[str, Any] | None = None, **process: Any) -> dict[str, Any]:
-    return {"model": FILTER_BANK["model"] | (model or {}), "process": FILTER_BANK["process"] | process}
+def trained(model: Any, process: Any, train: Dataset) -> tuple[Any, float]:
+    started = time.perf_counter()
+    return make_process(model, process).fit(train), time.perf_counter() - started
 
 
-def t_vector_scored(by: str, trained: str) -> dict[str, Any]:
-    return {"model": {"name": "pretrained", "path": trained}, "process": {"epochs": 0, "scoring": by}}
-
-
-UNTRAINED = {"Whitened spectrum": {"model": "whitened_spectrum"}, "Default encoder": {"model": "default_encoder"}}
-NEURAL = {"Filter bank": filter_bank(), "T-Vector": T_VECTOR}
-ABLATIONS = {
-    "Filter bank, untrained": filter_bank(epochs=0),
-    "Filter bank, contrastive loss": filter_bank(objective="contrastive"),
-    "Filter bank, angular margin": filter_bank(objective="margin"),
-    "Filter bank, log power alone": filter_bank({"bands": 0}),
-    "Filter bank, covariances alone": filter_bank({"power": False}),
-    "Filter bank, with random crops": filter_bank(transforms=[*FILTER_BANK["process"]["transforms"], {"name": "random_crop", "shortest": 0.5}]),
-}
+def encoders(train: Dataset, *, neural: bool, ablations: bool) -> Any:
+    """Each encoder's name, the encoder, and the seconds that it was trained for."""
+    yield "Whitened spectrum", make_process("whitened_spectrum"), 0
+    yield "Default encoder", make_process("default_encoder"), 0
+    if neural:
+        bank, seconds = trained(RECIPE["model"], RECIPE["process"], train)
+        yield "Filter bank", bank, seconds
+        epochs = math.ceil(1.5 * seconds / trained(T_VECTOR, T_VECTOR_TRAINING | {"epochs": 1}, train)[1])
+        network, seconds = trained(T_VECTOR, T_VECTOR_TRAINING | {"epochs": epochs}, train)
+        yield "T-Vector, width 64", network, seconds
+        yield "T-Vector, with whitened scoring", network._continued(scoring="whitened"), seconds
+    for name, (model, process) in ABLATIONS.items() if ablations else ():
+        yield f"Filter bank, {name}", *trained(RECIPE["model"] | model, RECIPE["process"] | process, train)
 
 
 def main() -> None:
     options = parser(__doc__, "identification")
-    options.add_argument("--neural", action="store_true", help="also train the networks (about 10 minutes)")
+    options.add_argument("--neural", action="store_true", help="also train the networks (about 7 minutes)")
     options.add_argument("--ablations", action="store_true", help="also vary the filter bank (about 10 minutes)")
     arguments = options.parse_args()
+    data = load({"Configuratron": HEADER, "datasets": SETS}, arguments.out / "sets", arguments).build()
     rows: dict[str, list[str]] = {}
-    seconds: dict[str, float] = {}
+    times: dict[str, list[str]] = {}
     for name in SETS:
-        methods = UNTRAINED | (NEURAL if arguments.neural else {}) | (ABLATIONS if arguments.ablations else {})
-        if arguments.neural:
-            methods["T-Vector, whitened scoring"] = t_vector_scored("whitened", str((arguments.out / name / "T-Vector").resolve()))
-        for method, keys in methods.items():
-            config = {"Configuratron": HEADER, "datasets": SETS, "experiment": keys | {"protocol": {"name": "unseen_thinkers", "test": [name]}}}
-            out = arguments.out / name / method.replace(",", "").replace(" ", "_")
-            timing, started = out.with_suffix(".seconds"), time.process_time()
-            metrics = run(config, out, arguments)["metrics"]
-            if not timing.exists():
-                timing.write_text(str(time.process_time() - started))
-            seconds[method] = seconds.get(method, 0) + float(timing.read_text()) / len(SETS)
+        enrol, probe = two_parts(data.select(datasets=name), (), (), share=0.5, by_class=False, keys=("enrol", "probe"))
+        others = data.select(datasets=[other for other in SETS if other != name])
+        for method, encoder, seconds in encoders(others, neural=arguments.neural, ablations=arguments.ablations):
+            trial = Trial(encoder, enrol, probe)
+            metrics = metrics_of(trial.truth, trial.scores, "thinker")
             rows.setdefault(method, []).append(f"{100 * metrics['rank1']:.1f}, {100 * metrics['eer']:.1f}")
-    header = ["Rank-1 and equal error rate, %", *SETS, "Processor seconds a run"]
-    print_table(header, {method: [*cells, f"{seconds[method]:.0f}"] for method, cells in rows.items()})
+            times.setdefault(method, []).append(f"{seconds:.0f}")
+    header = ["Rank-1, equal error rate (%)", *SETS, "Training (s)"]
+    print_table(header, {method: [*cells, ", ".join(times[method])] for method, cells in rows.items()})
 
 
 if __name__ == "__main__":

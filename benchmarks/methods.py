@@ -1,8 +1,11 @@
 """Every family of method on the real sets, with shuffled windows and with the parts kept apart."""
 
+import json
 from typing import Any
 
-from real_sets import HEADER, SETS, parser, print_table, run
+from real_sets import HEADER, SETS, load, parser, print_table
+
+import dn3id
 
 
 def shallow(feature: str, classifier: str) -> dict[str, Any]:
@@ -10,7 +13,7 @@ def shallow(feature: str, classifier: str) -> dict[str, Any]:
 
 
 def network(model: Any) -> dict[str, Any]:
-    training = {"epochs": 20, "batch_size": 32, "schedule": "cosine"}
+    training = {"epochs": 15, "batch_size": 32, "schedule": "cosine"}
     return {"model": model, "process": training, "Configuratron.sfreq": 128}
 
 
@@ -33,19 +36,24 @@ NETWORKS = {name: network(name) for name in ("EEGNet", "ShallowFBCSPNet", "EEGCo
 
 
 def main() -> None:
-    arguments = parser(__doc__, "methods").parse_args()
+    options = parser(__doc__, "methods")
+    options.add_argument("--jobs", type=int)
+    arguments = options.parse_args()
     rows: dict[str, list[str]] = {}
     for name, dataset in SETS.items():
         variants = {}
         for method, keys in (SHALLOW | NETWORKS).items():
-            shuffled = {"name": "kfold"} | ({"test_share": 0.2} if method in NETWORKS else {"k": 10})
+            shuffled = {"name": "kfold"} | ({"test_share": 0.2} if method in NETWORKS or "XGBoost" in method else {"k": 10})
             variants[method] = keys | {"grid": {"protocol": [shuffled, {"name": "session_holdout"}]}}
         config = {
             "Configuratron": HEADER | {"deep1010": False},
             "datasets": {name: dataset},
             "experiment": {"model": "default_encoder", "protocol": "kfold", "variants": variants},
         }
-        for row in run(config, arguments.out / name, arguments)["comparison"]:
+        out = arguments.out / name
+        if not (out / "metrics.json").exists():  # A finished run is used again.
+            dn3id.run(load(config, out, arguments), out, jobs=arguments.jobs)
+        for row in json.loads((out / "metrics.json").read_text())["comparison"]:
             rows.setdefault(row["settings"]["variant"], []).append(f"{100 * row['metrics']['accuracy']:.1f}")
     print_table(["Accuracy, %", *(f"{name} {split}" for name in SETS for split in ("shuffled", "apart"))], rows)
 

@@ -1,4 +1,4 @@
-"""The three real sets as the identification benchmarks use them, and a way to run a config built in Python."""
+"""The three real sets as the identification benchmarks use them, and a way to load a config built in Python."""
 
 import argparse
 import json
@@ -24,22 +24,15 @@ HEADER = {"sfreq": 256, "preprocess": ["average_reference"]}
 def parser(description: str | None, name: str) -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(description=description)
     result.add_argument("data", type=Path, help="the folder that holds eegmat/, feis/ and eegmmidb/")
-    result.add_argument("--out", type=Path, default=Path("runs", name), help="finished runs here are reused")
-    result.add_argument("--jobs", type=int)
+    result.add_argument("--out", type=Path, default=Path("runs", name))
     return result
 
 
-def run(config: dict[str, Any], out: Path, arguments: argparse.Namespace) -> dict[str, Any]:
-    """The run's metrics.json."""
-    if not (out / "metrics.json").exists():
-        out.parent.mkdir(parents=True, exist_ok=True)
-        path = out.with_suffix(".yml")
-        path.write_text(json.dumps(config, indent=1))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", dn3id.Dn3idWarning)  # Each run's report lists them.
-            loaded = dn3id.load_config(path, variables={"EEG_DATA": str(arguments.data.resolve())})
-            dn3id.run(loaded, out, jobs=arguments.jobs)
-    return json.loads((out / "metrics.json").read_text())
+def load(config: dict[str, Any], stem: Path, arguments: argparse.Namespace) -> Any:
+    warnings.simplefilter("ignore", dn3id.Dn3idWarning)  # Trimmed padding and the like; `inspect` lists them.
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    stem.with_suffix(".yml").write_text(json.dumps(config, indent=1))
+    return dn3id.load_config(stem.with_suffix(".yml"), variables={"EEG_DATA": str(arguments.data.resolve())})
 
 
 def print_table(header: list[str], rows: dict[str, list[str]]) -> None:

@@ -25,41 +25,28 @@ class MrfEegnet(Model):
         shape: Shape,
         *,
         fields: Fields = (0.0625, 0.125, 0.25),
-        filters: Width = 16,
+        filters: Width = 8,
         hidden: Width = 32,
         dropout: Probability = 0.25,
     ) -> None:
         super().__init__(shape)
-        self.branches = nn.ModuleList(
-            nn.Sequential(
-                nn.Conv1d(len(shape.channels), filters, 1, bias=False),
-                nn.Conv1d(
-                    filters,
-                    filters,
-                    round(seconds * shape.sfreq) | 1,
-                    padding="same",
-                    groups=filters,
-                    bias=False,
-                ),
-                nn.BatchNorm1d(filters),
-                nn.ELU(),
-                nn.AvgPool1d(4),
-                nn.Dropout(dropout),
-            )
-            for seconds in fields
-        )
+        lengths = [round(seconds * shape.sfreq) | 1 for seconds in fields]
         width = filters * len(fields)
-        self.separable = nn.Sequential(
-            nn.Conv1d(width, width, 7, padding="same", groups=width, bias=False),
-            nn.Conv1d(width, hidden, 1, bias=False),
-            nn.BatchNorm1d(hidden),
-            nn.ELU(),
-            nn.AvgPool1d(2),
-            nn.Dropout(dropout),
+        self.spatial = nn.Conv2d(len(shape.channels), width, 1, bias=False)
+        self.temporal = nn.ModuleList(
+            nn.Conv2d(filters, filters, (1, length), padding=(0, length // 2), groups=filters, bias=False) for length in lengths
+        )
+        self.blocks = nn.Sequential(
+            *(nn.BatchNorm2d(width), nn.ELU(), nn.AvgPool2d((1, 4)), nn.Dropout(dropout)),
+            nn.Conv2d(width, width, (1, 7), padding=(0, 3), groups=width, bias=False),
+            nn.Conv2d(width, hidden, 1, bias=False),
+            *(nn.BatchNorm2d(hidden), nn.ELU(), nn.AvgPool2d((1, 2)), nn.Dropout(dropout)),
         )
         self.lstm = nn.LSTM(hidden, hidden, batch_first=True)
         self.head = nn.Linear(hidden, shape.outputs)
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
-        joined = self.separable(torch.cat([branch(x) for branch in self.branches], dim=1))
-        return self.lstm(joined.transpose(1, 2))[0].mean(dim=1)
+        # Depthwise convolutions run much faster on a CPU with the channels last.
+        mixed = self.spatial(x[:, :, None].contiguous(memory_format=torch.channels_last))
+        branches = [filters(own) for filters, own in zip(self.temporal, mixed.chunk(len(self.temporal), dim=1), strict=True)]
+        return self.lstm(self.blocks(torch.cat(branches, dim=1))[:, :, 0].transpose(1, 2))[0].mean(dim=1)
