@@ -43,7 +43,9 @@ def main() -> None:
     for name, dataset in SETS.items():
         variants = {}
         for method, keys in (SHALLOW | NETWORKS).items():
-            shuffled = {"name": "kfold"} | ({"test_share": 0.2} if method in NETWORKS or "XGBoost" in method else {"k": 10})
+            shuffled = {"name": "kfold"} | (
+                {"test_share": 0.2} if method in NETWORKS or "XGBoost" in method else {"k": 10}
+            )
             variants[method] = keys | {"grid": {"protocol": [shuffled, {"name": "session_holdout"}]}}
         config = {
             "Configuratron": HEADER | {"deep1010": False},

@@ -26,9 +26,7 @@ _TOP_KEYS = (layers.HEADER, "datasets", "experiment")
 class DatasetConfig:
     """One dataset's keys, known and free, as attributes."""
 
-    def __init__(
-        self, keys: Section, free: Section, tried: tuple[Path, ...], context: plugins.Context
-    ) -> None:
+    def __init__(self, keys: Section, free: Section, tried: tuple[Path, ...], context: plugins.Context) -> None:
         if tried:
             keys["toplevel"] = str(next((path for path in tried if path.is_dir()), tried[0]).resolve())
         self._settings = validated(DatasetSettings, keys, f"datasets.{keys['name']}")
@@ -93,9 +91,7 @@ class Config:
     def _read_datasets(self) -> dict[str, DatasetConfig]:
         entries = layers.dataset_entries(self._tree)
         if not entries:
-            raise Dn3idError(
-                f"{self.path} describes no datasets. Add some under 'datasets'; `dn3id init` drafts them."
-            )
+            raise Dn3idError(f"{self.path} describes no datasets. Add some under 'datasets'; `dn3id init` drafts them.")
         header = substituted(self._tree.get(layers.HEADER) or Section(), self._variables)
         datasets = {}
         for name, entry in entries.items():
@@ -135,9 +131,7 @@ class Config:
         return Dataset.join(dataset.build(jobs=jobs, cluster=cluster) for dataset in self._datasets.values())
 
     def _with(self, changes: Mapping[str, Any]) -> "Config":
-        return Config(
-            _changed(self._tree, changes.items(), None), self.path, self._context.trust, self._variables
-        )
+        return Config(_changed(self._tree, changes.items(), None), self.path, self._context.trust, self._variables)
 
     def _anchored(self, tree: Any, key: str = "") -> Any:
         """`tree`, with the paths of saved models made absolute."""
@@ -154,9 +148,7 @@ class Config:
         datasets = {}
         for name, dataset in self._datasets.items():
             datasets[name] = {
-                key: value
-                for key, value in (dataset._keys | dataset._free).items()
-                if key not in ("recipe", "name")
+                key: value for key, value in (dataset._keys | dataset._free).items() if key not in ("recipe", "name")
             }
         others = {
             key: self._anchored(getattr(self, key)) if key == "experiment" else value
@@ -171,16 +163,12 @@ def _changed(tree: Section, changes: Iterable[tuple[str, Any]], origin: Origin |
         first, second, *_ = (*dotted.split("."), "")
         if first not in (*_TOP_KEYS, *tree):
             if first not in ExperimentSettings.model_fields:
-                raise Dn3idError(
-                    f"Cannot set {dotted}: unknown key '{first}'. {suggest(first, {*_TOP_KEYS, *tree})}"
-                )
+                raise Dn3idError(f"Cannot set {dotted}: unknown key '{first}'. {suggest(first, {*_TOP_KEYS, *tree})}")
             dotted = f"experiment.{dotted}"
         known = tree.get("datasets")
-        if first == "datasets" and dotted.count(".") > 1 and isinstance(known, dict) and second not in known:
-            if meant := misspelling(second, known):
-                raise Dn3idError(
-                    f"Cannot set {dotted}: there is no dataset '{second}'. Did you mean '{meant}'?"
-                )
+        is_new = first == "datasets" and dotted.count(".") > 1 and isinstance(known, dict) and second not in known
+        if is_new and (meant := misspelling(second, tree["datasets"])):
+            raise Dn3idError(f"Cannot set {dotted}: there is no dataset '{second}'. Did you mean '{meant}'?")
         assign(tree, dotted, value, origin)
     return tree
 

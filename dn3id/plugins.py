@@ -80,8 +80,7 @@ def _import_named(kind: str, path: str) -> Any:
     if not (public and any(f"{module}.".startswith(f"{package}.") for package in packages)):
         if not current().trust:
             raise Dn3idError(
-                f"'{path}' would run code from outside dn3id. Read that code, then pass --trust "
-                "(trust=True in Python)."
+                f"'{path}' would run code from outside dn3id. Read that code, then pass --trust (trust=True in Python)."
             )
         for folder in filter(None, (current().folder, Path.cwd())):
             if str(folder) not in sys.path:
@@ -141,7 +140,7 @@ def checked_options(kind: str, plugin: type, spec: Spec, *, positional: int = 0)
     title = f"{kind} {name if isinstance(name, str) else plugin.__name__}"
     taken = list(parameters(plugin).values())[positional:]
     named = {item.name: item for item in taken if item.kind not in (item.VAR_KEYWORD, item.VAR_POSITIONAL)}
-    options = {}
+    options: dict[str, Any] = {}
     for key, value in spec.items():
         if key in named:
             try:

@@ -23,7 +23,10 @@ def noise(channels=4, samples=1000, seed=0):
 
 def write_edf(path, data=None, *, labels=FOUR, sfreq=100, events=(), unit="uV", seed=0, seconds=10):
     data = noise(len(labels), seconds * sfreq, seed) if data is None else data
-    signals = [edfio.EdfSignal(row, sfreq, label=label, physical_dimension=unit) for label, row in zip(labels, data, strict=True)]
+    signals = [
+        edfio.EdfSignal(row, sfreq, label=label, physical_dimension=unit)
+        for label, row in zip(labels, data, strict=True)
+    ]
     path.parent.mkdir(parents=True, exist_ok=True)
     edfio.Edf(signals, annotations=[edfio.EdfAnnotation(*event) for event in events]).write(path)
     return path
@@ -53,7 +56,10 @@ def write_gdf(path, data, labels, sfreq, events):
     header += b" " * 80 * count + struct.pack("<i", sfreq) * count + struct.pack("<i", 3) * count + bytes(32 * count)
     digital = np.round((data + 100) / 200 * 65535 - 32768).astype("<i2")
     table = b"\x01" + sfreq.to_bytes(3, "little") + struct.pack("<I", len(events))
-    table += np.array([at + 1 for at, _ in events], "<u4").tobytes() + np.array([code for _, code in events], "<u2").tobytes()
+    table += (
+        np.array([at + 1 for at, _ in events], "<u4").tobytes()
+        + np.array([code for _, code in events], "<u2").tobytes()
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(header + digital.reshape(count, records, sfreq).transpose(1, 0, 2).tobytes() + table)
 
@@ -82,7 +88,13 @@ def remarks(dataset):
 
 def lab(cohort, **keys):
     """The simulated lab: 6 people, 5 sessions, 16 trials of left and right in each."""
-    return {"toplevel": cohort / "lab", "tmin": 0, "tlen": 2, "sfreq": 100, "events": {"T1": "left", "T2": "right"}} | keys
+    return {
+        "toplevel": cohort / "lab",
+        "tmin": 0,
+        "tlen": 2,
+        "sfreq": 100,
+        "events": {"T1": "left", "T2": "right"},
+    } | keys
 
 
 SPECTRUM = {"name": "features", "features": ["log_spectrum"], "classifier": "knn"}
@@ -117,3 +129,23 @@ class Power(dn3id.Model):
     def embed(self, x, mask):
         power = (x.var(dim=2) + 1e-6).log()
         return self.gain * (power - power.mean(dim=1, keepdim=True))
+
+
+def write_sample_tables(folder):
+    """The simulated recordings that tests/data/format1 was made from. NumPy never changes RandomState's stream."""
+    for person in (1, 2):
+        (folder / f"data/p{person}").mkdir(parents=True)
+        for session in (1, 2):
+            values = np.random.RandomState(10 * person + session).randint(-30, 30, (1024, 4)) * [
+                person,
+                1,
+                3 - person,
+                1,
+            ]
+            lines = [
+                "# simulated, sampling rate: 128",
+                "AF3 (uV),O1 (uV),O2 (uV),AF4 (uV)",
+                *(",".join(map(str, row)) for row in values),
+            ]
+            (folder / f"data/p{person}/{session}.csv").write_bytes("\n".join(lines).encode())
+    (folder / "data/SIMULATED.md").touch()

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 import torch
-
 from builders import build, mne_values, remarks, write_config, write_edf
+
 from dn3id import Dn3idError
 from dn3id.data import cache, rejection
 from dn3id.preprocess.pipeline import Pipeline
@@ -30,7 +30,7 @@ def test_reopening_reads_no_signal(data, monkeypatch):
 @pytest.mark.parametrize("size", [0, 20, 5000])
 def test_a_truncated_entry_is_noticed_and_rebuilt(data, empty_cache, size):
     expected = build(data, cache=False).to_numpy()[0]
-    build(data)
+    build(data).to_numpy()
     os.truncate(next(empty_cache.rglob("*.signal")), size)
     again = build(data)
     np.testing.assert_array_equal(again.to_numpy()[0], expected)
@@ -72,8 +72,16 @@ def test_a_cache_that_cannot_be_written_is_a_clear_error_even_when_bad_files_are
 @pytest.mark.skipif(os.name != "posix", reason="uses ulimit")
 def test_a_full_disk_is_a_clear_error_and_spoils_nothing(tmp_path, data, empty_cache):
     config = write_config(tmp_path, {"d": {"toplevel": data, "tlen": 1}})
-    ended = subprocess.run(["sh", "-c", 'ulimit -f 40; exec "$@"', "sh", sys.executable, "-B", "-m", "dn3id", "prepare", config], capture_output=True, text=True)
-    assert (ended.returncode, "Traceback" in ended.stderr, "Free some space" in ended.stderr) == (2, False, True)
+    ended = subprocess.run(
+        ["sh", "-c", 'ulimit -f 40; exec "$@"', "sh", sys.executable, "-B", "-m", "dn3id", "prepare", config],
+        capture_output=True,
+        text=True,
+    )
+    assert (ended.returncode, "Traceback" in ended.stderr, "Free some space" in ended.stderr) == (
+        2,
+        False,
+        True,
+    )
     assert not [path for path in empty_cache.rglob("*") if path.is_file()]
     assert len(build(data)) == 60
 
@@ -83,6 +91,21 @@ def test_more_recordings_than_open_files_allowed(tmp_path, empty_cache):
     for number in range(300):
         write_edf(tmp_path / f"data/{number}/1.edf", seed=number, seconds=1)
     config = write_config(tmp_path, {"d": {"toplevel": "data", "tlen": 1}})
-    subprocess.run(["sh", "-c", 'ulimit -n 64; exec "$@"', "sh", sys.executable, "-m", "dn3id", "export", config, "--out", tmp_path / "x.npz"], check=True)
+    subprocess.run(
+        [
+            "sh",
+            "-c",
+            'ulimit -n 64; exec "$@"',
+            "sh",
+            sys.executable,
+            "-m",
+            "dn3id",
+            "export",
+            config,
+            "--out",
+            tmp_path / "x.npz",
+        ],
+        check=True,
+    )
     with np.load(tmp_path / "x.npz") as arrays:
         assert arrays["x"].shape == (300, 90, 100)

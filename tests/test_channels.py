@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from builders import noise, raw_of
 
 import dn3id
-from builders import noise, raw_of
 from dn3id.channels.deep1010 import EEG_ROWS, ROWS, assign_rows
 from dn3id.channels.labels import kinds_of
 from dn3id.channels.positions import position
@@ -14,16 +14,52 @@ def rows_of(labels, **options):
 
 def test_the_rows_are_dn3s():
     assert (len(ROWS), len(EEG_ROWS)) == (90, 77)
-    assert [ROWS.index(name) for name in ("NZ", "T7", "T3", "CZ", "IZ", "VEOGL", "A1", "SCALE", "EX5")] == [0, 32, 33, 37, 76, 77, 81, 84, 89]
+    assert [ROWS.index(name) for name in ("NZ", "T7", "T3", "CZ", "IZ", "VEOGL", "A1", "SCALE", "EX5")] == [
+        0,
+        32,
+        33,
+        37,
+        76,
+        77,
+        81,
+        84,
+        89,
+    ]
     assert all(position(name) is not None for name in EEG_ROWS)
 
 
 @pytest.mark.parametrize(
     ("label", "row"),
     [
-        *[("Fc3.", "FC3"), ("Cz..", "CZ"), ("EEG FP1-REF", "FP1"), ("EEG T5-LE", "P7"), ("EEG-Fz", "FZ"), ("EEG.AF3", "AF3")],
-        *[("C3-M2", "C3"), ("EEG A1-REF", "A1"), ("EOG-left", "HEOGL"), ("ECG ECG", "EX1"), ("EEG EKG1-REF", "EX1")],
-        *[(label, None) for label in ("PHOTIC-REF", "EEG A2-A1", "EEG Fpz-Cz", "EEG SP1-REF", "EEG PG1-REF", "EEG 30-REF", "CQ_AF3", "DC1", "IBI")],
+        *[
+            ("Fc3.", "FC3"),
+            ("Cz..", "CZ"),
+            ("EEG FP1-REF", "FP1"),
+            ("EEG T5-LE", "P7"),
+            ("EEG-Fz", "FZ"),
+            ("EEG.AF3", "AF3"),
+        ],
+        *[
+            ("C3-M2", "C3"),
+            ("EEG A1-REF", "A1"),
+            ("EOG-left", "HEOGL"),
+            ("ECG ECG", "EX1"),
+            ("EEG EKG1-REF", "EX1"),
+        ],
+        *[
+            (label, None)
+            for label in (
+                "PHOTIC-REF",
+                "EEG A2-A1",
+                "EEG Fpz-Cz",
+                "EEG SP1-REF",
+                "EEG PG1-REF",
+                "EEG 30-REF",
+                "CQ_AF3",
+                "DC1",
+                "IBI",
+            )
+        ],
     ],
 )
 def test_a_label_is_parsed_and_never_guessed_at(label, row):

@@ -2,9 +2,9 @@ import subprocess
 import sys
 
 import pytest
+from builders import ROOT, write_edf
 
 import dn3id
-from builders import ROOT, write_edf
 from dn3id import Dn3idError
 
 
@@ -17,7 +17,10 @@ BASE = "datasets:\n  d:\n    toplevel: data\n    tlen: 1\n"
 
 
 def test_ids_stay_as_typed_and_numbers_are_numbers(tmp_path):
-    dataset = load(tmp_path, BASE + "    exclude_people: [010, no, on, 1.10, 7, 1e3]\n    hpf: 1e-3\n    drop_bad: yes\n    lr: 1e-3").datasets["d"]
+    dataset = load(
+        tmp_path,
+        BASE + "    exclude_people: [010, no, on, 1.10, 7, 1e3]\n    hpf: 1e-3\n    drop_bad: yes\n    lr: 1e-3",
+    ).datasets["d"]
     assert dataset.exclude_people == ("010", "no", "on", "1.10", "7", "1e3")
     assert (dataset.hpf, dataset.drop_bad, dataset.lr) == (0.001, True, 0.001)
 
@@ -70,13 +73,23 @@ def test_paths_follow_the_file_that_gives_them(tmp_path, monkeypatch):
     (tmp_path / "sets/b.json").write_text('{\n\t"name": "b", "toplevel": "other", "tlen": 1}')
     monkeypatch.chdir(tmp_path / "work")
     config = load(tmp_path, "datasets: !include sets/*.*")
-    assert {name: dataset.toplevel for name, dataset in config.datasets.items()} == {"a": tmp_path / "sets/data", "b": tmp_path / "work/other"}
+    assert {name: dataset.toplevel for name, dataset in config.datasets.items()} == {
+        "a": tmp_path / "sets/data",
+        "b": tmp_path / "work/other",
+    }
 
 
 def test_the_entry_overrides_the_header_and_the_header_the_recipe(tmp_path, monkeypatch):
     monkeypatch.setenv("WHERE", "/somewhere")
-    text = "Configuratron: {sfreq: 256, tlen: 3}\ndatasets:\n  d:\n    recipe: physionet_mmi\n    toplevel: ${WHERE}/x\n    tlen: 2\n"
-    dataset = load(tmp_path, text, overrides=["datasets.d.exclude_people=[S001, 010]", "datasets.d.exclude_sessions=*R01"]).datasets["d"]
+    text = (
+        "Configuratron: {sfreq: 256, tlen: 3}\ndatasets:\n  d:\n    recipe: physionet_mmi\n    toplevel: "
+        "${WHERE}/x\n    tlen: 2\n"
+    )
+    dataset = load(
+        tmp_path,
+        text,
+        overrides=["datasets.d.exclude_people=[S001, 010]", "datasets.d.exclude_sessions=*R01"],
+    ).datasets["d"]
     assert (dataset.sfreq, dataset.tlen, dataset.tmin, str(dataset.toplevel)) == (256, 2, 0, "/somewhere/x")
     assert (dataset.exclude_people, dataset.exclude_sessions) == (("S001", "010"), ("*R01",))
     assert load(tmp_path, text + "    stride: 8").datasets["d"].tmin is None
@@ -93,7 +106,12 @@ def test_a_faulty_override_is_refused(tmp_path, override):
 def test_a_file_written_for_dn3_loads_unchanged(tmp_path):
     events = [(1, 1, "T1"), (3, 1, "T2"), (5, 1, "T0")]
     for seed, name in enumerate(["S001R04", "S001R03", "S088R04"]):
-        write_edf(tmp_path / f"base/mmi/{name[:4]}/{name}.edf", events=events, seed=seed, labels=["Fz..", "EEG T1-REF", "EEG T10-REF", "X"])
+        write_edf(
+            tmp_path / f"base/mmi/{name[:4]}/{name}.edf",
+            events=events,
+            seed=seed,
+            labels=["Fz..", "EEG T1-REF", "EEG T10-REF", "X"],
+        )
     config = load(
         tmp_path,
         """
@@ -130,14 +148,27 @@ datasets:
     assert (config.training_configuration.folds, config.experiment.epochs) == (5, 3)
     assert config.datasets["mmidb"].train_params.epochs == 7
     data = config.datasets["mmidb"].build()
-    assert data.windows[["session", "onset", "label"]].to_numpy().tolist() == [["S001R04", 0.75, "T1"], ["S001R04", 2.75, "T2"]]
-    assert [name for name, present in zip(data.channels, data[0].mask, strict=True) if present] == ["FZ", "FT9", "T10", "SCALE"]
+    assert data.windows[["session", "onset", "label"]].to_numpy().tolist() == [
+        ["S001R04", 0.75, "T1"],
+        ["S001R04", 2.75, "T2"],
+    ]
+    assert [name for name, present in zip(data.channels, data[0].mask, strict=True) if present] == [
+        "FZ",
+        "FT9",
+        "T10",
+        "SCALE",
+    ]
 
 
 def test_loading_a_config_imports_neither_torch_nor_mne(tmp_path):
     load(tmp_path, BASE)
-    code = "import sys, dn3id, dn3id.cli.main; dn3id.load_config('c.yml'); print({'torch', 'mne', 'pandas'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True).stdout == "set()\n"
+    code = (
+        "import sys, dn3id, dn3id.cli.main; dn3id.load_config('c.yml'); print({'torch', 'mne', "
+        "'pandas'} & set(sys.modules))"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True).stdout == "set()\n"
+    )
 
 
 def test_every_package_is_listed_for_the_wheel():

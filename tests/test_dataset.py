@@ -3,10 +3,10 @@ import tracemalloc
 import numpy as np
 import pytest
 import torch
+from builders import build, noise, raw_of, separable
 from torch.utils.data import DataLoader
 
 import dn3id
-from builders import build, noise, raw_of, separable
 from dn3id import Dn3idError
 from dn3id.data.batch import shuffled
 
@@ -67,13 +67,25 @@ def test_writing_to_a_batch_leaves_the_dataset_alone():
 
 def test_joined_datasets_keep_their_people_apart_and_match_classes_by_name():
     def one(name, y, channels):
-        return dn3id.from_arrays(noise(4, 50, len(name)).reshape(2, 2, 50) * 1e-6, sfreq=50, channels=channels, thinker="S001", y=y, name=name, deep1010=False)
+        return dn3id.from_arrays(
+            noise(4, 50, len(name)).reshape(2, 2, 50) * 1e-6,
+            sfreq=50,
+            channels=channels,
+            thinker="S001",
+            y=y,
+            name=name,
+            deep1010=False,
+        )
 
     second = one("bb", ["right", "up"], ["EEG T3", "Cz"])
     joined = one("a", ["right", "left"], ["Cz", "T7.."]) + second
     assert list(joined.thinkers) == ["a/S001", "bb/S001"]
     batch = joined.batch(range(4))
-    assert (batch.thinker.tolist(), batch.y.tolist(), joined.classes) == ([0, 0, 1, 1], [1, 0, 1, 2], {0: "left", 1: "right", 2: "up"})
+    assert (batch.thinker.tolist(), batch.y.tolist(), joined.classes) == (
+        [0, 0, 1, 1],
+        [1, 0, 1, 2],
+        {0: "left", 1: "right", 2: "up"},
+    )
     assert torch.equal(batch.x[2], second[0].x.flip(0))
     with pytest.raises(Dn3idError, match="different rates"):
         _ = joined + separable(deep1010=False)

@@ -8,9 +8,9 @@ import time
 
 import numpy as np
 import pytest
+from builders import ROOT, SPECTRUM, TINY, lab, write_config
 
 import dn3id
-from builders import ROOT, SPECTRUM, TINY, lab, write_config
 from dn3id import parallel
 from dn3id.data import cache
 
@@ -33,14 +33,21 @@ def test_prepare_survives_kills_and_two_processes_fill_one_cache(tmp_path, cohor
         before = cache.usage()[0]
         assert kill_once([*DN3ID, "prepare", config], lambda before=before: cache.usage()[0] > before, delay)
     assert 0 < cache.usage()[0] < 30
-    assert [each.wait() for each in [subprocess.Popen([*DN3ID, "prepare", config], stdout=subprocess.DEVNULL) for _ in range(2)]] == [0, 0]
+    assert [
+        each.wait()
+        for each in [subprocess.Popen([*DN3ID, "prepare", config], stdout=subprocess.DEVNULL) for _ in range(2)]
+    ] == [0, 0]
     dataset = dn3id.load_config(config).datasets["lab"]
     np.testing.assert_array_equal(dataset.build().to_numpy()[0], dataset.replace(cache=False).build().to_numpy()[0])
     assert cache.usage()[0] == 30
 
 
 def test_a_study_that_is_killed_in_training_and_between_folds_ends_as_an_unbroken_one(tmp_path, cohort):
-    experiment = {"model": TINY, "process": {"epochs": 8, "patience": 8, "transforms": ["random_crop"]}, "protocol": {"name": "kfold", "k": 3}}
+    experiment = {
+        "model": TINY,
+        "process": {"epochs": 8, "patience": 8, "transforms": ["random_crop"]},
+        "protocol": {"name": "kfold", "k": 3},
+    }
     config = write_config(tmp_path, {"lab": lab(cohort, exclude_sessions=["[3-5]"])}, experiment)
     command, out = [*DN3ID, "run", config, "--out", tmp_path / "killed", "--jobs", "1"], tmp_path / "killed"
     delays = np.random.default_rng(0).uniform(0, 0.15, 2)
@@ -69,8 +76,17 @@ def test_local_workers_give_answers_in_order_and_pass_errors_on():
 def test_local_processes_and_a_dask_cluster_agree_with_one_process(tmp_path, cohort, empty_cache):
     from distributed import LocalCluster
 
-    tuned = {"model": SPECTRUM, "process": None, "tune": {"trials": 3, "space": {"model.classifier.n_neighbors": {"low": 1, "high": 9}}}}
-    experiment = {"model": TINY, "process": {"epochs": 2}, "protocol": {"name": "kfold", "k": 2}, "variants": {"network": {}, "tuned": tuned}}
+    tuned = {
+        "model": SPECTRUM,
+        "process": None,
+        "tune": {"trials": 3, "space": {"model.classifier.n_neighbors": {"low": 1, "high": 9}}},
+    }
+    experiment = {
+        "model": TINY,
+        "process": {"epochs": 2},
+        "protocol": {"name": "kfold", "k": 2},
+        "variants": {"network": {}, "tuned": tuned},
+    }
     config = write_config(tmp_path, {"lab": lab(cohort, exclude_sessions=["[3-5]"])}, experiment)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         on_cluster = dn3id.run(config, tmp_path / "cluster", cluster=cluster.scheduler_address)
@@ -82,15 +98,38 @@ def test_local_processes_and_a_dask_cluster_agree_with_one_process(tmp_path, coh
 
 
 def test_two_ranks_agree_with_one_process(tmp_path, cohort):
-    process = {"epochs": 3, "batch_size": 25, "optimizer": "sgd", "lr": 0.05, "patience": 3, "transforms": ["random_crop"]}
+    process = {
+        "epochs": 3,
+        "batch_size": 25,
+        "optimizer": "sgd",
+        "lr": 0.05,
+        "patience": 3,
+        "transforms": ["random_crop"],
+    }
     experiment = {"model": TINY | {"dropout": 0}, "process": process, "protocol": "session_holdout"}
     config = write_config(tmp_path, {"lab": lab(cohort, exclude_sessions=["[3-5]"])}, experiment)
-    torchrun = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2", "--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"]
+    torchrun = [
+        sys.executable,
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--rdzv-backend=c10d",
+        "--rdzv-endpoint=127.0.0.1:0",
+        "--local-addr=127.0.0.1",
+    ]
     loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
-    ended = subprocess.run([*torchrun, ROOT / "experiments/tvectors.py", config, "--out", tmp_path / "ranks"], env=os.environ | loopback, capture_output=True, text=True, timeout=300)
+    ended = subprocess.run(
+        [*torchrun, ROOT / "experiments/tvectors.py", config, "--out", tmp_path / "ranks"],
+        env=os.environ | loopback,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
     assert (ended.returncode, ended.stdout.count("Report:")) == (0, 1), ended.stderr
     alone = dn3id.run(config, tmp_path / "alone")
     theirs, ours = dn3id.load_model(tmp_path / "ranks"), dn3id.load_model(alone.out)
     for key, weights in ours.state().items():
         np.testing.assert_allclose(theirs.state()[key], weights, atol=1e-4)
-    assert json.loads((tmp_path / "ranks/metrics.json").read_text())["metrics"] == pytest.approx(alone.metrics, abs=0.011)
+    assert json.loads((tmp_path / "ranks/metrics.json").read_text())["metrics"] == pytest.approx(
+        alone.metrics, abs=0.011
+    )

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import pywt
+from builders import noise, separable
 from mne_features import univariate
 from scipy import signal, stats
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from builders import noise, separable
 from dn3id import plugins
 from dn3id.features import encoders
 from dn3id.features.scoring import Scorer
@@ -21,14 +21,31 @@ def feature(name, x=X, **options):
 
 
 def test_moments_and_db4_energy_equal_mne_features():
-    functions = (univariate.compute_mean, univariate.compute_variance, univariate.compute_skewness, univariate.compute_kurtosis)
-    np.testing.assert_allclose(feature("moments"), [np.concatenate([each(window) for each in functions]) for window in X], rtol=1e-9)
-    np.testing.assert_allclose(feature("wavelet_energy"), [univariate.compute_wavelet_coef_energy(window) for window in X], rtol=1e-9)
+    functions = (
+        univariate.compute_mean,
+        univariate.compute_variance,
+        univariate.compute_skewness,
+        univariate.compute_kurtosis,
+    )
+    np.testing.assert_allclose(
+        feature("moments"), [np.concatenate([each(window) for each in functions]) for window in X], rtol=1e-9
+    )
+    np.testing.assert_allclose(
+        feature("wavelet_energy"), [univariate.compute_wavelet_coef_energy(window) for window in X], rtol=1e-9
+    )
 
 
 def test_the_nine_statistics():
     for row, values in zip(X[0], feature("stv")[0].reshape(14, 9), strict=True):
-        expected = [row.mean(), row.max(), row.min(), row.std(ddof=1), row.var(ddof=1), stats.kurtosis(row, fisher=False), stats.skew(row)]
+        expected = [
+            row.mean(),
+            row.max(),
+            row.min(),
+            row.std(ddof=1),
+            row.var(ddof=1),
+            stats.kurtosis(row, fisher=False),
+            stats.skew(row),
+        ]
         np.testing.assert_allclose(values, [*expected, row.sum(), np.median(row)], rtol=1e-9)
 
 
@@ -37,7 +54,9 @@ def test_iwe_and_twe_follow_the_papers_equations():
     assert iwe.shape == twe.shape == (3, 70)
     for place, w in enumerate(pywt.wavedec(X[1, 2], "bior2.2", level=4)):
         assert iwe[1, 10 + place] == pytest.approx(np.log10(sum(value**2 for value in w) / len(w)))
-        assert twe[1, 10 + place] == pytest.approx(np.log10(sum(abs(w[r] ** 2 - w[r - 1] * w[r + 1]) for r in range(1, len(w) - 1)) / len(w)))
+        assert twe[1, 10 + place] == pytest.approx(
+            np.log10(sum(abs(w[r] ** 2 - w[r - 1] * w[r + 1]) for r in range(1, len(w) - 1)) / len(w))
+        )
 
 
 @pytest.mark.parametrize("wavelet", ["haar", "db4", "bior2.2", "sym8"])

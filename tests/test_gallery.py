@@ -7,9 +7,9 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from builders import TINY, build, mne_values, write_edf
 
 import dn3id
-from builders import TINY, build, mne_values, write_edf
 from dn3id import Dn3idError, Gallery
 from dn3id.identity import store, threshold
 from dn3id.processes.loading import make_process
@@ -37,12 +37,25 @@ def gallery(tmp_path, cohort):
 def test_the_commands(tmp_path, cohort, cli):
     path = tmp_path / "g"
     for person in range(1, 11):
-        assert cli("enroll", path, clinic(cohort, person, 1), "--person", f"p{person}'; DROP TABLE recordings; --").status == 0
+        assert (
+            cli(
+                "enroll",
+                path,
+                clinic(cohort, person, 1),
+                "--person",
+                f"p{person}'; DROP TABLE recordings; --",
+            ).status
+            == 0
+        )
     name = "p2'; DROP TABLE recordings; --"
-    known, stranger, itself = json.loads(cli("identify", path, clinic(cohort, 2, 2), clinic(cohort, 20, 2), clinic(cohort, 2, 1), "--json").out)
+    known, stranger, itself = json.loads(
+        cli("identify", path, clinic(cohort, 2, 2), clinic(cohort, 20, 2), clinic(cohort, 2, 1), "--json").out
+    )
     assert (known["person"], known["ranking"][0]["person"], stranger["person"]) == (name, name, None)
     assert (known["enrolled"], itself["enrolled"], len(stranger["ranking"])) == (False, True, 10)
-    assert [cli("verify", path, clinic(cohort, person, 2), "--person", name, "--far", 0.05).status for person in (2, 3)] == [0, 1]
+    assert [
+        cli("verify", path, clinic(cohort, person, 2), "--person", name, "--far", 0.05).status for person in (2, 3)
+    ] == [0, 1]
     assert cli("forget", path, "--person", name).status == 0
     assert len(json.loads(cli("people", path, "--json").out)) == 9
     assert cli("verify", path, clinic(cohort, 2, 2), "--person", name).status == 2
@@ -51,8 +64,16 @@ def test_the_commands(tmp_path, cohort, cli):
 
 
 def test_identifying_imports_no_torch(gallery, cohort):
-    code = "import sys, dn3id; dn3id.Gallery(sys.argv[1]).identify(sys.argv[2]); print({'torch', 'sklearn'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code, gallery.path, clinic(cohort, 1, 2)], capture_output=True, text=True).stdout == "set()\n"
+    code = (
+        "import sys, dn3id; dn3id.Gallery(sys.argv[1]).identify(sys.argv[2]); print({'torch', "
+        "'sklearn'} & set(sys.modules))"
+    )
+    assert (
+        subprocess.run(
+            [sys.executable, "-c", code, gallery.path, clinic(cohort, 1, 2)], capture_output=True, text=True
+        ).stdout
+        == "set()\n"
+    )
 
 
 @pytest.mark.skipif(os.name != "posix", reason="POSIX permissions")
@@ -63,7 +84,11 @@ def test_only_its_owner_can_read_it(gallery):
 def test_forget_leaves_no_trace(gallery):
     with store.opened(gallery.path) as opened:
         template = opened.templates()[2]
-    traces = [template.person.encode(), template.fingerprint.encode(), *(row.tobytes()[:24] for row in template.statistics)]
+    traces = [
+        template.person.encode(),
+        template.fingerprint.encode(),
+        *(row.tobytes()[:24] for row in template.statistics),
+    ]
     assert sum(trace in gallery.path.read_bytes() for trace in traces) > len(traces) - 3
     gallery.forget(template.person)
     assert not any(trace in gallery.path.read_bytes() for trace in traces)
@@ -101,13 +126,18 @@ def test_the_threshold_follows_the_rate_and_not_the_probes(gallery, cohort):
     probes = [clinic(cohort, person, 2) for person in (1, 2, 15)]
     assert gallery.identify(probes)[0] == gallery.identify(probes[0])[0]
     assert gallery.identify(probes[0], far=0.01)[0].threshold > gallery.identify(probes[0], far=0.2)[0].threshold
-    assert gallery.identify(probes[0], strangers=[clinic(cohort, person, 1) for person in range(10, 16)])[0].threshold != gallery.identify(probes[0])[0].threshold
+    assert (
+        gallery.identify(probes[0], strangers=[clinic(cohort, person, 1) for person in range(10, 16)])[0].threshold
+        != gallery.identify(probes[0])[0].threshold
+    )
 
 
 def test_the_threshold_gives_its_rate_on_normal_scores():
     random = np.random.default_rng(0)
     draws = np.tanh(0.4 + 0.1 * random.standard_normal((3000, 9, 1)))
-    assert np.mean([own[0, 0] > threshold.threshold(list(own[1:]), 8, 0.1, of_best=True) for own in draws]) == pytest.approx(0.1, abs=0.02)
+    assert np.mean(
+        [own[0, 0] > threshold.threshold(list(own[1:]), 8, 0.1, of_best=True) for own in draws]
+    ) == pytest.approx(0.1, abs=0.02)
 
 
 def test_a_small_gallery_says_that_its_threshold_is_not_calibrated(tmp_path, cohort):
@@ -129,7 +159,18 @@ def test_a_gallery_remembers_its_model_and_refuses_another(tmp_path, cohort, mod
 
 def test_two_writers_lose_nothing(tmp_path, cohort):
     code = "import sys, dn3id\nfor file in sys.argv[2:]: dn3id.Gallery(sys.argv[1]).enroll(file, person=file)"
-    writers = [subprocess.Popen([sys.executable, "-c", code, tmp_path / "g", *(clinic(cohort, person, session) for person in range(1, 9))]) for session in (1, 2)]
+    writers = [
+        subprocess.Popen(
+            [
+                sys.executable,
+                "-c",
+                code,
+                tmp_path / "g",
+                *(clinic(cohort, person, session) for person in range(1, 9)),
+            ]
+        )
+        for session in (1, 2)
+    ]
     assert [writer.wait() for writer in writers] == [0, 0]
     assert len(Gallery(tmp_path / "g").people) == 16
 

@@ -16,7 +16,9 @@ def test_metrics_equal_scikit_learns(classes):
     scores = softmax(random.standard_normal((400, classes)) + np.eye(classes)[truth], axis=1)
     ours = metrics.metrics_of(truth, scores, "event", ["balanced_accuracy", "cohen_kappa", "neg_log_loss"])
     predicted = scores.argmax(axis=1)
-    assert ours["auc"] == pytest.approx(sk.roc_auc_score(truth, scores[:, 1] if classes == 2 else scores, multi_class="ovr"))
+    assert ours["auc"] == pytest.approx(
+        sk.roc_auc_score(truth, scores[:, 1] if classes == 2 else scores, multi_class="ovr")
+    )
     assert ours["accuracy"] == sk.accuracy_score(truth, predicted)
     assert ours["balanced_accuracy"] == pytest.approx(ours["recall"])
     assert ours["cohen_kappa"] == sk.cohen_kappa_score(truth, predicted)

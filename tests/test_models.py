@@ -4,9 +4,9 @@ import shutil
 import numpy as np
 import pytest
 import torch
+from builders import EPOC, ROOT, separable
 
 import dn3id
-from builders import EPOC, ROOT, separable
 from dn3id import Dn3idError, errors
 from dn3id.channels.deep1010 import EEG_ROWS
 from dn3id.models.cnn_gru import CnnGru
@@ -25,7 +25,11 @@ def test_cnn_gru_has_the_reports_number_of_parameters():
 
 def test_the_tvector_network_is_the_papers_and_takes_any_length():
     network = TVector(Shape(EEG_ROWS, 1280, 256, 10)).eval()
-    layers = [(each.kernel_size[0], each.dilation[0], each.out_channels) for each in network.frames if isinstance(each, torch.nn.Conv1d)]
+    layers = [
+        (each.kernel_size[0], each.dilation[0], each.out_channels)
+        for each in network.frames
+        if isinstance(each, torch.nn.Conv1d)
+    ]
     assert layers == [(5, 1, 384), (3, 2, 384), (3, 3, 384), (1, 1, 384), (1, 1, 1152)]
     for length in (3, 97):
         x = torch.randn(2, 77, length)
@@ -46,7 +50,18 @@ def test_the_fast_dropout_drops_at_its_rate_and_keeps_the_mean():
     assert (float((dropped == 0).float().mean()), float(dropped.mean())) == pytest.approx((0.1, 1), abs=0.003)
 
 
-@pytest.mark.parametrize("model", ["EEGNet", "shallow_fbcsp_net", "braindecode.models:EEGConformer", "TIDNet", "cnn_gru", "mrf_eegnet", "filterbank"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        "EEGNet",
+        "shallow_fbcsp_net",
+        "braindecode.models:EEGConformer",
+        "TIDNet",
+        "cnn_gru",
+        "mrf_eegnet",
+        "filterbank",
+    ],
+)
 def test_a_network_takes_its_shape_from_the_data_and_survives_saving(tmp_path, model):
     data = separable(samples=256, trials=8, deep1010=False)
     process = make_process(model, {"epochs": 1}).fit(data)
@@ -58,7 +73,10 @@ def test_a_network_takes_its_shape_from_the_data_and_survives_saving(tmp_path, m
 
 def test_bendr_comes_from_braindecode():
     data = separable(samples=256, trials=2)
-    process = make_process({"name": "BENDR", "encoder_h": 16, "contextualizer_hidden": 16, "transformer_layers": 1}, {"epochs": 1}).fit(data)
+    process = make_process(
+        {"name": "BENDR", "encoder_h": 16, "contextualizer_hidden": 16, "transformer_layers": 1},
+        {"epochs": 1},
+    ).fit(data)
     assert process.predict(data).shape == (8, 4)
 
 
@@ -80,14 +98,22 @@ def test_moment_equals_momentfm_on_a_small_random_checkpoint(length):
     np.testing.assert_allclose(network.embed(x, torch.ones(2, 3, dtype=torch.bool)).detach(), expected, atol=2e-5)
 
 
-@pytest.mark.parametrize(("options", "moves"), [({"epochs": 0}, (False, False)), ({"freeze": True}, (False, True)), ({}, (True, True))])
+@pytest.mark.parametrize(
+    ("options", "moves"),
+    [({"epochs": 0}, (False, False)), ({"freeze": True}, (False, True)), ({}, (True, True))],
+)
 def test_moment_zero_shot_head_only_and_fine_tuned(tmp_path, options, moves):
     shutil.copytree(MOMENT, tmp_path / "checkpoint")
     data, model = separable(trials=4), {"name": "moment", "checkpoint": str(tmp_path / "checkpoint")}
     before = make_process(model, {"epochs": 0}).fit(data).network
-    process = make_process({"name": "embeddings", "network": model, "process": {"epochs": 1} | options, "classifier": "svm"}).fit(data)
+    process = make_process(
+        {"name": "embeddings", "network": model, "process": {"epochs": 1} | options, "classifier": "svm"}
+    ).fit(data)
     after = process._inner.network
-    assert (not torch.equal(before.patches.weight, after.patches.weight), not torch.equal(before.head[1].weight, after.head[1].weight)) == moves
+    assert (
+        not torch.equal(before.patches.weight, after.patches.weight),
+        not torch.equal(before.head[1].weight, after.head[1].weight),
+    ) == moves
     process.save(tmp_path / "model")
     shutil.rmtree(tmp_path / "checkpoint")
     np.testing.assert_allclose(dn3id.load_model(tmp_path / "model").predict(data), process.predict(data), atol=1e-5)
@@ -96,7 +122,9 @@ def test_moment_zero_shot_head_only_and_fine_tuned(tmp_path, options, moves):
 def test_the_matrix_logarithm_has_the_right_gradient_also_at_equal_eigenvalues():
     torch.manual_seed(0)
     for factor in (torch.randn(4, 4, dtype=torch.float64), torch.eye(4, dtype=torch.float64)):
-        assert torch.autograd.gradcheck(lambda a: _MatrixLog.apply(a @ a.T + torch.eye(4)), factor.requires_grad_(), atol=1e-4)
+        assert torch.autograd.gradcheck(
+            lambda a: _MatrixLog.apply(a @ a.T + torch.eye(4)), factor.requires_grad_(), atol=1e-4
+        )
 
 
 def test_the_filter_bank_ignores_the_reference_the_order_and_absent_channels():

@@ -1,6 +1,6 @@
 import pytest
-
 from builders import described, lab, run, write_config, write_edf
+
 from dn3id import Dn3idError, load_config, plugins
 from dn3id.registry import KINDS
 
@@ -18,7 +18,9 @@ def test_outside_code_is_imported_only_with_trust(tmp_path):
     write_edf(tmp_path / "data/a/1.edf")
     (tmp_path / "own_step.py").write_text(STEP.format(factor=2))
     plain = described(tmp_path / "data").build()
-    path = write_config(tmp_path, {"d": {"toplevel": "data", "tlen": 1, "deep1010": False, "preprocess": ["own_step:Times"]}})
+    path = write_config(
+        tmp_path, {"d": {"toplevel": "data", "tlen": 1, "deep1010": False, "preprocess": ["own_step:Times"]}}
+    )
     with pytest.raises(Dn3idError, match="--trust"):
         load_config(path).build()
     assert not (tmp_path / "imported").exists()
@@ -56,7 +58,10 @@ def test_every_built_in_name_is_found(kind, name):
         ({"model": "tvector", "process": {"epochs": -1}}, r"line \d+: process.*epochs"),
         ({"model": "tvectr"}, "Did you mean 'tvector'"),
         ({"model": {"name": "features", "features": ["iwee"]}}, "Did you mean 'iwe'"),
-        ({"model": {"name": "features", "features": ["iwe"], "classifier": {"name": "svm", "c": 1}}}, "unknown option 'c'"),
+        (
+            {"model": {"name": "features", "features": ["iwe"], "classifier": {"name": "svm", "c": 1}}},
+            "unknown option 'c'",
+        ),
         ({"protocol": {"name": "session_holdout", "test": ["9"]}}, "'9' matches no session"),
         ({"protocol": "loso"}, "unseen_thinkers"),
         ({"metrics": ["acuracy"]}, "Did you mean 'accuracy'"),

@@ -1,10 +1,10 @@
 import mne
 import numpy as np
 import pytest
+from builders import EPOC, noise, raw_of, remarks
 from scipy.signal import resample_poly
 
 import dn3id
-from builders import EPOC, noise, raw_of, remarks
 from dn3id import Dn3idError
 from dn3id.preprocess.resample import polyphase
 from dn3id.study.cohort import SITES, simulate
@@ -22,8 +22,14 @@ def raw():
 @pytest.mark.parametrize(
     ("step", "by_mne"),
     [
-        ({"name": "bandpass", "low": 3, "high": 45, "transition": 2, "taps": 500}, lambda raw: raw.filter(3, 45, filter_length=500, l_trans_bandwidth=2, h_trans_bandwidth=2)),
-        ({"name": "bandpass", "low": 1, "high": 30, "method": "iir", "order": 5}, lambda raw: raw.filter(1, 30, method="iir", iir_params={"order": 5, "ftype": "butter"})),
+        (
+            {"name": "bandpass", "low": 3, "high": 45, "transition": 2, "taps": 500},
+            lambda raw: raw.filter(3, 45, filter_length=500, l_trans_bandwidth=2, h_trans_bandwidth=2),
+        ),
+        (
+            {"name": "bandpass", "low": 1, "high": 30, "method": "iir", "order": 5},
+            lambda raw: raw.filter(1, 30, method="iir", iir_params={"order": 5, "ftype": "butter"}),
+        ),
         ({"name": "notch", "freq": 25}, lambda raw: raw.notch_filter([25, 50])),
         ({"name": "notch", "freq": 25, "harmonics": False}, lambda raw: raw.notch_filter(25)),
         ("average_reference", lambda raw: raw.set_eeg_reference()),
@@ -63,11 +69,16 @@ def test_ica_removes_what_follows_the_eog():
     assert np.corrcoef(x[0], brain[0])[0, 1] > 0.9
 
 
-@pytest.mark.parametrize(("up", "down", "size"), [(8, 5, 999), (64, 125, 3000), (2, 1, 7), (1, 4, 1001), (128, 125, 250), (1999, 1000, 400)])
+@pytest.mark.parametrize(
+    ("up", "down", "size"),
+    [(8, 5, 999), (64, 125, 3000), (2, 1, 7), (1, 4, 1001), (128, 125, 250), (1999, 1000, 400)],
+)
 def test_polyphase_resampling_equals_scipys(up, down, size):
     x = noise(3, size)
     mean = x.mean(axis=1, keepdims=True)
-    np.testing.assert_allclose(polyphase(x, up, down), resample_poly(x - mean, up, down, axis=1, padtype="edge") + mean, atol=1e-4)
+    np.testing.assert_allclose(
+        polyphase(x, up, down), resample_poly(x - mean, up, down, axis=1, padtype="edge") + mean, atol=1e-4
+    )
 
 
 def test_resampling_turns_no_offset_into_ripple():
@@ -81,7 +92,14 @@ def test_nearest_sample_resampling_takes_samples_as_they_are(sfreq, columns):
     np.testing.assert_allclose(data[0].x, values[:, columns], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("step", "message"), [({"name": "bandpass", "low": 9, "high": 3}, "below"), ({"name": "reference", "channels": "Cz"}, "no channel 'Cz'"), ("ica", "no EOG")])
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        ({"name": "bandpass", "low": 9, "high": 3}, "below"),
+        ({"name": "reference", "channels": "Cz"}, "no channel 'Cz'"),
+        ("ica", "no EOG"),
+    ],
+)
 def test_a_step_that_cannot_be_done_says_why(raw, step, message):
     with pytest.raises(Dn3idError, match=message):
         processed(raw, step)

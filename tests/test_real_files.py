@@ -5,10 +5,10 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from builders import build, mne_values, run, write_config
 from scipy.signal import resample_poly
 
 import dn3id
-from builders import build, mne_values, run, write_config
 from dn3id import Dn3idError
 from dn3id.channels.deep1010 import EEG_ROWS
 
@@ -43,14 +43,25 @@ def test_mmi_windows_equal_mnes_and_trials_are_named_by_run(tmp_path, real):
     data = build(real / "eegmmidb", tmp_path, recipe="physionet_mmi")
     session = data.thinkers["S001"].sessions["S001R04"]
     values = mne_values(real / "eegmmidb/S001/S001R04.edf")
-    np.testing.assert_allclose(session.to_numpy()[0], [values[:, at : at + 640] for at in session.windows["start"]], rtol=2e-7)
-    assert session.windows["label"].value_counts().to_dict() == {"rest": 15, "imagined_left_fist": 8, "imagined_right_fist": 7}
+    np.testing.assert_allclose(
+        session.to_numpy()[0], [values[:, at : at + 640] for at in session.windows["start"]], rtol=2e-7
+    )
+    assert session.windows["label"].value_counts().to_dict() == {
+        "rest": 15,
+        "imagined_left_fist": 8,
+        "imagined_right_fist": 7,
+    }
     assert len(data.select(labels="imagined_*_fist")) == 270
-    assert data.thinkers["S088"].windows["label"].value_counts().to_dict() == {"imagined_both_fists": 10, "imagined_both_feet": 9}
+    assert data.thinkers["S088"].windows["label"].value_counts().to_dict() == {
+        "imagined_both_fists": 10,
+        "imagined_both_feet": 9,
+    }
 
 
 def test_the_128_hz_run_is_resampled_as_scipy_would(tmp_path, real):
-    data = build(real / "eegmmidb", tmp_path, recipe="physionet_mmi", events=["T0", "T1", "T2"], tlen=1).thinkers["S088"]
+    data = build(real / "eegmmidb", tmp_path, recipe="physionet_mmi", events=["T0", "T1", "T2"], tlen=1).thinkers[
+        "S088"
+    ]
     assert data.windows["label"].value_counts().to_dict() == {"T0": 19, "T1": 10, "T2": 9}
     start = data.windows["start"][9]
     expected = resample_poly(mne_values(real / "eegmmidb/S088/S088R10.edf"), 5, 4, axis=1, padtype="mean")
@@ -59,7 +70,9 @@ def test_the_128_hz_run_is_resampled_as_scipy_would(tmp_path, real):
 
 def test_old_and_new_names_share_a_row_and_nothing_else_reaches_the_scalp(tmp_path, real, cli):
     eegmat = {"toplevel": real / "eegmat", "filename_format": "{subject}_{session}", "tlen": 4}
-    config = write_config(tmp_path, {"eegmat": eegmat, "mmi": {"recipe": "physionet_mmi", "toplevel": real / "eegmmidb"}})
+    config = write_config(
+        tmp_path, {"eegmat": eegmat, "mmi": {"recipe": "physionet_mmi", "toplevel": real / "eegmmidb"}}
+    )
     found = json.loads(cli("inspect", config, "--json").out)["datasets"]
     assert found["eegmat"]["channels"]["EEG T3"] == found["mmi"]["channels"]["T7.."] == "T7"
     assert not {found["eegmat"]["channels"][label] for label in ("ECG ECG", "EEG A2-A1")} & set(EEG_ROWS)
@@ -80,7 +93,10 @@ def test_muse_markers_are_found_under_both_names(tmp_path, real):
     assert data.windows.groupby(["thinker", "label"]).size().tolist() == [161, 30, 83, 12]
 
 
-@pytest.mark.parametrize(("folder", "people", "sessions"), [("eegmmidb", 11, 42), ("eegmat", 24, 48), ("feis", 14, 14), ("formats/muse", 2, 2)])
+@pytest.mark.parametrize(
+    ("folder", "people", "sessions"),
+    [("eegmmidb", 11, 42), ("eegmat", 24, 48), ("feis", 14, 14), ("formats/muse", 2, 2)],
+)
 def test_init_drafts_a_config_that_finds_the_right_people(tmp_path, real, cli, folder, people, sessions):
     draft = cli("init", real / folder).out
     (tmp_path / "draft.yml").write_text(draft)
@@ -92,9 +108,18 @@ def test_init_drafts_a_config_that_finds_the_right_people(tmp_path, real, cli, f
 def test_the_real_moabb_loader_builds_a_subject_offline(tmp_path, real, monkeypatch):
     shutil.copytree(real / "eegmmidb/S001", tmp_path / "MNE-eegbci-data/files/eegmmidb/1.0.0/S001")
     monkeypatch.setenv("MNE_DATASETS_EEGBCI_PATH", str(tmp_path))
-    keys = {"moabb": {"name": "PhysionetMI", "imagined": True, "subjects": [1]}, "tmin": 0, "tlen": 3, "deep1010": False}
+    keys = {
+        "moabb": {"name": "PhysionetMI", "imagined": True, "subjects": [1]},
+        "tmin": 0,
+        "tlen": 3,
+        "deep1010": False,
+    }
     config = dn3id.load_config(write_config(tmp_path, {"d": keys | {"events": ["left_hand", "right_hand"]}}))
-    ours = build(real / "eegmmidb", tmp_path, recipe="physionet_mmi", tlen=3).thinkers["S001"].select(labels="imagined_*_fist")
+    ours = (
+        build(real / "eegmmidb", tmp_path, recipe="physionet_mmi", tlen=3)
+        .thinkers["S001"]
+        .select(labels="imagined_*_fist")
+    )
     for _ in range(2):  # The second time comes from the cache.
         data = config.build()
         assert list(data.thinkers) == ["1"]
@@ -107,12 +132,22 @@ def test_the_real_moabb_loader_builds_a_subject_offline(tmp_path, real, monkeypa
     [
         ("eegmat", {"recipe": "eegmat"}, (0.956, 0.039), (0.98, 0.02)),
         ("feis", {"recipe": "feis"}, (0.840, 0.085), (0.92, 0.043)),
-        ("eegmmidb", {"recipe": "physionet_mmi", "stride": "window", "exclude_sessions": ["*R0[3-9]", "*R1?"]}, (0.953, 0.030), (0.98, 0.015)),
+        (
+            "eegmmidb",
+            {"recipe": "physionet_mmi", "stride": "window", "exclude_sessions": ["*R0[3-9]", "*R1?"]},
+            (0.953, 0.030),
+            (0.98, 0.015),
+        ),
     ],
 )
 def test_the_baseline_is_reproduced_and_the_default_encoder_beats_it(tmp_path, real, name, keys, baseline, target):
     datasets = {name: keys | {"toplevel": real / name, "sfreq": 256}}
-    result = run(tmp_path, datasets, protocol="unseen_thinkers", grid={"model": ["whitened_spectrum", "default_encoder"]})
+    result = run(
+        tmp_path,
+        datasets,
+        protocol="unseen_thinkers",
+        grid={"model": ["whitened_spectrum", "default_encoder"]},
+    )
     spectrum, default = ((row["metrics"]["rank1"], row["metrics"]["eer"]) for row in result.comparison)
     assert spectrum == pytest.approx(baseline, abs=0.005)
     assert default[0] >= target[0]

@@ -10,10 +10,25 @@ import mne
 import numpy as np
 import pytest
 import torch
+from builders import (
+    FOUR,
+    TINY,
+    Power,
+    build,
+    mne_values,
+    noise,
+    raw_of,
+    remarks,
+    run,
+    save_fif,
+    separable,
+    write_config,
+    write_edf,
+    write_gdf,
+)
 from scipy.io import savemat
 
 import dn3id
-from builders import FOUR, TINY, Power, build, mne_values, noise, raw_of, remarks, run, save_fif, separable, write_config, write_edf, write_gdf
 from dn3id import Dn3idError
 from dn3id.data import cache
 
@@ -47,7 +62,13 @@ def test_annotations_and_stim_codes_are_the_same_events(tmp_path, events):
 
 
 def test_a_label_file_of_another_count_is_an_error_with_both_counts(tmp_path):
-    write_gdf(tmp_path / "data/A01E.gdf", noise(25, 5000).clip(-99, 99), [f"EEG-{n}" for n in range(25)], 250, [(250, 783), (1500, 783)])
+    write_gdf(
+        tmp_path / "data/A01E.gdf",
+        noise(25, 5000).clip(-99, 99),
+        [f"EEG-{n}" for n in range(25)],
+        250,
+        [(250, 783), (1500, 783)],
+    )
     savemat(tmp_path / "data/A01E.mat", {"classlabel": [[1], [2], [3]]})
     with pytest.raises(Dn3idError, match="2 cues.*3 labels"):
         build(tmp_path / "data", recipe="bcic_iv_2a")
@@ -80,14 +101,23 @@ def test_flat_padding_is_trimmed_before_filtering_and_reported(tmp_path):
     values[:, 900:] = 0
     path = write_edf(tmp_path / "data/a/1.edf", values)
     data = build(tmp_path / "data", hpf=1, tlen=9)
-    np.testing.assert_allclose(data[0].x, mne.filter.filter_data(mne_values(path)[:, :900], 100, 1, None, verbose="error"), atol=1e-10)
+    np.testing.assert_allclose(
+        data[0].x,
+        mne.filter.filter_data(mne_values(path)[:, :900], 100, 1, None, verbose="error"),
+        atol=1e-10,
+    )
     assert "flat padding was trimmed: a/1.edf (1.00 s)" in remarks(data)
 
 
 def test_no_window_spans_an_edf_gap_and_events_keep_their_times(tmp_path):
     path = write_edf(tmp_path / "data/a/1.edf", seconds=6, events=[(1, None, "a"), (4.5, None, "b")])
     values, content = mne_values(path), path.read_bytes().replace(b"EDF+C", b"EDF+D")
-    for old, new in ((b"+5\x14\x14", b"+9\x14\x14"), (b"+4\x14\x14", b"+8\x14\x14"), (b"+3\x14\x14", b"+7\x14\x14"), (b"+4.5\x14", b"+8.5\x14")):
+    for old, new in (
+        (b"+5\x14\x14", b"+9\x14\x14"),
+        (b"+4\x14\x14", b"+8\x14\x14"),
+        (b"+3\x14\x14", b"+7\x14\x14"),
+        (b"+4.5\x14", b"+8.5\x14"),
+    ):
         content = content.replace(old, new)
     path.write_bytes(content)
     assert build(tmp_path / "data", tlen=2).windows["onset"].tolist() == [0, 7]
@@ -99,10 +129,15 @@ def test_no_window_spans_an_edf_gap_and_events_keep_their_times(tmp_path):
 def test_a_mixed_rate_edf_has_the_same_values_however_it_is_read(tmp_path):
     path = tmp_path / "data/a/1.edf"
     path.parent.mkdir(parents=True)
-    signals = [edfio.EdfSignal(noise(1, 10 * rate)[0], rate, label=label, physical_dimension="uV") for label, rate in (("C3", 100), ("C4", 25))]
+    signals = [
+        edfio.EdfSignal(noise(1, 10 * rate)[0], rate, label=label, physical_dimension="uV")
+        for label, rate in (("C3", 100), ("C4", 25))
+    ]
     edfio.Edf(signals).write(path)
     for keys in ({}, {"preload": True}, {"load_onthefly": True}, {"cache": False}):
-        np.testing.assert_allclose(np.hstack(list(build(tmp_path / "data", **keys).to_numpy()[0])), mne_values(path), atol=1e-11)
+        np.testing.assert_allclose(
+            np.hstack(list(build(tmp_path / "data", **keys).to_numpy()[0])), mne_values(path), atol=1e-11
+        )
 
 
 @pytest.mark.parametrize("unit", ["", "V", "mV"])
@@ -123,7 +158,12 @@ def test_a_right_unit_is_applied_once(tmp_path, unit, keys):
 @pytest.mark.parametrize("keys", [{"sfreq": 160}, {}])
 def test_a_file_at_another_rate_loads_beside_the_rest(tmp_path, keys):
     for name, rate in (("a", 160), ("b", 128), ("c", 160)):
-        write_edf(tmp_path / f"data/{name}/1.edf", 50 * np.sin(2 * np.pi * 5 * np.arange(4 * rate) / rate)[None], labels=["Cz"], sfreq=rate)
+        write_edf(
+            tmp_path / f"data/{name}/1.edf",
+            50 * np.sin(2 * np.pi * 5 * np.arange(4 * rate) / rate)[None],
+            labels=["Cz"],
+            sfreq=rate,
+        )
     x = build(tmp_path / "data", **keys).to_numpy()[0]
     assert x.shape == (12, 1, 160)
     np.testing.assert_allclose(x[5], x[1], atol=2e-7)
@@ -138,7 +178,15 @@ def test_an_invalid_header_date_is_tolerated(tmp_path, date):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"hpf": 6}, {"lpf": 20}, {"bandpass": [8, 30]}, {"preprocess": [{"name": "notch", "freq": 20}]}, {"units": "mV"}, {"resample": "nearest"}, {"picks": FOUR[::-1]}],
+    [
+        {"hpf": 6},
+        {"lpf": 20},
+        {"bandpass": [8, 30]},
+        {"preprocess": [{"name": "notch", "freq": 20}]},
+        {"units": "mV"},
+        {"resample": "nearest"},
+        {"picks": FOUR[::-1]},
+    ],
 )
 def test_a_changed_setting_never_reuses_old_results(tmp_path, keys):
     write_edf(tmp_path / "data/a/1.edf")
@@ -168,7 +216,9 @@ def test_cache_entries_are_atomic_and_written_once(tmp_path):
 def test_an_open_dataset_holds_no_mne_object_and_no_file(tmp_path):
     def held():
         gc.collect()
-        return sum(type(item).__name__ == "RawEDF" for item in gc.get_objects()), len(list(Path("/proc/self/fd").iterdir()))
+        return sum(type(item).__name__ == "RawEDF" for item in gc.get_objects()), len(
+            list(Path("/proc/self/fd").iterdir())
+        )
 
     for number in range(30):
         write_edf(tmp_path / f"data/{number}/1.edf", seed=number, seconds=2)
@@ -191,7 +241,14 @@ def test_only_validation_data_chooses_the_checkpoint(tmp_path):
     study = {"d": {"toplevel": "data", "tlen": 1, "stride": "window"}}
 
     def weights(out):
-        run(tmp_path, study, out, model=TINY, process={"epochs": 8, "patience": 3, "lr": 0.01}, protocol=protocol)
+        run(
+            tmp_path,
+            study,
+            out,
+            model=TINY,
+            process={"epochs": 8, "patience": 3, "lr": 0.01},
+            protocol=protocol,
+        )
         return (tmp_path / out / "model/model.safetensors").read_bytes()
 
     first = weights("first")

@@ -7,9 +7,9 @@ import subprocess
 
 import numpy as np
 import pytest
+from builders import SPECTRUM, TINY, lab, run, write_config, write_edf
 
 import dn3id
-from builders import SPECTRUM, TINY, lab, run, write_config, write_edf
 from dn3id import Dn3idError
 from dn3id.study.job import Job
 
@@ -30,7 +30,9 @@ def test_a_run_writes_what_the_contract_says_and_its_config_repeats_it(tmp_path,
     with np.load(tmp_path / "v.npz") as vectors, np.load(tmp_path / "x.npz") as windows:
         assert (vectors["vectors"].shape, windows["channels"][84]) == ((480, 21 * 22), "SCALE")
         np.testing.assert_array_equal(windows["x"], dn3id.load_config(config).build().to_numpy()[0])
-        assert all(np.array_equal(vectors[key], windows[key]) for key in ("y", "dataset", "thinker", "session", "onset"))
+        assert all(
+            np.array_equal(vectors[key], windows[key]) for key in ("y", "dataset", "thinker", "session", "onset")
+        )
 
 
 def test_a_finished_run_and_other_peoples_files_are_never_overwritten_unasked(tmp_path, cohort):
@@ -48,7 +50,12 @@ def test_a_finished_run_and_other_peoples_files_are_never_overwritten_unasked(tm
 def test_a_stopped_study_keeps_its_folds_and_refuses_a_changed_config_or_data(tmp_path, monkeypatch):
     for seed, name in enumerate(["a/1", "b/1"]):
         write_edf(tmp_path / f"data/{name}.edf", seed=seed)
-    study, protocol, done, call = {"d": {"toplevel": "data", "tlen": 1, "stride": "window"}}, {"name": "kfold", "k": 4}, [], Job.__call__
+    study, protocol, done, call = (
+        {"d": {"toplevel": "data", "tlen": 1, "stride": "window"}},
+        {"name": "kfold", "k": 4},
+        [],
+        Job.__call__,
+    )
 
     def stopping(job):
         done.append(job.fold.name)
@@ -79,7 +86,14 @@ def test_skipped_files_are_recorded_in_the_run(tmp_path):
 
 
 def test_a_regression_run_reports_errors(tmp_path, cohort):
-    result = run(tmp_path, {"lab": lab(cohort, events={"T1": -1.5, "T2": 1.5})}, target="value", model=TINY, process={"epochs": 1}, metrics=["max_error"])
+    result = run(
+        tmp_path,
+        {"lab": lab(cohort, events={"T1": -1.5, "T2": 1.5})},
+        target="value",
+        model=TINY,
+        process={"epochs": 1},
+        metrics=["max_error"],
+    )
     assert set(result.metrics) == {"mae", "mse", "r2", "max_error"}
     assert "Mean absolute error" in str(result)
 
@@ -89,9 +103,22 @@ def odd_names(tmp_path_factory):
     folder = tmp_path_factory.mktemp("odd")
     names = ["<b>x</b>", "=1+1", "$a_{$", '"><img src=x onerror=alert(1)>']
     for seed, person in enumerate(["=1+1", "<i>y", "$a_{$"]):
-        write_edf(folder / f"data/{person}/1.edf", seed=seed, seconds=20, events=[(at, 0, names[at % 4]) for at in range(19)])
+        write_edf(
+            folder / f"data/{person}/1.edf",
+            seed=seed,
+            seconds=20,
+            events=[(at, 0, names[at % 4]) for at in range(19)],
+        )
     study = {"<b>x</b>": {"toplevel": "data", "tmin": 0, "tlen": 1}}
-    return run(folder, study, target="event", title="<script>document.title=1</script>", model=TINY, process={"epochs": 2}, grid={"seed": [0, 1]}).out
+    return run(
+        folder,
+        study,
+        target="event",
+        title="<script>document.title=1</script>",
+        model=TINY,
+        process={"epochs": 2},
+        grid={"seed": [0, 1]},
+    ).out
 
 
 def test_names_stay_text_in_the_csv_and_the_html(odd_names):
@@ -107,10 +134,19 @@ def test_the_report_opens_in_a_browser(tmp_path, odd_names):
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if browser is None:
         pytest.skip("no Chromium on PATH")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    )
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     page = shutil.copy(odd_names / "report.html", tmp_path)  # Alone, without its folder.
-    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", f"file://{page}"]
+    command = [
+        browser,
+        *flags.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        f"file://{page}",
+    ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<h1>&lt;script&gt;document.title=1&lt;/script&gt;</h1>" in dom
     assert dom.count("<img alt=") == len(list((odd_names / "figures").iterdir())) >= 9

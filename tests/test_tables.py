@@ -3,13 +3,15 @@ import zipfile
 
 import numpy as np
 import pytest
-
 from builders import EPOC, build, noise, remarks
+
 from dn3id import Dn3idError
 
 VALUES = noise(3, 300).round(3)
 MARKS = {50: "1", 170: "2"}
-CLEAN = "time,Fz,C3,C4,marker\n" + "".join(f"{i / 100:.2f},{a},{b},{c},{MARKS.get(i, '0')}\n" for i, (a, b, c) in enumerate(VALUES.T))
+CLEAN = "time,Fz,C3,C4,marker\n" + "".join(
+    f"{i / 100:.2f},{a},{b},{c},{MARKS.get(i, '0')}\n" for i, (a, b, c) in enumerate(VALUES.T)
+)
 
 
 def saved(tmp_path, content, name="1.csv"):
@@ -33,7 +35,9 @@ SAVED_AS = {
     "spaces": CLEAN.replace(",", " , "),
     "aligned by spaces": CLEAN.replace(",", "   "),
     "trailing separator": CLEAN.replace("\n", ",\n"),
-    "index column": "".join(f"{number - 1 if number else ''},{line}\n" for number, line in enumerate(CLEAN.splitlines())),
+    "index column": "".join(
+        f"{number - 1 if number else ''},{line}\n" for number, line in enumerate(CLEAN.splitlines())
+    ),
     "line of units": CLEAN.replace("marker\n", "marker\ns,uV,uV,uV,\n"),
     "markers as floats": CLEAN.replace(",0\n", ",0.0\n").replace(",1\n", ",1.0\n"),
     "empty markers": CLEAN.replace(",0\n", ",\n"),
@@ -97,20 +101,62 @@ def test_units_in_the_header_and_times_in_milliseconds_are_used(tmp_path):
 
 def test_an_emotiv_export(tmp_path):
     values = noise(14, 512).round(2) + 4200
-    lines = ["title:x, start timestamp:1.6e9, headset type:EPOCX, channels:21, sampling rate:eeg_128;pow_8, samples:512"]
-    lines.append(",".join(["Timestamp", "EEG.Counter", "EEG.Interpolated", *(f"EEG.{name}" for name in EPOC), "EEG.Battery", "MarkerValueInt", "CQ.AF3", "POW.AF3.Theta"]))
+    lines = [
+        "title:x, start timestamp:1.6e9, headset type:EPOCX, channels:21, sampling rate:eeg_128;pow_8, samples:512"
+    ]
+    lines.append(
+        ",".join(
+            [
+                "Timestamp",
+                "EEG.Counter",
+                "EEG.Interpolated",
+                *(f"EEG.{name}" for name in EPOC),
+                "EEG.Battery",
+                "MarkerValueInt",
+                "CQ.AF3",
+                "POW.AF3.Theta",
+            ]
+        )
+    )
     for i, row in enumerate(values.T):
-        lines.append(",".join(map(str, [1.6e9 + i / 128, i % 128, 0, *row, 4, 22 if i == 130 else "", 4, 1.5 if i % 16 == 0 else ""])))
+        lines.append(
+            ",".join(
+                map(
+                    str,
+                    [
+                        1.6e9 + i / 128,
+                        i % 128,
+                        0,
+                        *row,
+                        4,
+                        22 if i == 130 else "",
+                        4,
+                        1.5 if i % 16 == 0 else "",
+                    ],
+                )
+            )
+        )
     data = build(saved(tmp_path, "\n".join(lines)), recipe="emotiv", tmin=0, tlen=1)
     assert (data.sfreq, data.windows["label"].tolist()) == (128, ["22"])
     np.testing.assert_allclose(data.to_numpy()[0], [values[:, 130:258] * 1e-6], rtol=1e-6)
 
 
-@pytest.mark.parametrize("header", ["", "Sample Index, " + ", ".join(f"EXG Channel {n}" for n in range(8)) + ", Accel Channel 0, Accel Channel 1, Accel Channel 2\n"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "",
+        "Sample Index, "
+        + ", ".join(f"EXG Channel {n}" for n in range(8))
+        + ", Accel Channel 0, Accel Channel 1, Accel Channel 2\n",
+    ],
+)
 def test_an_openbci_file(tmp_path, header):
     values = noise(8, 500).round(2)
     rows = "".join(", ".join(map(str, [i % 256, *row, 0.0, 0.5, 1.0])) + "\n" for i, row in enumerate(values.T))
-    text = "%OpenBCI Raw EEG Data\n%\n%Sample Rate = 250.0 Hz\n%First Column = SampleIndex\n%Other Columns = EEG data in microvolts\n" + header + rows
+    text = (
+        "%OpenBCI Raw EEG Data\n%\n%Sample Rate = 250.0 Hz\n%First Column = SampleIndex\n%Other Columns = "
+        "EEG data in microvolts\n" + header + rows
+    )
     data = build(saved(tmp_path, text, "1.txt"), extensions=[".txt"], tlen=2)
     assert data.sfreq == 250
     np.testing.assert_allclose(data[0].x, values * 1e-6, rtol=1e-6)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import torch
+from builders import TINY, Power, noise, separable
 from scipy import stats
 
 import dn3id
-from builders import TINY, Power, noise, separable
 from dn3id import Dn3idError, plugins
 from dn3id.models.kinds import Shape
 
@@ -14,7 +14,11 @@ CHANNELS = ("FZ", "FC3", "C3", "O1", "HEOGL")
 @pytest.fixture
 def batch():
     trials = (noise(24, 100).reshape(6, 4, 100) + 50) * 1e-6
-    return dn3id.from_arrays(trials, sfreq=100, channels=["Fz", "FC3", "C3", "EOG-left"], thinker="a").pick(CHANNELS).batch(range(6))
+    return (
+        dn3id.from_arrays(trials, sfreq=100, channels=["Fz", "FC3", "C3", "EOG-left"], thinker="a")
+        .pick(CHANNELS)
+        .batch(range(6))
+    )
 
 
 def applied(spec, batch, seed=0):
@@ -66,8 +70,16 @@ def test_added_noise_and_eog(batch):
 
 
 def test_a_random_choice_applies_one_of_its_transforms(batch):
-    spec = {"name": "random_choice", "transforms": [{"name": "scale", "factor": 2}, {"name": "scale", "factor": 4}], "probability": 0.7}
-    assert {round(float(applied(spec, batch, seed).x[0, 0, 0] / batch.x[0, 0, 0])) for seed in range(30)} == {1, 2, 4}
+    spec = {
+        "name": "random_choice",
+        "transforms": [{"name": "scale", "factor": 2}, {"name": "scale", "factor": 4}],
+        "probability": 0.7,
+    }
+    assert {round(float(applied(spec, batch, seed).x[0, 0, 0] / batch.x[0, 0, 0])) for seed in range(30)} == {
+        1,
+        2,
+        4,
+    }
 
 
 def test_augmentation_is_left_out_of_prediction():
@@ -78,7 +90,9 @@ def test_augmentation_is_left_out_of_prediction():
 
 def test_alignment_whitens_training_people_and_never_fits_to_test_people():
     data = separable(deep1010=False)
-    process = dn3id.Classification(model=Power, target="event", epochs=0, transforms=["euclidean_alignment"]).fit(data.select(thinkers="[012]"))
+    process = dn3id.Classification(model=Power, target="event", epochs=0, transforms=["euclidean_alignment"]).fit(
+        data.select(thinkers="[012]")
+    )
 
     def covariance(windows):
         x = next(process.batches(windows)).x
@@ -101,7 +115,12 @@ def test_tvectors_as_an_extra_input_travel_with_the_model(tmp_path):
     data = separable()
     encoder = dn3id.Classification(model=TINY, epochs=1).fit(data)
     encoder.save(tmp_path / "encoder")
-    process = dn3id.Classification(model=TINY, target="event", epochs=1, transforms=[{"name": "tvectors", "path": str(tmp_path / "encoder")}]).fit(data)
+    process = dn3id.Classification(
+        model=TINY,
+        target="event",
+        epochs=1,
+        transforms=[{"name": "tvectors", "path": str(tmp_path / "encoder")}],
+    ).fit(data)
     np.testing.assert_allclose(next(process.batches(data)).x[:, 8:, 5], encoder.embed(data), atol=1e-4)
     process.save(tmp_path / "model")
     (tmp_path / "encoder").rename(tmp_path / "gone")

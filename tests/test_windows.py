@@ -2,11 +2,11 @@ import mne
 import numpy as np
 import pytest
 import yaml
+from builders import build, mne_values, noise, raw_of, remarks, write_config, write_edf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dn3id
-from builders import build, mne_values, noise, raw_of, remarks, write_config, write_edf
 from dn3id import Dn3idError
 
 
@@ -23,15 +23,29 @@ def in_memory(raw, **keys):
 @given(st.integers(1, 120), st.integers(1, 300), st.integers(0, 700), st.integers(1, 100))
 def test_sliding_windows_are_those_that_a_plain_loop_finds(samples, stride, start, length):
     raw = raw_of(noise() * 1e-6)
-    data = in_memory(raw, sfreq=100, samples=samples, stride=stride, exclude={"a": {"1": [[(start + 150) / 100, (start + 150 + length) / 100]]}})
-    starts = [at for at in range(0, 1001 - samples, stride) if at + samples <= start + 150 or at >= start + 150 + length]
+    data = in_memory(
+        raw,
+        sfreq=100,
+        samples=samples,
+        stride=stride,
+        exclude={"a": {"1": [[(start + 150) / 100, (start + 150 + length) / 100]]}},
+    )
+    starts = [
+        at for at in range(0, 1001 - samples, stride) if at + samples <= start + 150 or at >= start + 150 + length
+    ]
     assert data.windows["start"].tolist() == starts
     np.testing.assert_allclose(data.to_numpy()[0], [raw.get_data()[:, at : at + samples] for at in starts], rtol=1e-6)
 
 
-@pytest.mark.parametrize("keys", [{}, {"baseline": (-0.25, None)}, {"baseline": (None, 0)}, {"chunk_duration": 1.5}, {"drop_bad": True}])
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"baseline": (-0.25, None)}, {"baseline": (None, 0)}, {"chunk_duration": 1.5}, {"drop_bad": True}],
+)
 def test_event_windows_equal_mnes_epochs(keys):
-    raw = annotated([(1.234, 4, "b"), (7, 3.1, "a"), (7.5, 0.1, "BAD_blink"), (12.006, 2, "b"), (29.5, 0.5, "a")], first_samp=777)
+    raw = annotated(
+        [(1.234, 4, "b"), (7, 3.1, "a"), (7.5, 0.1, "BAD_blink"), (12.006, 2, "b"), (29.5, 0.5, "a")],
+        first_samp=777,
+    )
     events, ids = mne.events_from_annotations(raw, chunk_duration=keys.get("chunk_duration"), verbose="error")
     options = {"baseline": keys.get("baseline"), "reject_by_annotation": "drop_bad" in keys, "preload": True}
     epochs = mne.Epochs(raw, events, ids, -0.25, 0.74, verbose="error", **options)
@@ -62,9 +76,15 @@ def test_events_that_are_nowhere_are_an_error_that_lists_those_found():
 @pytest.mark.parametrize("boundary", ["drop", "centre"])
 def test_windows_take_the_label_of_the_span_that_they_lie_in(boundary):
     raw = annotated([(2.02, 3, "speech"), (8, 1.33, "speech"), (4, 0.2, "cough")], samples=1200)
-    data = in_memory(raw, events=["speech"], label_spans={"idle": "idle", "boundary": boundary}, tlen=0.5, stride="0.05 s")
+    data = in_memory(
+        raw, events=["speech"], label_spans={"idle": "idle", "boundary": boundary}, tlen=0.5, stride="0.05 s"
+    )
     span = np.searchsorted([202, 502, 800, 933], np.arange(1200), side="right")
-    expected = [(at, span[at + 25] % 2, span[at + 25]) for at in range(0, 1151, 5) if boundary == "centre" or span[at] == span[at + 49]]
+    expected = [
+        (at, span[at + 25] % 2, span[at + 25])
+        for at in range(0, 1151, 5)
+        if boundary == "centre" or span[at] == span[at + 49]
+    ]
     assert list(data.windows[["start", "y", "trial"]].itertuples(index=False, name=None)) == expected
     assert data.classes == {0: "idle", 1: "speech"}
 
@@ -111,4 +131,7 @@ def test_rejected_windows_can_be_written_as_an_exclude_file(tmp_path, cli):
     assert kept == np.flatnonzero((deviations >= 0.15) & (deviations <= 0.45)).tolist()
     assert 3 not in kept
     assert cli("inspect", config, "--write-exclude", tmp_path / "bad.yml").status == 0
-    assert build(tmp_path / "data", exclude=yaml.safe_load((tmp_path / "bad.yml").read_text())).windows["onset"].tolist() == kept
+    assert (
+        build(tmp_path / "data", exclude=yaml.safe_load((tmp_path / "bad.yml").read_text())).windows["onset"].tolist()
+        == kept
+    )

@@ -1,6 +1,6 @@
 # Muse headband CSV, as muse-lsl and EEG-ExPy save it: subject2/session1/data_2017-02-09-18.26.36.csv.
-# For other folder layouts, set filename_format. Give `tmin` to cut windows at the markers.
-filename_format: "{subject}/{session}/{run}"
+# Otherwise the folder is the person. Give `tmin` to cut windows at the markers.
+filename_format: ["{subject}/session{session}/{run}", "{subject}/{session}"]
 extensions: [.csv]
 reader:
   name: table

@@ -28,12 +28,18 @@ experiment:
       grid: &features {model.features: [[wavelet_energy], [moments]]}
     XGBoost:
       model.classifier: xgboost
-      tune: &xgboost_space  # The paper does not give these ranges.
+      tune: &xgboost_space
         trials: 50
         space:
-          model.classifier.n_estimators: {low: 50, high: 500}
-          model.classifier.max_depth: {low: 2, high: 10}
-          model.classifier.learning_rate: {low: 0.01, high: 0.3, log: true}
+          model.classifier.n_estimators: {low: 5, high: 1000}
+          model.classifier.max_depth: {low: 2, high: 15}
+          model.classifier.learning_rate: {low: 1e-3, high: 0.3, log: true}
+          model.classifier.subsample: {low: 0.25, high: 1.0}
+          model.classifier.colsample_bytree: {low: 0.5, high: 1.0}
+          model.classifier.gamma: {low: 1e-4, high: 1.0, log: true}
+          model.classifier.min_child_weight: {low: 1, high: 10}
+          model.classifier.reg_alpha: {low: 1e-4, high: 10.0, log: true}
+          model.classifier.reg_lambda: {low: 1e-4, high: 10.0, log: true}
       grid: *features
     network:  # The paper's EEGNetv1 is no longer in braindecode; EEGNet is version 4.
       process: &training {optimizer: adamw, schedule: cosine, epochs: 30, patience: 6}

@@ -11,9 +11,7 @@ from dn3id.channels.labels import identity
 def _standard() -> dict[str, np.ndarray]:
     import mne
 
-    points = mne.channels.transform_to_head(
-        mne.channels.make_standard_montage("colin27_1005")
-    ).get_positions()
+    points = mne.channels.transform_to_head(mne.channels.make_standard_montage("colin27_1005")).get_positions()
     return {name.upper(): point for name, point in points["ch_pos"].items()} | {"NZ": points["nasion"]}
 
 

@@ -16,13 +16,9 @@ ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML confi
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable.")
 ]
-Trust = Annotated[
-    bool, typer.Option("--trust", help="Allow plug-ins from outside dn3id. This runs their code.")
-]
+Trust = Annotated[bool, typer.Option("--trust", help="Allow plug-ins from outside dn3id. This runs their code.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", min=1, help="Local processes. Default: one a core.")]
-Cluster = Annotated[
-    str | None, typer.Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to use instead.")
-]
+Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to use instead.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -38,9 +34,7 @@ def load(path: Path, overrides: list[str] | None, trust: bool, **variables: str)
 
 def printable(text: object) -> str:
     """Names from other people's files must not steer the terminal."""
-    return "".join(
-        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in str(text)
-    )
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in str(text))
 
 
 def say(text: object) -> None:
@@ -56,9 +50,7 @@ def invoke(app: typer.Typer, **options: Any) -> None:
 
     def brief(message: Any, category: type[Warning], *where: Any, **more: Any) -> str:
         return (
-            f"Warning: {printable(message)}\n"
-            if category is Dn3idWarning
-            else usual(message, category, *where, **more)
+            f"Warning: {printable(message)}\n" if category is Dn3idWarning else usual(message, category, *where, **more)
         )
 
     warnings.formatwarning = brief  # type: ignore[assignment]

@@ -13,9 +13,7 @@ if TYPE_CHECKING:
     from dn3id.configuration import Config
 
 NpzPath = Annotated[Path, typer.Option("--out", metavar="FILE.npz", help="The file to write.")]
-LockPath = Annotated[
-    Path | None, typer.Option("--lock", help="The lock file. Default: the config's name with .lock.")
-]
+LockPath = Annotated[Path | None, typer.Option("--lock", help="The lock file. Default: the config's name with .lock.")]
 
 
 def init(folder: Annotated[Path, typer.Argument(help="A folder of recordings.")]) -> None:
@@ -29,8 +27,7 @@ def _summary(name: str, about: dict[str, Any]) -> str:
     people = (f"{person} ({len(sessions)})" for person, sessions in about["people"].items())
     sessions = dict.fromkeys(session for own in about["people"].values() for session in own)
     channels = (
-        f"{label} -> {row or 'left out'}" if label != row else label
-        for label, row in about["channels"].items()
+        f"{label} -> {row or 'left out'}" if label != row else label for label, row in about["channels"].items()
     )
     lines = [
         f"{name}{' (simulated)' * about['simulated']}: {about['thinkers']} thinkers, {about['sessions']} sessions, "
@@ -139,9 +136,7 @@ def embed(
     )
 
 
-def lock(
-    config: ConfigPath, lock: LockPath = None, overrides: Overrides = None, trust: Trust = False
-) -> None:
+def lock(config: ConfigPath, lock: LockPath = None, overrides: Overrides = None, trust: Trust = False) -> None:
     """Write the fingerprint of the files and the windows, to send with the config."""
     from dn3id import plugins
     from dn3id.data import lock as locks
@@ -152,16 +147,13 @@ def lock(
         windows = {name: locks.of_windows(*dataset._assemble()) for name, dataset in loaded.datasets.items()}
         with collect_warnings():
             datasets = {
-                name: locks.of_files(dataset._settings) | windows[name]
-                for name, dataset in loaded.datasets.items()
+                name: locks.of_files(dataset._settings) | windows[name] for name, dataset in loaded.datasets.items()
             }
     write_json(path, {"format": locks.FORMAT, "datasets": datasets})
     say(f"Wrote {path}.")
 
 
-def check(
-    config: ConfigPath, lock: LockPath = None, overrides: Overrides = None, trust: Trust = False
-) -> None:
+def check(config: ConfigPath, lock: LockPath = None, overrides: Overrides = None, trust: Trust = False) -> None:
     """Compare your copy of the data with the lock file. Exit status 1 means that it differs."""
     from dn3id import plugins
     from dn3id.data import lock as locks
@@ -169,8 +161,7 @@ def check(
     loaded = load(config, overrides, trust)
     locked = locks.read(lock or config.with_suffix(".lock"))
     lines = [
-        f"{name}: in the config or in the lock, but not in both"
-        for name in sorted(set(locked) ^ set(loaded.datasets))
+        f"{name}: in the config or in the lock, but not in both" for name in sorted(set(locked) ^ set(loaded.datasets))
     ]
     for name, dataset in ((name, dataset) for name, dataset in loaded.datasets.items() if name in locked):
         with plugins.within(loaded._context), collect_warnings():
@@ -202,8 +193,4 @@ def cache(
         count, size = entries.prune(older_than_days=0 if clear else older_than)
         say(f"Removed {count:,} entries, {size / 1e6:,.1f} MB.")
     count, size = entries.usage()
-    say(
-        f"{entries.folder()}: {count:,} entries, {size / 1e6:,.1f} MB."
-        if entries.folder()
-        else "The cache is off."
-    )
+    say(f"{entries.folder()}: {count:,} entries, {size / 1e6:,.1f} MB." if entries.folder() else "The cache is off.")

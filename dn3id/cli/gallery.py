@@ -19,9 +19,7 @@ Model = Annotated[
     Path | None,
     typer.Option("--model", metavar="DIR", help="A saved model, in place of the default encoder."),
 ]
-Recipe = Annotated[
-    str | None, typer.Option("--recipe", metavar="NAME", help="Read the files as this recipe does.")
-]
+Recipe = Annotated[str | None, typer.Option("--recipe", metavar="NAME", help="Read the files as this recipe does.")]
 Keys = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A dataset key for reading, such as units=uV."),
@@ -95,7 +93,8 @@ def identify(
         return
     for decision in decisions:
         say(
-            f"{decision.file}: {decision.person or f'nobody enrolled; nearest is {decision.ranking[0][0]}'} ({_figures(decision)})"
+            f"{decision.file}: {decision.person or f'nobody enrolled; nearest is {decision.ranking[0][0]}'} "
+            f"({_figures(decision)})"
         )
 
 

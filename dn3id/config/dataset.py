@@ -98,11 +98,9 @@ class DatasetSettings(Settings):
     recipe: str | None = None
     # Finding and reading files
     toplevel: Path | None = None
-    filename_format: str | None = None
+    filename_format: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     annotation_format: str | None = None
-    extensions: Annotated[
-        tuple[Annotated[str, AfterValidator(_extension)], ...], BeforeValidator(as_list)
-    ] = ()
+    extensions: Annotated[tuple[Annotated[str, AfterValidator(_extension)], ...], BeforeValidator(as_list)] = ()
     prefer: Ids = ()
     moabb: dict[str, Any] | None = None
     reader: Spec = None
@@ -190,9 +188,7 @@ class DatasetSettings(Settings):
         low = 0 if start is None else math.ceil(start * sfreq - first - 1e-6)
         high = length if stop is None else math.floor(stop * sfreq - first + 1e-6) + 1
         if low < -1 or high > length + 1 or max(low, 0) >= high:
-            raise Dn3idError(
-                f"{self.about('baseline')}: {list(self.baseline)} is not within the window. Check tmin."
-            )
+            raise Dn3idError(f"{self.about('baseline')}: {list(self.baseline)} is not within the window. Check tmin.")
         return slice(max(low, 0), high)
 
     def scale_range(self, low: float, high: float) -> float | None:

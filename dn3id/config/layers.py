@@ -56,9 +56,7 @@ def dataset_entries(tree: Section) -> Section:
     chosen = Section()
     for name in map(as_typed, as_list(header.get("use_only")) or list(entries)):
         if not isinstance(name, str) or name not in entries:
-            raise Dn3idError(
-                f"{place(header, 'use_only')}use_only: no dataset {name!r}. {suggest(str(name), entries)}"
-            )
+            raise Dn3idError(f"{place(header, 'use_only')}use_only: no dataset {name!r}. {suggest(str(name), entries)}")
         chosen.put(name, as_section(entries[name], f"{place(entries, name)}datasets.{name}"), None)
     return chosen
 
@@ -69,9 +67,7 @@ def _recipe(layer: Section, chain: tuple[str, ...] = ()) -> Section:
         return Section()
     recipes = {path.stem: path for path in shipped("datasets").glob("*.yml")}
     if not isinstance(name, str) or name not in recipes or name in chain:
-        raise Dn3idError(
-            f"{place(layer, 'recipe')}recipe: unknown recipe {name!r}. {suggest(str(name), recipes)}"
-        )
+        raise Dn3idError(f"{place(layer, 'recipe')}recipe: unknown recipe {name!r}. {suggest(str(name), recipes)}")
     own = read_yaml(recipes[name])
     recipe = _recipe(own, (*chain, name))
     recipe.overlay(own)

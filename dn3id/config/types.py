@@ -74,13 +74,9 @@ def explain(error: ValidationError, tree: Any, prefix: str, known: Iterable[str]
             reason = f"'{item['loc'][-1]}' is missing; add it"
         elif path:
             reason = f"{reason}, found {item['input']!r:.60}"
-        where = place(tree, *path) or (
-            place(tree, next(iter(tree))) if isinstance(tree, Section) and tree else ""
-        )
+        where = place(tree, *path) or (place(tree, next(iter(tree))) if isinstance(tree, Section) and tree else "")
         problems.setdefault(where + ".".join([prefix, *map(str, path)]), []).append(reason)
-    return Dn3idError(
-        "\n".join(f"{key}: {'; or '.join(dict.fromkeys(why))}" for key, why in problems.items())
-    )
+    return Dn3idError("\n".join(f"{key}: {'; or '.join(dict.fromkeys(why))}" for key, why in problems.items()))
 
 
 def validated(kind: type[Validated], tree: Any, prefix: str) -> Validated:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from dn3id.channels.deep1010 import EEG_ROWS, KIND_OF_ROW, ROWS, assign_rows
+from dn3id.channels.deep1010 import KIND_OF_ROW, ROWS, assign_rows
 from dn3id.channels.labels import identity
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.catalog import Catalog, Part, Stored
@@ -46,28 +46,23 @@ class _Channels:
                 self.part.channel_map[old] = self.part.channel_map.get(old) or of_label.get(new)
         return self._layouts[key]
 
-    def _rows(
-        self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str
-    ) -> tuple[str | None, ...]:
+    def _rows(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
         merge = bool(self.settings.deep1010 and self.settings.deep1010.merge_aliases)
         rows = assign_rows(labels, kinds, merge_aliases=merge, picked=bool(self.settings.picks))
         if lost := [label for label, row in zip(labels, rows, strict=True) if row is None]:
             _note(self.notes, f"channels with no Deep1010 row were left out: {listing(lost)}", recording)
         return tuple(rows)
 
-    def _by_name(
-        self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str
-    ) -> tuple[str | None, ...]:
+    def _by_name(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
         if not self.kinds:
             self.kinds, self._first = dict(zip(labels, kinds, strict=True)), recording
         spelling = {identity(name): name for name in self.kinds}
-        names = tuple(
-            label if label in self.kinds else spelling.get(identity(label), label) for label in labels
-        )
+        names = tuple(label if label in self.kinds else spelling.get(identity(label), label) for label in labels)
         if sorted(names) != sorted(self.kinds):
             raise Dn3idError(
                 f"datasets.{self.settings.name}: {recording} and {self._first} differ in the channels "
-                f"{listing(sorted(set(names) ^ set(self.kinds)))}. List the shared ones in picks, or set deep1010: true."
+                f"{listing(sorted(set(names) ^ set(self.kinds)))}. List the shared ones in picks, "
+                "or set deep1010: true."
             )
         return names
 
@@ -83,9 +78,7 @@ def _events(item: Prepared, settings: DatasetSettings) -> list[Named]:
     return named
 
 
-def _cut(
-    number: int, item: Prepared, events: list[Named], labels: LabelMap, part: Part, notes: Notes
-) -> list[Run]:
+def _cut(number: int, item: Prepared, events: list[Named], labels: LabelMap, part: Part, notes: Notes) -> list[Run]:
     settings, source, header = part.settings, item.source, item.entry.header
     segments = [Segment(*segment) for segment in header["segments"]]
     cutter = Cutter(settings, labels, number, header["sfreq"], segments, events, header["thinned"])
@@ -105,9 +98,7 @@ def _cut(
 
 def _check_keys(settings: DatasetSettings) -> None:
     if settings.samples is None and settings.tlen is None:
-        raise Dn3idError(
-            f"datasets.{settings.name}: the window length is missing. Set tlen (seconds) or samples."
-        )
+        raise Dn3idError(f"datasets.{settings.name}: the window length is missing. Set tlen (seconds) or samples.")
     if settings.tmin is None and settings.label_spans is None and settings.chunk_duration is not None:
         warn(f"{settings.name}: chunk_duration has no effect without tmin.")
     if (settings.data_min is None) != (settings.data_max is None):
@@ -128,14 +119,7 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
             part.event_counts[text] = part.event_counts.get(text, 0) + 1
         copies[header["fingerprint"]].append(source.name)
         names = channels.names(header, source.name)
-        if settings.deep1010 and not any(name in EEG_ROWS for name in names):
-            reason = (
-                f"none of its channels is an electrode of Deep1010 ({listing(header['labels'])}). "
-                "Name them with rename_channels, or set deep1010: false."
-            )
-            if settings.on_error == "raise":
-                raise Dn3idError(f"datasets.{settings.name}: {source.name}: {reason}")
-        elif cut := _cut(len(recordings), item, own, labels, part, notes):
+        if cut := _cut(len(recordings), item, own, labels, part, notes):
             array = entry.values() if settings.preload else entry.array
             recordings.append(
                 Stored(
@@ -146,27 +130,24 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
                     header["fingerprint"],
                     entry.path,
                     entry.offset,
+                    entry.written,
                     array,
                 )
             )
             runs += cut
-            continue
         else:
-            reason = "it gives no window"
-        part.skipped.append(Skipped(source.name, reason))
-        notes[f"left out, because {reason.partition(' (')[0]}"].append(source.name)
+            part.skipped.append(Skipped(source.name, "it gives no window"))
+            notes["recordings that give no window were left out"].append(source.name)
 
     if not runs:
-        longest = max(
-            size / p.entry.header["sfreq"] for p in prepared for _, size, *_ in p.entry.header["segments"]
-        )
+        longest = max(size / p.entry.header["sfreq"] for p in prepared for _, size, *_ in p.entry.header["segments"])
         raise Dn3idError(
             f"datasets.{settings.name}: no windows. Check samples, tlen, tmin and events; the longest unbroken "
             f"stretch is {longest:.4g} s."
             + "".join(f"\n  {remark}: {listing(names, 3)}" for remark, names in notes.items())
         )
-    for names in (names for names in copies.values() if len(names) > 1):
-        notes["duplicate recordings, with identical samples"].append(" = ".join(names))
+    for same in (same for same in copies.values() if len(same) > 1):
+        notes["duplicate recordings, with identical samples"].append(" = ".join(same))
     if settings.events and not any(run.label >= 0 for run in runs):
         warn(f"{settings.name}: events has no effect without tmin or label_spans.")
     if settings.targets not in (None, len(labels.names)) and labels.names:

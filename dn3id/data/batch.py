@@ -65,14 +65,10 @@ class Loader:
         drop_last: bool,
     ) -> None:
         if batch_size < 1 or (drop_last and size < batch_size):
-            raise Dn3idError(
-                f"{size} windows give no batch of {batch_size}. Change batch_size, or drop drop_last."
-            )
+            raise Dn3idError(f"{size} windows give no batch of {batch_size}. Change batch_size, or drop drop_last.")
         self._fetch, self._size, self._batch_size, self._shuffle = fetch, size, batch_size, shuffle
         self._starts = range(0, size - batch_size + 1 if drop_last else size, batch_size)
-        self._random = np.random.default_rng(
-            int(torch.randint(2**62, ())) if seed is None and shuffle else seed
-        )
+        self._random = np.random.default_rng(int(torch.randint(2**62, ())) if seed is None and shuffle else seed)
 
     def __len__(self) -> int:
         return len(self._starts)

@@ -30,6 +30,7 @@ class Entry(NamedTuple):
     header: dict[str, Any]
     path: str | None = None
     offset: int = 0
+    written: int = 0  # When. An entry that was built again is another file, at the same path.
     array: np.ndarray | None = None  # In place of the file, where the values are held in memory.
 
     def values(self) -> np.ndarray:
@@ -67,12 +68,13 @@ def read(path: str) -> Entry | None:
     """An entry's header. A damaged entry is removed, so that it is built again."""
     try:
         with open(path, "rb") as file:  # noqa: PTH123
-            size = os.fstat(file.fileno()).st_size
+            status = os.fstat(file.fileno())
+            size = status.st_size
             magic, length = file.read(len(_MAGIC)), int.from_bytes(file.read(8), "little")
             with suppress(ValueError, KeyError, TypeError):
                 header = json.loads(file.read(min(length, size)))
                 if magic == _MAGIC and size == _offset(length) + 4 * math.prod(header["shape"]):
-                    return Entry(header, path, _offset(length))
+                    return Entry(header, path, _offset(length), status.st_mtime_ns)
         warn(f"a damaged cache entry is being built again: {path}")
         Path(path).unlink(missing_ok=True)
     except (FileNotFoundError, NotADirectoryError):

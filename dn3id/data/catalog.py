@@ -50,6 +50,7 @@ class Stored(NamedTuple):
     fingerprint: str
     path: str | None
     offset: int
+    written: int
     array: np.ndarray | None
 
 
@@ -91,10 +92,7 @@ def _joined_labels(maps: Sequence[LabelMap]) -> tuple[LabelMap, list[dict[int, i
     for labels in (labels for labels in maps if labels.forced):
         joined.names, joined.values = labels.names | joined.names, labels.values | joined.values
     return joined, [
-        {
-            old: old if labels.forced else joined.add(name, labels.values[old])
-            for old, name in labels.names.items()
-        }
+        {old: old if labels.forced else joined.add(name, labels.values[old]) for old, name in labels.names.items()}
         for labels in maps
     ]
 
@@ -109,9 +107,7 @@ def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
         rates = listing(f"{catalog.parts[0].name} at {catalog.sfreq:g} Hz" for catalog in catalogs)
         raise Dn3idError(f"The datasets have different rates: {rates}. Set sfreq under Configuratron.")
     if len({catalog.deep1010 for catalog in catalogs}) > 1:
-        raise Dn3idError(
-            f"Some of {listing(names)} use deep1010 and some do not. Set it under Configuratron."
-        )
+        raise Dn3idError(f"Some of {listing(names)} use deep1010 and some do not. Set it under Configuratron.")
 
     spelling: dict[str, str] = {}
     kinds: dict[str, str] = {}
@@ -119,22 +115,17 @@ def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
     recordings: list[Stored] = []
     runs, first_part = [], 0
     for (catalog, table), new_labels in zip(members, relabel, strict=True):
-        same = {
-            name: name if catalog.deep1010 else spelling.setdefault(identity(name), name)
-            for name in catalog.kinds
-        }
+        same = {name: name if catalog.deep1010 else spelling.setdefault(identity(name), name) for name in catalog.kinds}
         kinds |= {same[name]: kind for name, kind in catalog.kinds.items()}
         layouts = {
-            own: tuple(same.get(name or "") for name in own)
-            for own in {item.names for item in catalog.recordings}
+            own: tuple(same.get(name or "") for name in own) for own in {item.names for item in catalog.recordings}
         }
         moved = table.runs.copy()
         moved["recording"] += len(recordings)
         moved["label"] = [new_labels.get(label, -1) for label in moved["label"].tolist()]
         runs.append(moved)
         recordings += [
-            item._replace(part=item.part + first_part, names=layouts[item.names])
-            for item in catalog.recordings
+            item._replace(part=item.part + first_part, names=layouts[item.names]) for item in catalog.recordings
         ]
         first_part += len(catalog.parts)
     if any(len(catalog.kinds) < len(kinds) for catalog in catalogs):

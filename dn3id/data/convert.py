@@ -23,9 +23,7 @@ def frame(catalog: Catalog, rows: np.ndarray) -> "pd.DataFrame":
             "dataset": named([part.name for part in catalog.parts], "dataset"),
             "thinker": named(catalog.thinker_names, "thinker"),
             "session": named(catalog.session_names, "session"),
-            "recording": np.array([item.source.name for item in catalog.recordings], dtype=object)[
-                rows["recording"]
-            ],
+            "recording": np.array([item.source.name for item in catalog.recordings], dtype=object)[rows["recording"]],
             "onset": rows["start"] / catalog.sfreq,
             "start": rows["start"],
             "samples": rows["length"],
@@ -46,14 +44,10 @@ def epochs(x: np.ndarray, windows: "pd.DataFrame", channels: Sequence[str], cata
     starts = {part.settings.tmin or 0.0 for part in catalog.parts}
     info = mne.create_info(list(channels), catalog.sfreq, kinds)
     tmin = starts.pop() if len(starts) == 1 else 0.0
-    return mne.EpochsArray(
-        x, info, events, tmin, event_id, metadata=windows.reset_index(drop=True), verbose="error"
-    )
+    return mne.EpochsArray(x, info, events, tmin, event_id, metadata=windows.reset_index(drop=True), verbose="error")
 
 
-def braindecode_dataset(
-    x: np.ndarray, windows: "pd.DataFrame", channels: Sequence[str], catalog: Catalog
-) -> Any:
+def braindecode_dataset(x: np.ndarray, windows: "pd.DataFrame", channels: Sequence[str], catalog: Catalog) -> Any:
     import mne
 
     datasets = require_braindecode("datasets")

@@ -36,16 +36,12 @@ class Cutter:
             runs = list(self._in_spans())
         else:
             runs = list(self._sliding())
-        bad = [
-            (e.onset, e.onset + e.duration) for e, _ in self.events if self.settings.drop_bad and is_bad(e)
-        ]
+        bad = [(e.onset, e.onset + e.duration) for e, _ in self.events if self.settings.drop_bad and is_bad(e)]
         for reason, spans in (("left out by exclude", excluded), ("left out by drop_bad", bad)):
             before = sum(run.windows for run in runs)
             for start, stop in spans:
                 first = self._sample(start)
-                runs = [
-                    part for run in runs for part in _around(run, first, max(first + 1, self._sample(stop)))
-                ]
+                runs = [part for run in runs for part in _around(run, first, max(first + 1, self._sample(stop)))]
             self._lose(f"windows {reason}", before - sum(run.windows for run in runs))
         return sorted(runs, key=lambda run: run.start)
 
@@ -92,22 +88,21 @@ class Cutter:
         for segment in self.segments:
             of_trial.setdefault(segment.trial, []).append(segment)
         chunk = self.settings.chunk_duration
+        end = max(segment.onset + segment.size / self.sfreq for segment in self.segments)
         numbers = itertools.count()  # As in MNE, each chunk is a trial of its own.
         for named in self.events:
             event, label = named.event, self.labels.label(named)
             if label is None:
                 continue
             length = self.samples or self._sample(event.duration) - self._sample(tmin)
-            chunks = int(event.duration / chunk + 1e-6) if chunk else 1
-            if length < 1 or not chunks:
+            chunks = int(min(event.duration, end - event.onset + chunk) / chunk + 1e-6) if chunk else 1
+            if length < 1 or chunks < 1:
                 self._lose("events too short for a window or a chunk were left out")
                 continue
             for onset in event.onset + np.arange(chunks) * (chunk or 0):
                 number = next(numbers)
                 nearest = bisect_right(onsets, onset + tmin + 0.5 / self.sfreq) - 1
-                for segment in (
-                    of_trial.get(event.trial, ()) if event.trial >= 0 else [self.segments[max(0, nearest)]]
-                ):
+                for segment in of_trial.get(event.trial, ()) if event.trial >= 0 else [self.segments[max(0, nearest)]]:
                     within = self._sample(onset - segment.onset) + self._sample(tmin)
                     if 0 <= within <= segment.size - length:
                         trial = segment.trial if segment.trial >= 0 else number

@@ -66,7 +66,9 @@ class Windows(torch.utils.data.Dataset[Batch]):
 
     def __repr__(self) -> str:
         people = len(np.unique(self._run_ids("thinker")))
-        return f"<{type(self).__name__}: {people} thinkers, {len(self)} windows of {len(self.channels)} x {self.samples}>"
+        return (
+            f"<{type(self).__name__}: {people} thinkers, {len(self)} windows of {len(self.channels)} x {self.samples}>"
+        )
 
     # Reading
 
@@ -127,8 +129,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
             ("label", labels),
         ):
             if patterns := [
-                as_typed(pattern)
-                for pattern in ([patterns] if isinstance(patterns, str | int) else patterns or ())
+                as_typed(pattern) for pattern in ([patterns] if isinstance(patterns, str | int) else patterns or ())
             ]:
                 view = view._where(view._matching(level, patterns))
         return view
@@ -142,9 +143,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
         names: list[str] = []
         for wanted in as_list(channels if isinstance(channels, str) else list(channels)):
             fitting = (
-                [wanted]
-                if wanted in self._catalog.kinds
-                else [n for n in self._catalog.kinds if is_named(n, wanted)]
+                [wanted] if wanted in self._catalog.kinds else [n for n in self._catalog.kinds if is_named(n, wanted)]
             )
             if not fitting:
                 raise Dn3idError(f"There is no channel '{wanted}' among {listing(self._filled(), 90)}.")
@@ -161,7 +160,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
     # For the rest of dn3id
 
     def _like(self, kind: type[View], **changes: Any) -> View:
-        state = {
+        state: dict[str, Any] = {
             "catalog": self._catalog,
             "table": self._table,
             "channels": self._channels,
@@ -176,9 +175,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
         array = np.asarray(indices)
         if array.dtype == bool and array.shape == (len(self),):
             return np.flatnonzero(array)
-        if array.size and (
-            array.dtype.kind not in "iu" or array.max() >= len(self) or array.min() < -len(self)
-        ):
+        if array.size and (array.dtype.kind not in "iu" or array.max() >= len(self) or array.min() < -len(self)):
             raise IndexError(f"Expected positions among {len(self)} windows, or a mask of that length.")
         return np.where(array < 0, array + len(self), array).astype(np.int64)
 
@@ -205,9 +202,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
         has_scale = bool(self._ranges) and all(part.scale_range for part in self._parts)
         test = all if by_all else any
         return [
-            name
-            for name in self.channels
-            if test(name in names for names in layouts) or (name == SCALE and has_scale)
+            name for name in self.channels if test(name in names for names in layouts) or (name == SCALE and has_scale)
         ]
 
     def _matching(self, level: str, patterns: Sequence[str], *, strict: bool = True) -> np.ndarray:
@@ -222,9 +217,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
                 names[number] = (catalog.thinker_names[number], catalog.full_names[number])
             else:
                 names[number] = (
-                    catalog.parts[number].name
-                    if level == "dataset"
-                    else catalog.labels.names.get(number, ""),
+                    catalog.parts[number].name if level == "dataset" else catalog.labels.names.get(number, ""),
                 )
         for pattern in patterns:
             if strict and not any(matches(own, [pattern]) for own in names.values()):
@@ -274,8 +267,7 @@ class Dataset(Windows):
         for view in views:
             by_catalog.setdefault(view._catalog.token, []).append(view)
         pairs = [
-            (same[0]._catalog, Table(np.concatenate([v._table.runs for v in same])))
-            for same in by_catalog.values()
+            (same[0]._catalog, Table(np.concatenate([v._table.runs for v in same]))) for same in by_catalog.values()
         ]
         joined = Dataset._whole(*(pairs[0] if len(pairs) == 1 else join(pairs)))
         if any(len(view.channels) < len(view._catalog.kinds) for view in views):
@@ -288,9 +280,7 @@ class Dataset(Windows):
         views = self._grouped("thinker", Thinker)
         return MappingProxyType({self._catalog.thinker_key(number): view for number, view in views.items()})
 
-    def loso(
-        self, *, validation: int = 1, test: Patterns = None, seed: int = 0
-    ) -> Iterator[tuple[Self, Self, Self]]:
+    def loso(self, *, validation: int = 1, test: Patterns = None, seed: int = 0) -> Iterator[tuple[Self, Self, Self]]:
         """Training, validation and test sets, with each person (or each that fits `test`) tested in turn."""
         return self.lmso(None, validation=validation, test=test, seed=seed)
 
@@ -301,5 +291,5 @@ class Dataset(Windows):
         ids = self._run_ids("thinker")
         tested = np.unique(self.select(thinkers=test)._run_ids("thinker"))
         for groups in people.splits(np.unique(ids), tested, folds, validation, seed):
-            training, held, tested = (self._where(np.isin(ids, group)) for group in groups)
-            yield training, held, tested
+            first, second, third = (self._where(np.isin(ids, group)) for group in groups)
+            yield first, second, third

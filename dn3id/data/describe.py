@@ -14,9 +14,7 @@ def describe(catalog: Catalog, table: Table) -> dict[str, dict[str, Any]]:
     for number, part in enumerate(catalog.parts):
         runs = table.runs[catalog.ids["dataset"][table.runs["recording"]] == number]
         people: dict[str, Counter[str]] = {}
-        for recording, count in enumerate(
-            np.bincount(runs["recording"], runs["windows"]).astype(int).tolist()
-        ):
+        for recording, count in enumerate(np.bincount(runs["recording"], runs["windows"]).astype(int).tolist()):
             if count:
                 source = catalog.recordings[recording].source
                 people.setdefault(source.thinker, Counter())[source.session] += count
@@ -31,8 +29,7 @@ def describe(catalog: Catalog, table: Table) -> dict[str, dict[str, Any]]:
             "simulated": part.simulated,
             "channels": part.channel_map,
             "classes": {
-                catalog.labels.names[label]: int(runs["windows"][runs["label"] == label].sum())
-                for label in labels
+                catalog.labels.names[label]: int(runs["windows"][runs["label"] == label].sum()) for label in labels
             },
             "events": part.event_counts,
             "people": {name: dict(sessions) for name, sessions in people.items()},

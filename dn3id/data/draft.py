@@ -66,9 +66,7 @@ def _files(draft: _Draft, root: Path) -> Found:
         )
     layout: Layout = infer([source.name for source in found.sources], list(endings))
     if layout.recipe:
-        draft.say(
-            f"This looks like a known dataset. For its event names and quirks, use: recipe: {layout.recipe}"
-        )
+        draft.say(f"This looks like a known dataset. For its event names and quirks, use: recipe: {layout.recipe}")
     if layout.recipe == "bcic_iv_2a":
         draft.add("recipe", layout.recipe)
         draft.keys |= {"reader": layout.recipe, "prefer": ["*.gdf"]}
@@ -94,9 +92,7 @@ def _sample(draft: _Draft, found: Found) -> list[Processed]:
         read, problems = [], []
         for source in sources:
             try:
-                read.append(
-                    Pipeline(draft.settings(**assumed), assumed.get("reader", found.reader)).run(source)
-                )
+                read.append(Pipeline(draft.settings(**assumed), assumed.get("reader", found.reader)).run(source))
             except Dn3idError as error:
                 problems.append(f"{source.name}: {error}")
         if "reader" not in assumed and any("table, sfreq" in problem for problem in problems):
@@ -120,9 +116,7 @@ def _sample(draft: _Draft, found: Found) -> list[Processed]:
                 f"CHECK: the files give no unit; their deviation of {deviation:.2g} fits this one",
             )
         elif deviation > 1:
-            draft.say(
-                f"CHECK: a deviation of {deviation:.2g} V is not EEG. If the unit is wrong, add: units: uV"
-            )
+            draft.say(f"CHECK: a deviation of {deviation:.2g} V is not EEG. If the unit is wrong, add: units: uV")
     elif any(source.name.lower().endswith((".mat", ".npy", ".npz")) for source in sources):
         draft.add(
             "reader",
@@ -152,16 +146,13 @@ def _signal(draft: _Draft, read: list[Processed]) -> None:
         rows = dict(zip(first.labels, assign_rows(first.labels, first.kinds), strict=True))
         placed = [label for label, row in rows.items() if row in EEG_ROWS]
         draft.say(
-            f"{len(placed)} scalp electrodes: {listing(placed, 24)}. Other channels: {listing(name for name in rows if name not in placed)}."
+            f"{len(placed)} scalp electrodes: {listing(placed, 24)}. Other channels: "
+            f"{listing(name for name in rows if name not in placed)}."
         )
         if not placed:
             draft.add("deep1010", False, "no label is an electrode's name; rename_channels can give them one")
-    trials = [
-        segment.size / each.sfreq for each in recordings for segment in each.segments if segment.trial >= 0
-    ]
-    longest = min(
-        (max(segment.size for segment in each.segments) / each.sfreq for each in recordings), default=4.0
-    )
+    trials = [segment.size / each.sfreq for each in recordings for segment in each.segments if segment.trial >= 0]
+    longest = min((max(segment.size for segment in each.segments) / each.sfreq for each in recordings), default=4.0)
     draft.add(
         "tlen",
         min(4.0, int(1000 * min(trials or [longest])) / 1000),
@@ -188,9 +179,7 @@ def draft_config(folder: Path) -> str:
         people = list(dict.fromkeys(source.thinker for source in found.sources))
         sessions = {(source.thinker, source.session) for source in found.sources}
         example = found.sources[0]
-        draft.say(
-            f"{len(people)} people ({listing(people, 4)}), {len(sessions)} sessions, {len(found.sources)} files."
-        )
+        draft.say(f"{len(people)} people ({listing(people, 4)}), {len(sessions)} sessions, {len(found.sources)} files.")
         draft.say(f"For instance, {example.name} is person {example.thinker}, session {example.session}.")
         _signal(draft, _sample(draft, found))
     name = re.sub(r"\W+", "_", root.name, flags=re.ASCII).strip("_") or "data"

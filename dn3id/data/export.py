@@ -10,9 +10,7 @@ from dn3id.data.dataset import Windows
 from dn3id.storage import atomic
 
 
-def write_npz(
-    path: Path, data: Windows, name: str, shape: tuple[int, ...], blocks: Iterable[np.ndarray]
-) -> None:
+def write_npz(path: Path, data: Windows, name: str, shape: tuple[int, ...], blocks: Iterable[np.ndarray]) -> None:
     """The ids of `data`, and one float32 array that is written block by block, so that it need not fit in memory."""
     windows = data.windows
     ids = {key: windows[key].to_numpy(dtype=str) for key in ("dataset", "thinker", "session", "recording")}
@@ -25,8 +23,6 @@ def write_npz(
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, values, allow_pickle=False)
         with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-            np.lib.format.write_array_header_1_0(
-                member, {"descr": "<f4", "fortran_order": False, "shape": shape}
-            )
+            np.lib.format.write_array_header_1_0(member, {"descr": "<f4", "fortran_order": False, "shape": shape})
             for block in blocks:
                 member.write(np.ascontiguousarray(block, dtype="<f4").data)

@@ -40,20 +40,16 @@ def plan(names: tuple[str | None, ...], channels: tuple[str, ...], scaled: bool)
     for members in GROUPS.values() if scaled else [channels]:
         stored = [index for index, name in enumerate(names) if name in members and name in channels]
         if stored:
-            groups.append(
-                (_rows(stored), _rows([channels.index(names[index]) for index in stored]), len(stored))
-            )
+            groups.append((_rows(stored), _rows([channels.index(names[index]) for index in stored]), len(stored)))
     mask = np.array([name in names for name in channels])
     return Plan(groups, _rows(np.flatnonzero(~mask).tolist()), mask)
 
 
 @lru_cache(maxsize=_MOST_MAPS)
-def _mapped(path: str, offset: int, shape: tuple[int, int]) -> np.ndarray:
+def _mapped(path: str, offset: int, shape: tuple[int, int], written: int) -> np.ndarray:
     """torch closes the file once it is mapped, where NumPy would hold a descriptor for each."""
     try:
-        values = torch.from_file(
-            path, shared=False, size=offset // 4 + shape[0] * shape[1], dtype=torch.float32
-        )
+        values = torch.from_file(path, shared=False, size=offset // 4 + shape[0] * shape[1], dtype=torch.float32)
     except RuntimeError as error:
         raise Dn3idError(
             f"The cache entry {path} was removed or cut short while in use. Run again to rebuild it."
@@ -64,7 +60,9 @@ def _mapped(path: str, offset: int, shape: tuple[int, int]) -> np.ndarray:
 def signal(recording: Stored, *, keep: bool = True) -> np.ndarray:
     if recording.array is not None or recording.path is None:
         return np.asarray(recording.array)
-    return (_mapped if keep else _mapped.__wrapped__)(recording.path, recording.offset, recording.shape)
+    return (_mapped if keep else _mapped.__wrapped__)(
+        recording.path, recording.offset, recording.shape, recording.written
+    )
 
 
 @cache
@@ -84,9 +82,7 @@ def gather(
     x = buffers.empty((len(rows), len(channels), samples))
     mask = np.empty((len(rows), len(channels)), dtype=bool)
     scale_row = channels.index(SCALE) if ranges and SCALE in channels else None
-    where = list(
-        zip(rows["recording"].tolist(), rows["offset"].tolist(), rows["length"].tolist(), strict=True)
-    )
+    where = list(zip(rows["recording"].tolist(), rows["offset"].tolist(), rows["length"].tolist(), strict=True))
     # In a corpus larger than the maps that are kept, none would be used twice; they would only hold memory.
     keep = len(catalog.recordings) <= _MOST_MAPS
     plans: dict[int, Plan] = {}
@@ -117,9 +113,7 @@ def gather(
             if ranges and scale_row is not None and spans and (whole := ranges[recording.part]):
                 out[scale_row], mask[index, scale_row] = 2 * (min(spans[0] / whole, 1) - 0.5), True
 
-    threads = (
-        min(_MOST_THREADS, torch.get_num_threads(), len(rows) // 8) if x[:1].size >= _WORTH_A_THREAD else 1
-    )
+    threads = min(_MOST_THREADS, torch.get_num_threads(), len(rows) // 8) if x[:1].size >= _WORTH_A_THREAD else 1
     shares = [range(first, len(rows), threads) for first in range(threads)] or [range(len(rows))]
     others = [_pool(os.getpid()).submit(fill, share) for share in shares[1:]]
     try:

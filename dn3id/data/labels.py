@@ -57,9 +57,7 @@ class LabelMap:
 
     def add(self, name: str, value: float | None = None) -> int:
         """The label of the class with this name, which is new if need be."""
-        label = next(
-            (label for label, known in self.names.items() if known == name), max(self.names, default=-1) + 1
-        )
+        label = next((label for label, known in self.names.items() if known == name), max(self.names, default=-1) + 1)
         self.names[label] = name
         self.values.setdefault(label, as_number(name) if value is None else value)
         return label
@@ -77,9 +75,7 @@ def label_map(events: Iterable[Named], settings: DatasetSettings) -> LabelMap:
                 f"{listing(listed) if listed else 'to cut windows at'}. They hold: {listing(held, 30)}."
             )
         if absent:
-            warn(
-                f"{settings.name}: no recording holds the events {listing(absent)}. They hold: {listing(held, 30)}."
-            )
+            warn(f"{settings.name}: no recording holds the events {listing(absent)}. They hold: {listing(held, 30)}.")
 
     groups: dict[int | float | str, list[str]] = {}
     for key, value in listed.items():

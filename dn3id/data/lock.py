@@ -44,8 +44,7 @@ def of_files(settings: DatasetSettings) -> Fingerprint:
 
 def of_windows(catalog: Catalog, table: Table) -> Fingerprint:
     hashes = [
-        hashlib.sha256(digest([item.source.thinker, item.source.session]).encode())
-        for item in catalog.recordings
+        hashlib.sha256(digest([item.source.thinker, item.source.session]).encode()) for item in catalog.recordings
     ]
     for first in range(0, len(table), 2**20):
         rows = table.at(np.arange(first, min(len(table), first + 2**20)))
@@ -53,17 +52,13 @@ def of_windows(catalog: Catalog, table: Table) -> Fingerprint:
         numbers, starts = np.unique(rows["recording"], return_index=True)
         for number, block in zip(numbers, np.split(values, starts[1:]), strict=True):
             hashes[number].update(block.tobytes())
-    windows = {
-        item.source.name: own.hexdigest()[:16] for item, own in zip(catalog.recordings, hashes, strict=True)
-    }
+    windows = {item.source.name: own.hexdigest()[:16] for item, own in zip(catalog.recordings, hashes, strict=True)}
     output = {
         "rate": catalog.sfreq,
         "channels": catalog.parts[0].channel_map,
         "classes": catalog.labels.names,
     }
-    if (
-        catalog.parts[0].settings.moabb is not None
-    ):  # MOABB keeps its own files, so the samples stand in for them.
+    if catalog.parts[0].settings.moabb is not None:  # MOABB keeps its own files, so the samples stand in for them.
         output["signals"] = [item.fingerprint for item in catalog.recordings]
     return {"windows": windows, "output": {key: digest(value)[:16] for key, value in output.items()}}
 

@@ -44,9 +44,7 @@ def from_mne(recordings: Mapping[Any, Any], **keys: Any) -> Dataset:
     `keys` are a dataset's YAML keys. Epochs give one window each, unless a length is given.
     """
     if not isinstance(recordings, Mapping):
-        raise Dn3idError(
-            f"Expected a map of thinkers to their recordings, found {type(recordings).__name__}."
-        )
+        raise Dn3idError(f"Expected a map of thinkers to their recordings, found {type(recordings).__name__}.")
     sources = {}
     for thinker, sessions in recordings.items():
         for session, item in (sessions if isinstance(sessions, Mapping) else {"1": sessions}).items():

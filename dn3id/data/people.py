@@ -12,13 +12,9 @@ def splits(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """With `folds` None, each of `tested` is a group alone."""
     if folds is not None and not 1 <= folds <= len(tested):
-        raise Dn3idError(
-            f"{folds} folds need at least as many test people, and there are {len(tested)}. Lower folds."
-        )
+        raise Dn3idError(f"{folds} folds need at least as many test people, and there are {len(tested)}. Lower folds.")
     groups = (
-        tested[:, None]
-        if folds is None
-        else np.array_split(np.random.default_rng(seed).permutation(tested), folds)
+        tested[:, None] if folds is None else np.array_split(np.random.default_rng(seed).permutation(tested), folds)
     )
     for group in groups:
         others = np.random.default_rng([seed, int(group[0])]).permutation(np.setdiff1d(everyone, group))

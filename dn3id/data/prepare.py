@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dn3id import plugins
+from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data import cache
-from dn3id.errors import Dn3idError, warn
+from dn3id.errors import Dn3idError, listing, warn
 from dn3id.parallel import spread
 from dn3id.preprocess.pipeline import Pipeline, steps_for
 from dn3id.readers import moabb_source
@@ -81,9 +82,7 @@ class Preparer:
     @classmethod
     def of(cls, settings: DatasetSettings, reader: Any = None) -> "Preparer":
         shaping = {
-            key: getattr(settings, key)
-            for key in DatasetSettings.model_fields
-            if key not in _NOT_SHAPING.split()
+            key: getattr(settings, key) for key in DatasetSettings.model_fields if key not in _NOT_SHAPING.split()
         }
         shaping["moabb"] = {key: value for key, value in (settings.moabb or {}).items() if key != "subjects"}
         if _thins(settings):
@@ -141,7 +140,7 @@ def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry 
     settings = preparer.pipeline.settings
 
     def source_of(session: str, run: str) -> Source:
-        return Source(f"{subject}/{session}/{run}", subject, session, run=run)
+        return Source(f"{subject}/session {session} run {run}", subject, session, run=run)
 
     with plugins.within(preparer.context):
         index = preparer.path_of(Source(subject, subject, ""))
@@ -153,13 +152,9 @@ def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry 
         try:
             runs = moabb_source.runs(settings, subject)
         except Exception as error:  # A download can fail in many ways.
-            return [
-                (Source(subject, subject, ""), f"MOABB could not load it ({type(error).__name__}: {error}).")
-            ]
+            return [(Source(subject, subject, ""), f"MOABB could not load it ({type(error).__name__}: {error}).")]
         sources = [source_of(session, run) for session, run, _ in runs]
-        results = [
-            (s, preparer.store(s, preparer.path_of(s), run[2])) for s, run in zip(sources, runs, strict=True)
-        ]
+        results = [(s, preparer.store(s, preparer.path_of(s), run[2])) for s, run in zip(sources, runs, strict=True)]
         cache.write(index, {"runs": [run[:2] for run in runs], "version": __version__}, np.empty((0, 0)))
         return results
 
@@ -171,9 +166,7 @@ def _shared(entry: cache.Entry, seen: dict[str, Any]) -> cache.Entry:
     return entry
 
 
-def _from_files(
-    preparer: Preparer, sources: Sequence[Source], **where: Any
-) -> list[tuple[Source, cache.Entry | str]]:
+def _from_files(preparer: Preparer, sources: Sequence[Source], **where: Any) -> list[tuple[Source, cache.Entry | str]]:
     results: dict[Source, cache.Entry | str] = {}
     missing, seen = [], dict[str, Any]()
     for source in sources:
@@ -201,21 +194,32 @@ def _from_moabb(preparer: Preparer, found: Found, **where: Any) -> list[tuple[So
             found.skipped.append(Skipped(source.name, f"left out by {key}"))
         return not key
 
-    tasks = [
-        (preparer, name)
-        for name in moabb_source.subjects(settings)
-        if wanted(Source(name, name, "", run="*"))
-    ]
-    subjects = spread(
-        _fill_subject, tasks, description=f"Preparing {settings.name}", worth_seconds=60, **where
-    )
+    tasks = [(preparer, name) for name in moabb_source.subjects(settings) if wanted(Source(f"{name}/", name, ""))]
+    subjects = spread(_fill_subject, tasks, description=f"Preparing {settings.name}", worth_seconds=60, **where)
     return [(source, result) for results in subjects for source, result in results if wanted(source)]
+
+
+@memoised
+def _has_electrode(labels: tuple[str, ...], kinds: tuple[str, ...]) -> bool:
+    return any(row in EEG_ROWS for row in assign_rows(labels, kinds))
+
+
+def _placeable(result: cache.Entry | str, settings: DatasetSettings) -> cache.Entry | str:
+    if isinstance(result, str) or settings.deep1010 is None:
+        return result
+    if _has_electrode(tuple(result.header["labels"]), tuple(result.header["kinds"])):
+        return result
+    return (
+        f"none of its channels is an electrode of Deep1010 ({listing(result.header['labels'])}). "
+        "Name them with rename_channels, or set deep1010: false."
+    )
 
 
 def usable(
     results: Sequence[tuple[Source, cache.Entry | str]], settings: DatasetSettings, skipped: list[Skipped]
 ) -> list[Prepared]:
     """The good recordings. Bad ones stop the build, or with `on_error: skip` are added to `skipped`."""
+    results = [(source, _placeable(result, settings)) for source, result in results]
     bad = [Skipped(source.name, result) for source, result in results if isinstance(result, str)]
     good = [Prepared(source, result) for source, result in results if not isinstance(result, str)]
     lines = "".join(f"\n  {path}: {reason}" for path, reason in bad)
@@ -249,9 +253,7 @@ def prepare(settings: DatasetSettings, **where: Any) -> tuple[list[Prepared], Fo
     rates = Counter(result.header["sfreq"] for _, result in results if not isinstance(result, str))
     if len(rates) > 1:
         usual = max(rates, key=lambda rate: (rates[rate], rate))
-        others = [
-            s for s, result in results if not isinstance(result, str) and result.header["sfreq"] != usual
-        ]
+        others = [s for s, result in results if not isinstance(result, str) and result.header["sfreq"] != usual]
         warn(
             f"{settings.name}: the rates differ and sfreq is not set, so {len(others)} recordings, such as "
             f"{others[0].name}, were resampled to the commonest, {usual:g} Hz."

@@ -33,9 +33,7 @@ def _statistics(entry: cache.Entry, runs: Sequence[Run], statistic: str) -> np.n
         return _measure(entry, runs, statistic)[0]
     where = [(run.offset, run.windows, run.hop, run.length) for run in runs]
     path = cache.entry_path(Path(entry.path).parents[1], Path(entry.path).name, statistic, where)
-    header = {key: entry.header[key] for key in ("source", "stamp") if key in entry.header} | {
-        "version": __version__
-    }
+    header = {key: entry.header[key] for key in ("source", "stamp") if key in entry.header} | {"version": __version__}
     return (cache.read(path) or cache.write(path, header, _measure(entry, runs, statistic))).values()[0]
 
 

@@ -17,10 +17,7 @@ _FALSE_ACCEPTS = np.geomspace(1e-3, 0.5, 40)
 def spread_out(channels: list[str], count: int) -> list[str]:
     """`count` channels, each as far as can be from those before it. The choice takes no data into account."""
     points = np.array(
-        [
-            np.full(3, index) if (point := position(name)) is None else point
-            for index, name in enumerate(channels)
-        ]
+        [np.full(3, index) if (point := position(name)) is None else point for index, name in enumerate(channels)]
     )
     chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]
     while len(chosen) < count:
@@ -57,9 +54,7 @@ class Trial:
         seconds, curve = float(self.probe._ids("length").mean()) / self.probe.sfreq, []
         recordings = members(self.probe._ids("recording"))
         for count in (1, 2, 4, 8, 16):
-            pools = np.concatenate(
-                [own[: len(own) // count * count].reshape(-1, count) for own in recordings]
-            )
+            pools = np.concatenate([own[: len(own) // count * count].reshape(-1, count) for own in recordings])
             if len(np.unique(self.truth[pools[:, 0]])) == len(np.unique(self.truth)):
                 right = self.scores[pools].mean(axis=1).argmax(axis=1) == self.truth[pools[:, 0]]
                 curve.append([count * seconds, float(right.mean())])

@@ -23,9 +23,7 @@ def separation(vectors: np.ndarray, classes: np.ndarray) -> float | None:
     groups = [vectors[own] for own in members(np.unique(classes, return_inverse=True)[1])]
     spread = np.concatenate([np.linalg.norm(group - group.mean(axis=0), axis=1) for group in groups]).mean()
     return (
-        float(pdist([group.mean(axis=0) for group in groups]).mean() / spread)
-        if len(groups) > 1 and spread
-        else None
+        float(pdist([group.mean(axis=0) for group in groups]).mean() / spread) if len(groups) > 1 and spread else None
     )
 
 
@@ -39,9 +37,7 @@ def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
     if vectors.shape[1] < 2 or not vectors.std(axis=0).any():
         return None
     reduced = PCA(min(50, *vectors.shape), random_state=0).fit_transform(vectors)
-    points = TSNE(perplexity=min(_PERPLEXITY, len(sample) / 4), max_iter=500, random_state=0).fit_transform(
-        reduced
-    )
+    points = TSNE(perplexity=min(_PERPLEXITY, len(sample) / 4), max_iter=500, random_state=0).fit_transform(reduced)
     names = targets(sample.windows)
     return {"points": points.round(3), "targets": names, "separation": separation(points, names["subject"])}
 
@@ -54,9 +50,7 @@ def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | Non
 
     def keep(module: torch.nn.Module, _: Any, output: torch.Tensor) -> None:
         rows = output[0].reshape(-1, output.shape[-1])
-        maps[names[module]] = (
-            rows[:: -(-len(rows) // 32), :: -(-rows.shape[1] // 256)].float().cpu().numpy().round(3)
-        )
+        maps[names[module]] = rows[:: -(-len(rows) // 32), :: -(-rows.shape[1] // 256)].float().cpu().numpy().round(3)
 
     layers = [
         (module, name)

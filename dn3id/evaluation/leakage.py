@@ -15,20 +15,40 @@ from dn3id.errors import Dn3idError, listing
 LEVELS = ("samples", "trials", "recordings", "sessions", "thinkers", "datasets", "nothing")
 _FITTING = ("train", "validation", "pretraining")
 _SHOWS = {
-    "samples": "LEAKY: test windows share samples with windows that were fitted on. The score is inflated and shows no generalisation.",
-    "trials": "Within trials: test windows come from trials that were fitted on. The score does not show that it holds for a new trial or recording.",
-    "recordings": "Within recordings: test windows come from recordings that were fitted on. The score does not show that it holds for a new recording.",
-    "sessions": "Within sessions: the test recordings are new, but their sessions were fitted on. The score does not show that it holds for a new session.",
-    "thinkers": "Across sessions: the people are known and the test sessions are new. It shows stability over days only if the sessions were on different days.",
+    "samples": (
+        "LEAKY: test windows share samples with windows that were fitted on. "
+        "The score is inflated and shows no generalisation."
+    ),
+    "trials": (
+        "Within trials: test windows come from trials that were fitted on. "
+        "The score does not show that it holds for a new trial or recording."
+    ),
+    "recordings": (
+        "Within recordings: test windows come from recordings that were fitted on. "
+        "The score does not show that it holds for a new recording."
+    ),
+    "sessions": (
+        "Within sessions: the test recordings are new, but their sessions were fitted on. "
+        "The score does not show that it holds for a new session."
+    ),
+    "thinkers": (
+        "Across sessions: the people are known and the test sessions are new. "
+        "It shows stability over days only if the sessions were on different days."
+    ),
     "datasets": "Across people: the test people were never fitted on, but others of their dataset were.",
     "nothing": "Across datasets: neither the test people nor their dataset were fitted on.",
 }
 _NEW_PEOPLE = "New people: no network or classifier was trained on them. Their {role} windows are "
 _ADAPTED = {
     "trials": "from the same trials as their test windows.",
-    "recordings": "from the same recordings as their test windows, so the score does not show that it holds for a new recording.",
+    "recordings": (
+        "from the same recordings as their test windows, so the score does not show that it holds for a new recording."
+    ),
     "sessions": "from the same sessions as their test windows, in other recordings.",
-    "thinkers": "from other sessions than their test windows. That shows stability over days only if the sessions were on different days.",
+    "thinkers": (
+        "from other sessions than their test windows. "
+        "That shows stability over days only if the sessions were on different days."
+    ),
 }
 
 
@@ -59,12 +79,10 @@ def shared(first: Windows, second: Windows) -> dict[str, int]:
     ]
     counts["trials"] = sum(trial >= 0 for _, trial in trials[0] & trials[1])
     ours, theirs = (
-        [_names(view._catalog, number) for number in np.unique(view._run_ids("recording"))]
-        for view in (first, second)
+        [_names(view._catalog, number) for number in np.unique(view._run_ids("recording"))] for view in (first, second)
     )
     return counts | {
-        level: len({names[level] for names in ours} & {names[level] for names in theirs})
-        for level in LEVELS[2:-1]
+        level: len({names[level] for names in ours} & {names[level] for names in theirs}) for level in LEVELS[2:-1]
     }
 
 
@@ -97,7 +115,10 @@ def check(sides: Mapping[str, Windows | None], *, allowed: bool, fold: str) -> d
             if first == "pretraining":
                 cause = "The saved model was trained on these recordings. Test on others."
             elif copies:
-                cause = f"These recordings are duplicates: {listing((' = '.join(names) for names in copies), 3)}. Exclude the copies."
+                cause = (
+                    f"These recordings are duplicates: {listing((' = '.join(names) for names in copies), 3)}. "
+                    "Exclude the copies."
+                )
             raise Dn3idError(
                 f"Leakage in fold {fold}: {counts['samples']} {second} windows share samples with {first} windows. "
                 f"{cause} To run it anyway, marked as leaky, set experiment.allow_leakage: true."

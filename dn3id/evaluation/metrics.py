@@ -77,11 +77,7 @@ class SklearnMetric(Metric):
                     "roc_auc_score",
                     "average_precision_score",
                 )
-                given = (
-                    (scores[:, 1] if scores.shape[1] == 2 else scores)
-                    if takes_scores
-                    else answers.predict(scores)
-                )
+                given = (scores[:, 1] if scores.shape[1] == 2 else scores) if takes_scores else answers.predict(scores)
                 return float(function(truth, given))
         except (ValueError, TypeError) as error:
             raise Dn3idError(f"The metric {self.function} does not fit this task: {error}") from error
@@ -125,8 +121,7 @@ def _auc(truth: np.ndarray, scores: np.ndarray) -> float:
         if not own.all():
             count = own.sum()
             areas.append(
-                (rankdata(scores[:, place])[own].sum() - count * (count + 1) / 2)
-                / (count * (len(own) - count))
+                (rankdata(scores[:, place])[own].sum() - count * (count + 1) / 2) / (count * (len(own) - count))
             )
     return float(np.mean(areas)) if areas else np.nan
 
@@ -163,9 +158,7 @@ def metrics_of(truth: np.ndarray, scores: np.ndarray, target: str, extra: Any = 
     return values | {metric.name: metric(truth, scores) for metric in map(metric_of, extra)}
 
 
-def interval_over_people(
-    values: np.ndarray, people: np.ndarray, weights: np.ndarray
-) -> tuple[float, float] | None:
+def interval_over_people(values: np.ndarray, people: np.ndarray, weights: np.ndarray) -> tuple[float, float] | None:
     """The 95% interval of a weighted mean of windows, by resampling people: their windows are not independent."""
     _, person = np.unique(people, return_inverse=True)
     sums, totals = np.bincount(person, values * weights), np.bincount(person, weights)

@@ -19,9 +19,7 @@ def merit(process: Process, data: Windows, metric: Spec) -> float:
     truth, scores = process._targets(data), process.predict(data)
     values = metrics.metrics_of(truth, scores, process.target)
     name = "mae" if metric == "accuracy" and process.target == "value" else metric
-    value = (
-        values[name] if isinstance(name, str) and name in values else metrics.metric_of(name)(truth, scores)
-    )
+    value = values[name] if isinstance(name, str) and name in values else metrics.metric_of(name)(truth, scores)
     is_error = isinstance(name, str) and name.endswith(("_error", "_loss")) and not name.startswith("neg_")
     return -value if name in metrics.LOWER_IS_BETTER or is_error else value
 
@@ -34,30 +32,22 @@ def _suggest(trial: Any, key: str, space: Range | list[Any]) -> Any:
     return trial.suggest_float(key, space.low, space.high, log=space.log)
 
 
-def tune(
-    settings: Tuning, objective: Callable[[dict[str, Any]], float], database: Path, seed: int
-) -> dict[str, Any]:
+def tune(settings: Tuning, objective: Callable[[dict[str, Any]], float], database: Path, seed: int) -> dict[str, Any]:
     """The best values, and every trial. Each trial has its own seed, so a resumed search is the same search."""
     optuna = require("optuna", "tune")
     from sqlalchemy import URL
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    if (
-        not database.exists()
-    ):  # Optuna makes its tables in several steps, and cannot recover from half of them.
+    if not database.exists():  # Optuna makes its tables in several steps, and cannot recover from half of them.
         partial = database.with_suffix(".new")
         partial.parent.mkdir(parents=True, exist_ok=True)
         for left_over in partial.parent.glob(f"{partial.name}*"):
             left_over.unlink()
-        optuna.storages.RDBStorage(
-            URL.create("sqlite", database=str(partial)).render_as_string()
-        ).engine.dispose()
+        optuna.storages.RDBStorage(URL.create("sqlite", database=str(partial)).render_as_string()).engine.dispose()
         partial.replace(database)
     storage = optuna.storages.RDBStorage(URL.create("sqlite", database=str(database)).render_as_string())
     try:
-        study = optuna.create_study(
-            storage=storage, study_name="dn3id", direction="maximize", load_if_exists=True
-        )
+        study = optuna.create_study(storage=storage, study_name="dn3id", direction="maximize", load_if_exists=True)
         for interrupted in study.get_trials(states=[optuna.trial.TrialState.RUNNING]):
             study.tell(interrupted.number, state=optuna.trial.TrialState.FAIL)
         while len(done := study.get_trials(states=[optuna.trial.TrialState.COMPLETE])) < settings.trials:
@@ -85,7 +75,8 @@ def remove_channels(
     fit: Callable[[list[str]], Process], channels: list[str], validation: Windows, test: Windows
 ) -> list[dict[str, Any]]:
     """Greedy backward removal, down to one channel. Validation data choose; test data only score each step."""
-    steps, removed = [], None
+    steps: list[dict[str, Any]] = []
+    removed = None
     process = fit(channels)
     score = merit(process, validation, "accuracy")
     while True:

@@ -35,8 +35,7 @@ def t_u(settings: Sequence[Setting]) -> float:
 def targets(windows: pd.DataFrame) -> dict[str, np.ndarray]:
     # Sessions such as S001R04 carry the person's name, which would turn this into identification.
     sessions = [
-        session.replace(thinker, "")
-        for thinker, session in zip(windows["thinker"], windows["session"], strict=True)
+        session.replace(thinker, "") for thinker, session in zip(windows["thinker"], windows["session"], strict=True)
     ]
     return {
         "subject": (windows["dataset"] + "/" + windows["thinker"]).to_numpy(),
@@ -55,9 +54,7 @@ def averaged(
     return vectors[pools].mean(axis=1), target[pools[:, 0]]
 
 
-def nearest_neighbours(
-    vectors: np.ndarray, windows: pd.DataFrame, names: Sequence[str], seed: int
-) -> dict[str, Any]:
+def nearest_neighbours(vectors: np.ndarray, windows: pd.DataFrame, names: Sequence[str], seed: int) -> dict[str, Any]:
     """For each target, the accuracy with 1 to 4 vectors averaged. None: a class has fewer points than folds."""
     result: dict[str, Any] = {}
     for name in names:

@@ -54,9 +54,7 @@ class Projection:
         if enrolled is not None:
             covariances = self._covariances(enrolled)
             mean = (covariances / _mean_power(covariances)).mean(axis=0)
-            self._whitener = _of_matrices(
-                lambda values: values**-0.5, mean + _MEAN_SHRINKAGE * np.eye(mean.shape[-1])
-            )
+            self._whitener = _of_matrices(lambda values: values**-0.5, mean + _MEAN_SHRINKAGE * np.eye(mean.shape[-1]))
             power, logs = self._parts(enrolled)
             self._weight = float(np.sqrt(logs.var(axis=0).sum() / (power.var(axis=0).sum() + _FLOOR)))
             self.enrolled = np.concatenate([power * self._weight, logs], axis=1)

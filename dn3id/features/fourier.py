@@ -10,9 +10,7 @@ def basis(sfreq: float, *, low: float, high: float, step: float, taper: float) -
     """A matrix (samples, 2 * frequencies) that removes a segment's mean, tapers it, and gives the real
     parts and then the imaginary ones, scaled as a density. `taper` is Tukey's: 1 is Hann's window."""
     if high >= sfreq / 2:
-        raise Dn3idError(
-            f"A spectrum up to {high:g} Hz needs a rate above {2 * high:g} Hz, and this is {sfreq:g} Hz."
-        )
+        raise Dn3idError(f"A spectrum up to {high:g} Hz needs a rate above {2 * high:g} Hz, and this is {sfreq:g} Hz.")
     size = round(sfreq / step)
     edge = np.minimum(np.arange(size), size - np.arange(size)) / size
     window = np.where(edge < taper / 2, 0.5 - 0.5 * np.cos(2 * np.pi * edge / taper), 1.0)
@@ -25,11 +23,7 @@ def short_time(x: np.ndarray, sfreq: float, *, overlap: float, **band: float) ->
     """(windows, frequencies, channels, parts), whose squares sum over the parts to Welch's density."""
     matrix = basis(sfreq, **band)
     if x.shape[-1] < len(matrix):
-        raise Dn3idError(
-            f"A spectrum in steps of {band['step']:g} Hz needs windows of {1 / band['step']:g} s or more."
-        )
-    segments = sliding_window_view(x, len(matrix), axis=-1)[
-        ..., :: len(matrix) - int(len(matrix) * overlap), :
-    ]
+        raise Dn3idError(f"A spectrum in steps of {band['step']:g} Hz needs windows of {1 / band['step']:g} s or more.")
+    segments = sliding_window_view(x, len(matrix), axis=-1)[..., :: len(matrix) - int(len(matrix) * overlap), :]
     values = segments.astype(float).reshape(-1, len(matrix)) @ matrix / np.sqrt(segments.shape[2])
     return values.reshape(*x.shape[:2], -1, matrix.shape[1] // 2).transpose(0, 3, 1, 2)

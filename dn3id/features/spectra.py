@@ -19,9 +19,7 @@ class LogSpectrum(Feature):
     def measure(self, x: np.ndarray) -> np.ndarray:
         if self.low > self.high:
             raise Dn3idError("log_spectrum: low must not be above high.")
-        spectra = short_time(
-            x, self.sfreq, low=self.low, high=self.high, step=self.step, taper=1.0, overlap=0.5
-        )
+        spectra = short_time(x, self.sfreq, low=self.low, high=self.high, step=self.step, taper=1.0, overlap=0.5)
         return np.log((spectra**2).sum(axis=-1) + TINY).transpose(0, 2, 1)
 
 

@@ -65,9 +65,7 @@ class WaveletEnergy(Feature):
         taps = _filters(self.wavelet).shape[1] - 2 * _BLOCK + 2
         levels = min(self.levels, pywt.dwt_max_level(x.shape[-1], taps))
         if not levels:
-            raise Dn3idError(
-                f"{x.shape[-1]} samples are too few for the wavelet {self.wavelet}. Lengthen the windows."
-            )
+            raise Dn3idError(f"{x.shape[-1]} samples are too few for the wavelet {self.wavelet}. Lengthen the windows.")
         return np.stack([np.vecdot(band, band) for band in bands(x, self.wavelet, levels)[:0:-1]], axis=-1)
 
 
@@ -81,9 +79,7 @@ class InstantaneousEnergy(Feature):
         return np.vecdot(band, band)
 
     def measure(self, x: np.ndarray) -> np.ndarray:
-        energies = [
-            self._energy(band) / band.shape[-1] for band in bands(x, self.wavelet, min(self.levels, 32))
-        ]
+        energies = [self._energy(band) / band.shape[-1] for band in bands(x, self.wavelet, min(self.levels, 32))]
         return np.log10(np.stack(energies, axis=-1) + TINY)
 
 

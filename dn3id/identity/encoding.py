@@ -37,18 +37,14 @@ def reading_keys(recipe: str | None, keys: Mapping[str, Any]) -> DatasetSettings
     known, free = layers.layered(copied({"recipe": recipe, **keys}), Section(), "recording")
     if free:
         raise Dn3idError(f"Unknown keys for reading a recording: {listing(free)}. See docs/yaml.md.")
-    return validated(DatasetSettings, known, "recording").model_copy(
-        update={"sfreq": None, "annotation_format": None}
-    )
+    return validated(DatasetSettings, known, "recording").model_copy(update={"sfreq": None, "annotation_format": None})
 
 
 def read(path: Path, settings: DatasetSettings) -> Signal:
     if not path.exists():
         raise Dn3idError(f"There is no file {path}. Check the path.")
     try:
-        recording, _, fingerprint, notes = Pipeline(settings, settings.reader).run(
-            Source(path.name, "", "", path)
-        )
+        recording, _, fingerprint, notes = Pipeline(settings, settings.reader).run(Source(path.name, "", "", path))
     except Dn3idError as error:
         raise Dn3idError(f"{path}: {error} (--recipe and --set say how to read a file.)") from error
     for note in notes:
@@ -57,9 +53,7 @@ def read(path: Path, settings: DatasetSettings) -> Signal:
     live = {identity(recording.labels[index]): index for index in eeg if np.ptp(recording.data[index])}
     if len(live) < 2:
         reason = (
-            "it is flat"
-            if len(eeg) > 1
-            else f"it has fewer than two EEG channels among {listing(recording.labels)}"
+            "it is flat" if len(eeg) > 1 else f"it has fewer than two EEG channels among {listing(recording.labels)}"
         )
         raise Dn3idError(f"{path} is refused: {reason}.")
     return Signal(path, replace(recording.take(list(live.values())), labels=tuple(live)), fingerprint)
@@ -77,9 +71,7 @@ def windows(signal: Signal, seconds: float) -> np.ndarray:
     if len(live) < len(cut):
         warn(f"{signal.path}: {len(cut) - len(live)} of {len(cut)} windows are flat, and were left out.")
     chosen = np.unique(np.linspace(0, len(live) - 1, min(len(live), MOST_WINDOWS)).round().astype(int))
-    return np.array([live[index] for index in chosen]).reshape(
-        len(chosen), len(signal.recording.labels), size
-    )
+    return np.array([live[index] for index in chosen]).reshape(len(chosen), len(signal.recording.labels), size)
 
 
 def shared_electrodes(lists: Sequence[Sequence[str]]) -> list[str]:
@@ -94,9 +86,7 @@ class SpectralEncoder:
     def fewest_electrodes(self, enrolled: int) -> int:
         return min(FEWEST_ELECTRODES, enrolled)
 
-    def encode(
-        self, signal: Signal, x: np.ndarray, electrodes: Sequence[str] | None
-    ) -> tuple[list[str], np.ndarray]:
+    def encode(self, signal: Signal, x: np.ndarray, electrodes: Sequence[str] | None) -> tuple[list[str], np.ndarray]:
         referenced = x - x.mean(axis=1, keepdims=True)  # So that float32 loses nothing to a common signal.
         rows, columns = np.triu_indices(x.shape[1])
         return list(signal.recording.labels), encoders.cross_spectra(referenced, signal.recording.sfreq)[
@@ -111,15 +101,11 @@ class SpectralEncoder:
         for template in templates:
             size = len(template.electrodes)
             if template.statistics.shape[1:] != (encoders.FREQUENCIES, size * (size + 1) // 2):
-                raise Dn3idError(
-                    f"The gallery's entry for {template.person} is damaged. Restore it from a copy."
-                )
+                raise Dn3idError(f"The gallery's entry for {template.person} is damaged. Restore it from a copy.")
             place = np.zeros((size, size), dtype=int)
             place[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
             own = [template.electrodes.index(name) for name in electrodes]
-            summaries.append(
-                encoders.summary(template.statistics[..., np.maximum(place, place.T)[np.ix_(own, own)]])
-            )
+            summaries.append(encoders.summary(template.statistics[..., np.maximum(place, place.T)[np.ix_(own, own)]]))
         projection = encoders.Projection(np.concatenate(summaries[:enrolled]))
         known = np.split(projection.enrolled, np.cumsum([len(own) for own in summaries[: enrolled - 1]]))
         return [*known, *map(projection, summaries[enrolled:])], SCORING["whitened"]
@@ -143,16 +129,12 @@ class ModelEncoder:
     def fewest_electrodes(self, enrolled: int) -> int:
         return int(np.ceil(_MODEL_ELECTRODES * enrolled))
 
-    def encode(
-        self, signal: Signal, x: np.ndarray, electrodes: Sequence[str] | None
-    ) -> tuple[list[str], np.ndarray]:
+    def encode(self, signal: Signal, x: np.ndarray, electrodes: Sequence[str] | None) -> tuple[list[str], np.ndarray]:
         from dn3id.data.memory import from_mne
 
         expected, recording = self.process.input, signal.recording
         assert expected is not None
-        wanted = (
-            recording.labels if self.process._takes_volts else [identity(name) for name in expected.channels]
-        )
+        wanted = recording.labels if self.process._takes_volts else [identity(name) for name in expected.channels]
         used = [name for name in electrodes or wanted if name in recording.labels]
         if len(used) < min(FEWEST_ELECTRODES, len(wanted)):
             raise Dn3idError(f"it has {len(used)} of the model's electrodes ({listing(wanted, 30)}).")
@@ -171,13 +153,8 @@ class ModelEncoder:
     def comparable(
         self, templates: Sequence[Template], electrodes: Sequence[str], enrolled: int
     ) -> tuple[list[np.ndarray], Any]:
-        if (
-            len({template.statistics.shape[1:] for template in templates}) > 1
-            or templates[0].statistics.ndim != 2
-        ):
-            raise Dn3idError(
-                "The vectors differ in size. This model needs the same electrodes in every recording."
-            )
+        if len({template.statistics.shape[1:] for template in templates}) > 1 or templates[0].statistics.ndim != 2:
+            raise Dn3idError("The vectors differ in size. This model needs the same electrodes in every recording.")
         return [template.statistics for template in templates], SCORING[self.process._scoring]
 
 

@@ -116,7 +116,8 @@ class Gallery:
                 encoder = SpectralEncoder()
         if settings and settings.get("encoder") != encoder.identity:
             raise Dn3idError(
-                f"{self.path} was made with another encoder ({settings.get('encoder', '')[:18]}), and their scores cannot "
+                f"{self.path} was made with another encoder ({settings.get('encoder', '')[:18]}), "
+                "and their scores cannot "
                 "be compared. Give that one with --model, or start a new gallery."
             )
         return encoder
@@ -138,7 +139,8 @@ class Gallery:
         try:
             if len(x) < needed:
                 raise Dn3idError(
-                    f"it is too short or too flat: it gives {len(x)} usable windows of {seconds:g} s, and {needed} are needed."
+                    f"it is too short or too flat: it gives {len(x)} usable windows of {seconds:g} s, "
+                    f"and {needed} are needed."
                 )
             if electrodes is not None:
                 shared = shared_electrodes([electrodes, signal.recording.labels])
@@ -148,7 +150,8 @@ class Gallery:
                     )
                 if len(shared) < len(electrodes):
                     warn(
-                        f"{signal.path} has {len(shared)} of the gallery's {len(electrodes)} electrodes, so it is compared on those."
+                        f"{signal.path} has {len(shared)} of the gallery's {len(electrodes)} electrodes, "
+                        "so it is compared on those."
                     )
             return Template(person, signal.fingerprint, *encoder.encode(signal, x, electrodes))
         except Dn3idError as error:
@@ -165,13 +168,8 @@ class Gallery:
             if isinstance(encoder, ModelEncoder) and (expected := encoder.process.input):
                 any_length = getattr(getattr(encoder.process, "network", None), "any_length", False)
                 lengths = (expected.samples / expected.sfreq, *(lengths if any_length else ()))  # type: ignore[assignment]
-            sizes = (
-                np.array([segment.size for segment in signals[0].recording.segments])
-                / signals[0].recording.sfreq
-            )
-            seconds = next(
-                (each for each in lengths if (sizes // each).sum() >= _ENOUGH_WINDOWS), lengths[-1]
-            )
+            sizes = np.array([segment.size for segment in signals[0].recording.segments]) / signals[0].recording.sfreq
+            seconds = next((each for each in lengths if (sizes // each).sum() >= _ENOUGH_WINDOWS), lengths[-1])
             settings = {"encoder": encoder.identity, "window_seconds": repr(seconds)}
         if isinstance(encoder, ModelEncoder):
             settings = settings | {"model": str(encoder.folder)}
@@ -204,16 +202,15 @@ class Gallery:
             for own in (paths, strangers)
         )
         fingerprints = {template.fingerprint for template in known}
-        if 0 < len(others) < threshold.FEWEST_PEOPLE or fingerprints & {
-            other.fingerprint for other in others
-        }:
+        if 0 < len(others) < threshold.FEWEST_PEOPLE or fingerprints & {other.fingerprint for other in others}:
             raise Dn3idError(
                 f"strangers must be {threshold.FEWEST_PEOPLE} recordings or more, of people who are not enrolled."
             )
         calibrated = bool(others) or len(names) >= threshold.FEWEST_PEOPLE
         if not calibrated:
             warn(
-                f"With fewer than {threshold.FEWEST_PEOPLE} people the false-accept rate cannot be set, and strangers will often be accepted."
+                f"With fewer than {threshold.FEWEST_PEOPLE} people the false-accept rate cannot be set, "
+                "and strangers will often be accepted."
             )
 
         groups: dict[tuple[str, ...], list[int]] = {}
@@ -229,9 +226,7 @@ class Gallery:
             scores = encoding.pooled(vectors[: len(known)], people.tolist(), vectors[len(known) :], options)
             limit = threshold.UNCALIBRATED
             if calibrated:
-                false = list(scores[: len(others)]) or threshold.stranger_scores(
-                    vectors[: len(known)], people, options
-                )
+                false = list(scores[: len(others)]) or threshold.stranger_scores(vectors[: len(known)], people, options)
                 limit = threshold.threshold(false, len(others) or len(names), far, of_best=claimed is None)
             for index, own in zip(indices, scores[len(others) :], strict=True):
                 ranking = sorted(zip(names, own.tolist(), strict=True), key=lambda pair: -pair[1])

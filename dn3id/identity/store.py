@@ -37,9 +37,7 @@ class Store:
         self._connection, self.path = connection, path
 
     def settings(self) -> dict[str, str]:
-        return {
-            str(key): str(value) for key, value in self._connection.execute("SELECT key, value FROM settings")
-        }
+        return {str(key): str(value) for key, value in self._connection.execute("SELECT key, value FROM settings")}
 
     def set(self, settings: dict[str, str]) -> None:
         self._connection.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", settings.items())
@@ -53,12 +51,7 @@ class Store:
                 names, sizes = json.loads(electrodes), json.loads(shape)
                 values = np.frombuffer(blob, dtype="<f4").reshape(sizes)
                 whole = isinstance(person, str) and math.prod(sizes) > 0 and np.isfinite(values).all()
-                if not (
-                    whole
-                    and names
-                    and isinstance(names, list)
-                    and all(isinstance(name, str) for name in names)
-                ):
+                if not (whole and names and isinstance(names, list) and all(isinstance(name, str) for name in names)):
                     raise ValueError("a value is missing or not finite")
             except (ValueError, TypeError, RecursionError) as error:
                 raise Dn3idError(f"{self.path} is damaged ({error}). Restore it from a copy.") from error
@@ -95,19 +88,13 @@ def _check(connection: sqlite3.Connection, path: Path, *, create: bool) -> None:
             connection.execute(statement)
         return
     ours = connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION
-    check_format(
-        connection.execute("PRAGMA user_version").fetchone()[0] if ours else None, FORMAT, path, "gallery"
-    )
+    check_format(connection.execute("PRAGMA user_version").fetchone()[0] if ours else None, FORMAT, path, "gallery")
     if schema != _TABLES:
-        raise Dn3idError(
-            f"{path} has tables, views or triggers that a gallery does not have. Restore it from a copy."
-        )
+        raise Dn3idError(f"{path} has tables, views or triggers that a gallery does not have. Restore it from a copy.")
 
 
 @contextmanager
-def opened(
-    path: Path, *, write: bool = False, create: bool = False, compact: bool = False
-) -> Iterator[Store]:
+def opened(path: Path, *, write: bool = False, create: bool = False, compact: bool = False) -> Iterator[Store]:
     """With `compact`, the file is rewritten afterwards, so that not even the size of what was deleted remains."""
     if not create and not path.is_file():
         raise Dn3idError(f"There is no gallery at {path}. Check the path, or make one with `dn3id enroll`.")

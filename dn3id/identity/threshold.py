@@ -18,11 +18,9 @@ def stranger_scores(vectors: Sequence[np.ndarray], people: np.ndarray, options: 
     groups = people % min(_MOST_REFITS, people.max() + 1)
     scores: list[np.ndarray] = []
     for group in np.unique(groups):
-        inside, outside = np.flatnonzero(groups != group), np.flatnonzero(groups == group)
+        inside, outside = np.flatnonzero(groups != group).tolist(), np.flatnonzero(groups == group).tolist()
         scores += list(
-            pooled(
-                [vectors[i] for i in inside], people[inside].tolist(), [vectors[i] for i in outside], options
-            )
+            pooled([vectors[i] for i in inside], people[inside].tolist(), [vectors[i] for i in outside], options)
         )
     return scores
 

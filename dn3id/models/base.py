@@ -34,9 +34,7 @@ class Model(nn.Module, ModelKind):
 
     def forward(self, x: torch.Tensor, mask: torch.Tensor | None = None) -> torch.Tensor:
         return self.head(
-            self.embed(
-                x, torch.ones(x.shape[:2], dtype=torch.bool, device=x.device) if mask is None else mask
-            )
+            self.embed(x, torch.ones(x.shape[:2], dtype=torch.bool, device=x.device) if mask is None else mask)
         )
 
     def use_channels(self, channels: tuple[str, ...]) -> None:

@@ -61,9 +61,7 @@ class FilterBank(Model):
     sites: torch.Tensor
     points: torch.Tensor
 
-    def __init__(
-        self, shape: Shape, *, bands: Annotated[int, Field(ge=0, le=16)] = 4, power: bool = True
-    ) -> None:
+    def __init__(self, shape: Shape, *, bands: Annotated[int, Field(ge=0, le=16)] = 4, power: bool = True) -> None:
         super().__init__(shape)
         if not bands and not power:
             raise Dn3idError("keep bands, power or both.")
@@ -84,7 +82,8 @@ class FilterBank(Model):
         self.mix_power = nn.Parameter(torch.eye(FREQUENCIES))  # For what differs between channels.
         self.mix_level = nn.Parameter(torch.eye(FREQUENCIES))  # For what they share.
         size = len(self.sites)
-        self.head = nn.Linear(power * FREQUENCIES * size + bands * size * (size + 1) // 2, shape.outputs)
+        self.size = power * FREQUENCIES * size + bands * size * (size + 1) // 2
+        self.head = nn.Linear(self.size, shape.outputs)
         self.use_channels(shape.channels)
 
     def use_channels(self, channels: tuple[str, ...]) -> None:
@@ -98,7 +97,7 @@ class FilterBank(Model):
         if x.shape[-1] < len(self.fourier):
             raise Dn3idError("filterbank needs windows of half a second or more.")
         montages, which = mask.unique(dim=0, return_inverse=True)
-        vectors = x.new_empty(len(x), self.head.in_features)  # type: ignore[arg-type]
+        vectors = x.new_empty(len(x), self.size)
         with torch.autocast(x.device.type, enabled=False):
             for number, present in enumerate(montages):
                 vectors[which == number] = self._embed(x[which == number][:, present], self.points[present])
@@ -108,9 +107,7 @@ class FilterBank(Model):
         x = (x - x.mean(dim=2, keepdim=True)) * 1e6
         x = x - x.mean(dim=1, keepdim=True) * (len(points) > 1)
         segments = x.unfold(2, len(self.fourier), round(len(self.fourier) * (1 - OVERLAP)))
-        parts = (
-            (segments @ self.fourier).reshape(*x.shape[:2], -1, FREQUENCIES).permute(0, 3, 1, 2).contiguous()
-        )
+        parts = (segments @ self.fourier).reshape(*x.shape[:2], -1, FREQUENCIES).permute(0, 3, 1, 2).contiguous()
         spectra = parts @ parts.mT / segments.shape[2]
         # The nearest orthonormal map to one that sends each electrode to the sites around it.
         left, _, right = torch.linalg.svd(
@@ -121,20 +118,14 @@ class FilterBank(Model):
         if self.uses_power:
             power = (spectra.diagonal(dim1=2, dim2=3) + _FLOOR).log()
             level = power.mean(dim=2, keepdim=True)
-            pooled.append(
-                ((self.mix_power @ (power - level) + self.mix_level @ level) @ to_sites.T).flatten(1) * 0.7
-            )
+            pooled.append(((self.mix_power @ (power - level) + self.mix_level @ level) @ to_sites.T).flatten(1) * 0.7)
         return torch.cat(pooled, dim=1)
 
     def _covariances(self, spectra: torch.Tensor, to_sites: torch.Tensor) -> torch.Tensor:
         identity = torch.eye(spectra.shape[-1], device=spectra.device)
         bands = torch.einsum("bf,nfij->nbij", self.filters.softmax(dim=1), spectra)
         mean_power = bands.diagonal(dim1=2, dim2=3).mean(dim=2)[..., None, None] + _FLOOR
-        logs = (
-            to_sites @ _MatrixLog.apply(bands + self.log_shrinkage.exp() * mean_power * identity) @ to_sites.T
-        )
+        logs = to_sites @ _MatrixLog.apply(bands + self.log_shrinkage.exp() * mean_power * identity) @ to_sites.T
         rows, columns = torch.triu_indices(len(to_sites), len(to_sites), device=spectra.device)
-        upper = logs.flatten(2)[..., rows * len(to_sites) + columns] * torch.where(
-            rows == columns, 1.0, 2**0.5
-        )
+        upper = logs.flatten(2)[..., rows * len(to_sites) + columns] * torch.where(rows == columns, 1.0, 2**0.5)
         return (self.mix_bands @ upper).flatten(1)

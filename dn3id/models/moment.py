@@ -32,9 +32,7 @@ def _checkpoint(size: str, folder: str | None) -> tuple[dict[str, Any], dict[str
             files = [plugins.locate(folder) / name for name in ("config.json", "model.safetensors")]
         published = json.loads(files[0].read_bytes())
         settings = {key: published[key] for key in _KEPT_SETTINGS if key in published}
-        settings["t5"] = {
-            key: value for key, value in published["t5_config"].items() if key in _T5_SETTINGS.split()
-        }
+        settings["t5"] = {key: value for key, value in published["t5_config"].items() if key in _T5_SETTINGS.split()}
         return settings, load_file(files[1])
     except Dn3idError:
         raise
@@ -68,23 +66,16 @@ class Moment(Model):
         self.encoder = transformers.T5EncoderModel(t5).get_encoder()
         self.encoder.embed_tokens = None  # There are no tokens.
         self.patch = self.settings.get("patch_len", 8)
-        self.patches = nn.Linear(
-            self.patch, t5.d_model, bias=self.settings.get("value_embedding_bias", False)
-        )
+        self.patches = nn.Linear(self.patch, t5.d_model, bias=self.settings.get("value_embedding_bias", False))
         self.patch_dropout = nn.Dropout(self.settings.get("patch_dropout", 0.1))
         self.head = nn.Sequential(nn.Dropout(dropout), nn.Linear(t5.d_model, shape.outputs))
         if weights is not None:
             self._load(weights)
 
     def _load(self, weights: dict[str, torch.Tensor]) -> None:
-        renamed = {
-            key.replace("patch_embedding.value_embedding.", "patches."): value
-            for key, value in weights.items()
-        }
+        renamed = {key.replace("patch_embedding.value_embedding.", "patches."): value for key, value in weights.items()}
         wanted = {key: value for key, value in self.state_dict().items() if not key.startswith("head.")}
-        if faulty := [
-            key for key, value in wanted.items() if key not in renamed or renamed[key].shape != value.shape
-        ]:
+        if faulty := [key for key, value in wanted.items() if key not in renamed or renamed[key].shape != value.shape]:
             raise Dn3idError(f"the MOMENT checkpoint lacks, or has another shape for, {listing(faulty, 3)}.")
         self.load_state_dict({key: renamed[key] for key in wanted}, strict=False)
 
@@ -93,9 +84,7 @@ class Moment(Model):
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         series = x[mask]
-        series = (series - series.mean(dim=1, keepdim=True)) / (
-            series.std(dim=1, keepdim=True, correction=0) + 1e-5
-        )
+        series = (series - series.mean(dim=1, keepdim=True)) / (series.std(dim=1, keepdim=True, correction=0) + 1e-5)
         # MOMENT pads on the left to its sequence length and masks every patch that holds padding. Masked
         # patches are never attended to, so leaving them out gives the same values, if positions are kept.
         count = series.shape[1] // self.patch

@@ -34,7 +34,8 @@ class MrfEegnet(Model):
         width = filters * len(fields)
         self.spatial = nn.Conv2d(len(shape.channels), width, 1, bias=False)
         self.temporal = nn.ModuleList(
-            nn.Conv2d(filters, filters, (1, length), padding=(0, length // 2), groups=filters, bias=False) for length in lengths
+            nn.Conv2d(filters, filters, (1, length), padding=(0, length // 2), groups=filters, bias=False)
+            for length in lengths
         )
         self.blocks = nn.Sequential(
             *(nn.BatchNorm2d(width), nn.ELU(), nn.AvgPool2d((1, 4)), nn.Dropout(dropout)),
@@ -48,5 +49,7 @@ class MrfEegnet(Model):
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         # Depthwise convolutions run much faster on a CPU with the channels last.
         mixed = self.spatial(x[:, :, None].contiguous(memory_format=torch.channels_last))
-        branches = [filters(own) for filters, own in zip(self.temporal, mixed.chunk(len(self.temporal), dim=1), strict=True)]
+        branches = [
+            filters(own) for filters, own in zip(self.temporal, mixed.chunk(len(self.temporal), dim=1), strict=True)
+        ]
         return self.lstm(self.blocks(torch.cat(branches, dim=1))[:, :, 0].transpose(1, 2))[0].mean(dim=1)

@@ -44,9 +44,7 @@ class TVector(Model):
             (1, 1, hidden),
             (1, 1, 3 * hidden),
         ):
-            convolution = nn.Conv1d(
-                width, outputs, kernel, dilation=dilation, padding=dilation * (kernel // 2)
-            )
+            convolution = nn.Conv1d(width, outputs, kernel, dilation=dilation, padding=dilation * (kernel // 2))
             layers += [convolution, nn.ReLU(inplace=True), nn.GroupNorm(_GROUPS, outputs), Dropout(dropout)]
             width = outputs
         self.frames = nn.Sequential(*layers)
@@ -59,7 +57,5 @@ class TVector(Model):
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         frames = self.frames(x).float()
         mean = frames.mean(dim=-1)
-        deviation = (
-            torch.linalg.vector_norm(frames - mean[..., None], dim=-1) / max(1, frames.shape[-1] - 1) ** 0.5
-        )
+        deviation = torch.linalg.vector_norm(frames - mean[..., None], dim=-1) / max(1, frames.shape[-1] - 1) ** 0.5
         return self.vector(torch.cat([mean, deviation], dim=1))

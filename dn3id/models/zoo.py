@@ -17,7 +17,11 @@ from dn3id.registry import KINDS
 
 
 def _architectures() -> dict[str, type]:
-    return dict(require_braindecode("models.util").models_dict)
+    """BENDR takes one fixed list of channels, so its name gives the form that interpolates to them."""
+    models = require_braindecode("models")
+    interpolated = {name: getattr(models, name) for name in dir(models) if name.startswith("Interpolated")}
+    networks = {name: kind for name, kind in interpolated.items() if isinstance(kind, type)}
+    return dict(require_braindecode("models.util").models_dict) | networks | {"BENDR": models.InterpolatedBENDR}
 
 
 def _simple(name: str) -> str:
@@ -46,9 +50,7 @@ class Braindecode(Model):
         super().__init__(shape)
         architectures = _architectures()
         if architecture not in architectures:
-            raise Dn3idError(
-                f"braindecode has no model '{architecture}'. {suggest(architecture, architectures)}"
-            )
+            raise Dn3idError(f"braindecode has no model '{architecture}'. {suggest(architecture, architectures)}")
         kind = architectures[architecture]
         points = [position(name) for name in shape.channels]
         places = [np.pad(np.zeros(3) if point is None else point, (0, 9)) for point in points]
@@ -58,11 +60,11 @@ class Braindecode(Model):
             "n_times": shape.samples,
             "sfreq": shape.sfreq,
             "chs_info": [
-                {"ch_name": name, "kind": 2, "loc": at}
-                for name, at in zip(shape.channels, places, strict=True)
+                {"ch_name": name, "kind": 2, "loc": at} for name, at in zip(shape.channels, places, strict=True)
             ],
         }
-        given = {key: value for key, value in facts.items() if key in plugins.parameters(kind)} | options
+        taken = plugins.parameters(kind)
+        given = {key: value for key, value in facts.items() if key in taken or "kwargs" in taken} | options
         try:
             with collect_warnings():
                 self.network: nn.Module = kind(**plugins.checked_options("model", kind, given))
@@ -84,7 +86,5 @@ class Braindecode(Model):
         with self.head.register_forward_pre_hook(lambda _, inputs: given.append(inputs[0])):
             self.network(x)
         if not given:
-            raise Dn3idError(
-                f"{type(self.network).__name__} never calls its final layer, so it gives no embedding."
-            )
+            raise Dn3idError(f"{type(self.network).__name__} never calls its final layer, so it gives no embedding.")
         return given[-1].flatten(1)

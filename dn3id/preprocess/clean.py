@@ -30,9 +30,7 @@ def without_missing(recording: Recording) -> Recording:
     if not good.any():
         raise Dn3idError(f"every sample has a NaN, in {holed}. Put such channels in exclude_channels.")
     if not good.all():
-        warn(
-            f"samples with NaN were left out, and no window spans them: {np.count_nonzero(~good)} in {holed}"
-        )
+        warn(f"samples with NaN were left out, and no window spans them: {np.count_nonzero(~good)} in {holed}")
     return recording.take(np.flatnonzero(~empty).tolist()).keeping(good)
 
 
@@ -47,7 +45,8 @@ def without_padding(recording: Recording) -> Recording:
     first, last = np.flatnonzero(~flat)[[0, -1]]
     if inner := int((stops - starts)[first:last][flat[first:last]].sum()):
         warn(
-            f"every channel is flat within the recording (`reject` or `exclude` can drop it): {inner / recording.sfreq:.2f} s"
+            "every channel is flat within the recording (`reject` or `exclude` can drop it): "
+            f"{inner / recording.sfreq:.2f} s"
         )
     good = np.zeros(len(changes), dtype=bool)
     good[starts[first] : stops[last]] = True
@@ -60,9 +59,7 @@ def without_padding(recording: Recording) -> Recording:
 def remark_on_amplitude(recording: Recording) -> None:
     eeg = _eeg(recording)
     if flat := [
-        label
-        for label, row in zip(eeg.labels, eeg.data, strict=True)
-        if row[0] == row[-1] and not np.ptp(row)
+        label for label, row in zip(eeg.labels, eeg.data, strict=True) if row[0] == row[-1] and not np.ptp(row)
     ]:
         warn(f"flat channels: {listing(flat)}")
     deviations = eeg.data[:, :: max(1, eeg.data.shape[1] // 1000)].std(axis=1)

@@ -34,9 +34,7 @@ class Bandpass(Step):
 
         high = self.high
         if high is not None and high >= recording.sfreq / 2:
-            warn(
-                f"the low-pass was left out, being at or above half the rate: {high:g} Hz at {recording.sfreq:g} Hz"
-            )
+            warn(f"the low-pass was left out, being at or above half the rate: {high:g} Hz at {recording.sfreq:g} Hz")
             high = None
         options: dict[str, Any] = {"method": self.method}
         if self.method == "iir":
@@ -56,9 +54,7 @@ class Bandpass(Step):
 
 
 class Notch(Step):
-    freq: Annotated[
-        tuple[Annotated[Positive, Field(ge=1)], ...], BeforeValidator(as_list), Field(min_length=1)
-    ]
+    freq: Annotated[tuple[Annotated[Positive, Field(ge=1)], ...], BeforeValidator(as_list), Field(min_length=1)]
     harmonics: bool = True
     method: Literal["fir", "iir"] = "fir"
 
@@ -67,16 +63,12 @@ class Notch(Step):
 
         limit = recording.sfreq / 2 - 1
         if beyond := [freq for freq in self.freq if freq >= limit]:
-            warn(
-                f"a notch was left out, being at or above half the rate: {beyond[0]:g} Hz at {recording.sfreq:g} Hz"
-            )
+            warn(f"a notch was left out, being at or above half the rate: {beyond[0]:g} Hz at {recording.sfreq:g} Hz")
         wanted = {f * n for f in self.freq for n in range(1, int(limit / f) + 1 if self.harmonics else 2)}
         freqs = np.array(sorted(freq for freq in wanted if freq < limit))
 
         def notch(data: np.ndarray) -> np.ndarray:
-            for group in (
-                freqs[:, None] if self.method == "iir" else [freqs]
-            ):  # MNE's IIR takes one at a time.
+            for group in freqs[:, None] if self.method == "iir" else [freqs]:  # MNE's IIR takes one at a time.
                 data = mne.filter.notch_filter(data, recording.sfreq, group, method=self.method)
             return data
 

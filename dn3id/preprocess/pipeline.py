@@ -86,9 +86,7 @@ class Pipeline:
         if source.annotations is not None:
             return replace(recording, events=recording.events + read_annotation_file(source.annotations))
         if self.settings.annotation_format is not None:
-            raise Dn3idError(
-                f"no file fits annotation_format for person {source.thinker}, session {source.session}."
-            )
+            raise Dn3idError(f"no file fits annotation_format for person {source.thinker}, session {source.session}.")
         return recording
 
     def _shape(self, recording: Recording, source: Source) -> Recording:
@@ -106,9 +104,7 @@ class Pipeline:
             except (ValueError, RuntimeError) as error:
                 raise Dn3idError(f"the step {plugins.as_spec(spec)['name']} failed: {error}") from error
         if recording.bad:
-            warn(
-                f"channels marked bad are still in the data (`interpolate` rebuilds them): {listing(recording.bad)}"
-            )
+            warn(f"channels marked bad are still in the data (`interpolate` rebuilds them): {listing(recording.bad)}")
         sfreq = settings.sfreq or recording.sfreq / settings.decimate
         if not 1e-4 < sfreq / recording.sfreq <= _LARGEST_UPSAMPLING:
             raise Dn3idError(f"its rate of {recording.sfreq:g} Hz is too far from {sfreq:g} Hz to resample.")

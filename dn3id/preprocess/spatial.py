@@ -26,9 +26,7 @@ def _named(recording: Recording, names: tuple[str, ...], step: str) -> list[int]
 def _good_eeg(recording: Recording, step: str) -> list[int]:
     good = [index for index in recording.indices("eeg") if recording.labels[index] not in recording.bad]
     if len(good) < 2:
-        raise Dn3idError(
-            f"{step} needs two good EEG channels or more. Name the electrodes with rename_channels."
-        )
+        raise Dn3idError(f"{step} needs two good EEG channels or more. Name the electrodes with rename_channels.")
     return good
 
 
@@ -82,15 +80,11 @@ class Interpolate(Step):
         bad = [recording.labels[index] for index in eeg if recording.labels[index] in recording.bad]
         if not bad:
             return recording
-        placed = {
-            recording.labels[i]: point for i in eeg if (point := position(recording.labels[i])) is not None
-        }
+        placed = {recording.labels[i]: point for i in eeg if (point := position(recording.labels[i])) is not None}
         if not set(bad) <= set(placed) or len(placed) - len(bad) < 3:
             raise Dn3idError(f"interpolate: {listing(bad)} and three good channels must be named electrodes.")
         channels = [recording.labels.index(label) for label in placed]
-        raw = _as_raw(recording, channels).set_montage(
-            mne.channels.make_dig_montage(placed, coord_frame="head")
-        )
+        raw = _as_raw(recording, channels).set_montage(mne.channels.make_dig_montage(placed, coord_frame="head"))
         raw.info["bads"] = bad
         with collect_warnings():  # MNE remarks on few points when it fits a sphere to a small cap.
             raw.interpolate_bads(origin="auto" if len(placed) > 8 else (0.0, 0.0, 0.04))
@@ -133,17 +127,11 @@ class Ica(Step):
         eeg = _good_eeg(recording, "ica")
         eog = _named(recording, self.eog, "ica") or recording.indices("eog")
         if not eog:
-            raise Dn3idError(
-                "ica: it has no EOG channel. Keep one in picks, or name frontal channels in eog."
-            )
+            raise Dn3idError("ica: it has no EOG channel. Keep one in picks, or name frontal channels in eog.")
         raw = _as_raw(recording, eeg, [index for index in eog if index not in eeg])
         steady = raw.copy().filter(1.0, None, picks="all")  # Drift would take up the components.
-        ica = mne.preprocessing.ICA(self.components or 0.9999, max_iter=1000, rng=self.seed).fit(
-            steady, picks="eeg"
-        )
+        ica = mne.preprocessing.ICA(self.components or 0.9999, max_iter=1000, rng=self.seed).fit(steady, picks="eeg")
         names = [recording.labels[index] for index in eog]
-        ica.exclude, _ = ica.find_bads_eog(
-            steady, ch_name=names, measure="correlation", threshold=self.threshold
-        )
+        ica.exclude, _ = ica.find_bads_eog(steady, ch_name=names, measure="correlation", threshold=self.threshold)
         warn(f"components removed by ICA: {len(ica.exclude)}")
         return _with(recording, eeg, ica.apply(raw).get_data(picks="eeg"))

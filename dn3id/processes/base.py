@@ -29,9 +29,7 @@ def target_names(data: Windows, target: Target) -> tuple[str, dict[int, str]]:
     """The column of ids that holds the target, and the name of each id."""
     catalog = data._catalog
     if target == "thinker":
-        return "thinker", {
-            number: catalog.thinker_key(number) for number in range(len(catalog.thinker_names))
-        }
+        return "thinker", {number: catalog.thinker_key(number) for number in range(len(catalog.thinker_names))}
     return "label", data.classes
 
 
@@ -84,17 +82,13 @@ class Process(plugins.Plugin):
 
     # What callers use
 
-    def fit(
-        self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None
-    ) -> Self:
+    def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
         """Fit, or if it is fitted already, go on from there. With `checkpoint`, a stopped fit resumes."""
         if not len(train):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
         self.input = self.input or input_of(train, self.channels, volts=self._takes_volts)
         self._learn_classes(train)
-        self.trained_on |= {
-            item.fingerprint for data in (train, validation) if data for item in data._recordings
-        }
+        self.trained_on |= {item.fingerprint for data in (train, validation) if data for item in data._recordings}
         self.simulated |= any(part.simulated for part in train._parts)
         for index, transform in enumerate(self._transforms):
             if type(transform).fit is not Transform.fit:
@@ -127,17 +121,13 @@ class Process(plugins.Plugin):
         column, names = target_names(train, self.target)
         present = np.unique(train._run_ids(column)).tolist()
         if present[0] < 0:
-            raise Dn3idError(
-                f"target: {self.target} needs labelled windows. Give the dataset tmin or label_spans."
-            )
+            raise Dn3idError(f"target: {self.target} needs labelled windows. Give the dataset tmin or label_spans.")
         if self.target == "value":
             self.classes = ["value"]
         elif not {names[number] for number in present} <= set(self.classes):
             self.classes = [names[number] for number in present]
             if len(present) < 2:
-                raise Dn3idError(
-                    f"The training windows hold one class, {self.classes[0]}. Two or more are needed."
-                )
+                raise Dn3idError(f"The training windows hold one class, {self.classes[0]}. Two or more are needed.")
 
     def _lookup(self, data: Windows) -> tuple[str, np.ndarray]:
         """The target of each thinker id or label: its place in `classes` (else -1), or its value."""
@@ -147,9 +137,7 @@ class Process(plugins.Plugin):
         for number, name in names.items():
             value = data._catalog.labels.values[number] if self.target == "value" else places.get(name, -1)
             if value is None:
-                raise Dn3idError(
-                    f"target: value needs a number for the event '{name}'. Map it to one in events."
-                )
+                raise Dn3idError(f"target: value needs a number for the event '{name}'. Map it to one in events.")
             lookup[number] = value
         return column, lookup
 
@@ -159,9 +147,7 @@ class Process(plugins.Plugin):
 
     def _conformed(self, data: Windows) -> Windows:
         if self.input is None:
-            raise Dn3idError(
-                "The model has not been fitted. Give the protocol people or datasets to train on."
-            )
+            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
         return conformed(data, self.input)
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:

@@ -40,11 +40,7 @@ class EncoderProcess(Process):
         super()._learn_classes(train)
 
     def _conformed(self, data: Windows) -> Windows:
-        return (
-            super()._conformed(data)
-            if self.input
-            else data.in_volts().pick(chosen_channels(data, self.channels))
-        )
+        return super()._conformed(data) if self.input else data.in_volts().pick(chosen_channels(data, self.channels))
 
     def _statistics(self, data: Windows) -> np.ndarray:
         sfreq = self._view(data)[1].sfreq
@@ -58,9 +54,7 @@ class EncoderProcess(Process):
 
     def predict(self, data: Windows) -> np.ndarray:
         if not self._enrolled:
-            raise Dn3idError(
-                "Nobody is enrolled in this encoder, so it can embed but not predict. Fit it first."
-            )
+            raise Dn3idError("Nobody is enrolled in this encoder, so it can embed but not predict. Fit it first.")
         scores = self._scorer(self._enrolled["statistics"], self._enrolled["people"])(self._statistics(data))
         return softmax(_SHARPNESS * scores, axis=1)
 

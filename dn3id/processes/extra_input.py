@@ -1,4 +1,4 @@
-"""T-Vectors, or any saved network's embeddings, as an extra input of another model."""
+"""T-Vectors as an extra input of another model."""
 
 import numpy as np
 import torch
@@ -8,6 +8,7 @@ from dn3id.channels.labels import identity
 from dn3id.data.batch import Batch
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
+from dn3id.models.tvector import TVector
 from dn3id.processes import files
 from dn3id.processes.loading import load_model, restored
 from dn3id.processes.network import Classification
@@ -31,12 +32,10 @@ class AppendVectors(Transform):
                 if self._state
                 else load_model(plugins.locate(self.path), trust=plugins.current().trust)
             )
-            if not isinstance(saved, Classification) or not saved.network.any_length or saved._takes_volts:
+            if not isinstance(saved, Classification) or not isinstance(saved.network, TVector):
                 raise Dn3idError(f"tvectors: {self.path} is not a T-Vector model.")
             if any(not transform.augments for transform in saved._transforms):
-                raise Dn3idError(
-                    f"tvectors: {self.path} has transforms of its own, which cannot be nested here."
-                )
+                raise Dn3idError(f"tvectors: {self.path} has transforms of its own, which cannot be nested here.")
             self._encoder, self._state = saved, files.packed(*saved._contents())
         return self._encoder
 
@@ -50,13 +49,8 @@ class AppendVectors(Transform):
         )
         if (self._rows < 0).all():
             raise Dn3idError(f"tvectors: the data have none of the channels of {self.path}.")
-        count = torch.ones(1, dtype=torch.int64)
-        blank = Batch(
-            torch.zeros(1, len(own), 16), *[count] * 5, torch.ones(1, len(own), dtype=torch.bool), 16 * count
-        )
-        return shape._replace(
-            channels=(*shape.channels, *(f"MISC vector {i}" for i in range(self._vectors(blank).shape[1])))
-        )
+        size = len(self._load().network.get_parameter("vector.bias"))
+        return shape._replace(channels=(*shape.channels, *(f"MISC vector {index}" for index in range(size))))
 
     @torch.no_grad()
     def _vectors(self, batch: Batch) -> torch.Tensor:
@@ -71,9 +65,10 @@ class AppendVectors(Transform):
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
         vectors = self._vectors(batch)
         x = torch.cat([batch.x, vectors[:, :, None].expand(-1, -1, batch.x.shape[-1])], dim=1)
-        return batch._replace(
-            x=x, mask=torch.cat([batch.mask, torch.ones_like(vectors, dtype=torch.bool)], dim=1)
-        )
+        return batch._replace(x=x, mask=torch.cat([batch.mask, torch.ones_like(vectors, dtype=torch.bool)], dim=1))
+
+    def trained_on(self) -> set[str]:
+        return self._load().trained_on
 
     def state(self) -> files.Arrays:
         return self._state

@@ -37,9 +37,7 @@ def unpacked(arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
 
 
 def write_arrays(path: Path, arrays: Arrays) -> None:
-    write_bytes(
-        path, safetensors.numpy.save({key: np.array(value, order="C") for key, value in arrays.items()})
-    )
+    write_bytes(path, safetensors.numpy.save({key: np.array(value, order="C") for key, value in arrays.items()}))
 
 
 def read_arrays(path: Path) -> Arrays:

@@ -41,9 +41,7 @@ def input_of(train: Windows, wanted: Channels, *, volts: bool) -> Input:
         lows, highs = zip(*(batch.x[batch.mask].aminmax() for batch in batches), strict=True)
         extremes = (float(min(lows)), float(max(highs)))
     scaling: Literal["deep1010", "volts"] = "deep1010" if scaled else "volts"
-    return Input(
-        channels=tuple(channels), sfreq=train.sfreq, samples=train.samples, scaling=scaling, extremes=extremes
-    )
+    return Input(channels=tuple(channels), sfreq=train.sfreq, samples=train.samples, scaling=scaling, extremes=extremes)
 
 
 def conformed(data: Windows, expected: Input) -> Windows:
@@ -64,17 +62,14 @@ def conformed(data: Windows, expected: Input) -> Windows:
             ranges = [part.settings.scale_range(*expected.extremes) for part in data._catalog.parts]
     filled = data._filled()
     own = {identity(name): name for name in filled}
-    names = [
-        name if name in filled else own.get(identity(name), f"absent {name}") for name in expected.channels
-    ]
+    names = [name if name in filled else own.get(identity(name), f"absent {name}") for name in expected.channels]
     layouts = {recording.names: recording.source.name for recording in data._recordings}
     for layout, recording in layouts.items():
         if not np.isin(names, [name for name in layout if name]).any():
             raise Dn3idError(f"{recording} has none of the model's channels: {listing(expected.channels)}.")
-    if absent := [
-        wanted for wanted, name in zip(expected.channels, names, strict=True) if name not in filled
-    ]:
+    if absent := [wanted for wanted, name in zip(expected.channels, names, strict=True) if name not in filled]:
         warn(
-            f"{listing(part.name for part in data._parts)} lacks channels that the model has, which are zero: {listing(absent)}"
+            f"{listing(part.name for part in data._parts)} lacks channels that the model has, which are zero: "
+            f"{listing(absent)}"
         )
     return data._like(type(data), channels=names, ranges=ranges)

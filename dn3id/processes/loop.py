@@ -93,9 +93,7 @@ class Loop:
     def _best_epoch(self) -> int:
         """By validation alone. Equal accuracies are told apart by the loss."""
         by_accuracy = self.process.monitor == "accuracy"
-        keys = [
-            (-row.get("validation_accuracy", 0) * by_accuracy, row["validation_loss"]) for row in self.history
-        ]
+        keys = [(-row.get("validation_accuracy", 0) * by_accuracy, row["validation_loss"]) for row in self.history]
         return keys.index(min(keys)) if keys else -1
 
     def _epoch(self, step: nn.Module, epoch: int, bar: Any) -> dict[str, float]:
@@ -125,9 +123,7 @@ class Loop:
             self.scaler.step(self.optimizer)
             self.scaler.update()
             total, seen = total + loss.item() * len(positions), seen + len(positions)
-            bar.set_postfix_str(
-                f"batch {number + 1}/{len(order)}, loss {total / seen:.3f}", refresh=number % 10 == 0
-            )
+            bar.set_postfix_str(f"batch {number + 1}/{len(order)}, loss {total / seen:.3f}", refresh=number % 10 == 0)
         mean = ranks.mean(total / seen)
         if not math.isfinite(mean):
             raise Dn3idError(f"Training diverged in epoch {epoch + 1}: the loss is {mean}. Lower process.lr.")

@@ -43,21 +43,16 @@ class MetricLearning(Classification):
         self._enrolled: Arrays = {}
 
     def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:
-        return (
-            {"people": nn.Linear(size, len(self.classes), bias=False)} if self.objective == "margin" else {}
-        )
+        return {"people": nn.Linear(size, len(self.classes), bias=False)} if self.objective == "margin" else {}
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         datasets, sessions = train._ids("dataset"), train._ids("session")
         people = members(train._ids("thinker"))
         cohorts = [
-            [own for own in people if datasets[own[0]] == dataset and len(own) > 1]
-            for dataset in np.unique(datasets)
+            [own for own in people if datasets[own[0]] == dataset and len(own) > 1] for dataset in np.unique(datasets)
         ]
         if not (cohorts := [cohort for cohort in cohorts if len(cohort) > 1]):
-            raise Dn3idError(
-                "metric_learning needs a dataset with two people or more, each with two windows or more."
-            )
+            raise Dn3idError("metric_learning needs a dataset with two people or more, each with two windows or more.")
         batches = []
         for number in range(-(-len(train) // self.batch_size)):
             cohort, side = cohorts[(number + epoch) % len(cohorts)], random.choice([1, -1])
@@ -67,9 +62,7 @@ class MetricLearning(Classification):
                 parts = [own[part] for part in members(sessions[own])]
                 pair = np.sort(random.choice(len(parts), 2, replace=False)) if len(parts) > 1 else None
                 halves = np.array_split(own, 2) if pair is None else [parts[part] for part in pair]
-                chosen += [
-                    np.resize(random.permutation(half), self.windows_each // 2) for half in halves[::side]
-                ]
+                chosen += [np.resize(random.permutation(half), self.windows_each // 2) for half in halves[::side]]
             batches.append(np.concatenate(chosen))
         return batches
 
@@ -80,9 +73,7 @@ class MetricLearning(Classification):
                 return self._episodic(vectors, batch.y)
             unit = nn.functional.normalize(vectors - vectors.mean(dim=0))
             return (
-                self._angular_margin(unit, batch.y)
-                if self.objective == "margin"
-                else self._contrastive(unit, batch.y)
+                self._angular_margin(unit, batch.y) if self.objective == "margin" else self._contrastive(unit, batch.y)
             )
 
     def _episodic(self, vectors: torch.Tensor, people: torch.Tensor) -> torch.Tensor:

@@ -85,9 +85,7 @@ class Classification(Process):
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         """The positions in `train` of each batch of an epoch."""
-        positions = (
-            sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
-        )
+        positions = sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
         return sampling.in_batches(positions, self.batch_size, 2 * ranks.count(), random)
 
     @property
@@ -106,9 +104,7 @@ class Classification(Process):
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         if validation is None and self.wants_validation:
-            raise Dn3idError(
-                "patience and the plateau schedule need validation data. Give some, or leave them out."
-            )
+            raise Dn3idError("patience and the plateau schedule need validation data. Give some, or leave them out.")
         torch.manual_seed(self.seed)
         if not self._modules:
             self._standardise(train)
@@ -142,9 +138,7 @@ class Classification(Process):
         )
         if self._modules:
             head = next(name for name, module in network.named_modules() if module is network.head) + "."
-            body = {
-                key: value for key, value in self.network.state_dict().items() if not key.startswith(head)
-            }
+            body = {key: value for key, value in self.network.state_dict().items() if not key.startswith(head)}
             network.load_state_dict(body, strict=False)
         self.model |= network.saved_options()
         self._modules = nn.ModuleDict({"network": network, "extras": nn.ModuleDict()}).to(self._device)
@@ -156,9 +150,7 @@ class Classification(Process):
             return
         batch = self._fetcher(train)(np.unique(np.linspace(0, len(train) - 1, 256).astype(int)), None)
         signal = valid(batch)
-        mean = batch.x.sum((0, 2), keepdim=True, dtype=torch.float64) / signal.sum(
-            (0, 2), keepdim=True
-        ).clamp(min=1)
+        mean = batch.x.sum((0, 2), keepdim=True, dtype=torch.float64) / signal.sum((0, 2), keepdim=True).clamp(min=1)
         deviation = float((batch.x - mean)[signal].std())
         if 0 < deviation < _SMALL_DEVIATION:
             self._standard = {
@@ -219,23 +211,21 @@ class Classification(Process):
         return self.scoring or self._kind.scoring
 
     def _conformed(self, data: Windows) -> Windows:
-        if self._kind.any_montage and self.input is not None:
-            if data.sfreq == self.input.sfreq:
-                return data.in_volts().pick(
-                    chosen_channels(data, "eeg" if self.channels == "all" else self.channels)
-                )
+        if self._kind.any_montage and self.input is not None and data.sfreq == self.input.sfreq:
+            return data.in_volts().pick(chosen_channels(data, "eeg" if self.channels == "all" else self.channels))
         return super()._conformed(data)
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:
         view, shape = super()._view(data)
-        if self._modules:
-            self.network.use_channels(shape.channels)
-            if not self.network.any_length and shape.samples != self.network.shape.samples:
-                if shape.samples > self.network.shape.samples or len(np.unique(view._run_ids("length"))) == 1:
-                    raise Dn3idError(
-                        f"The model takes windows of {self.network.shape.samples} samples, and these have "
-                        f"{shape.samples}. Give all datasets one length with samples under Configuratron."
-                    )
+        if not self._modules:
+            return view, shape
+        self.network.use_channels(shape.channels)
+        expected, lengths_differ = self.network.shape.samples, len(np.unique(view._run_ids("length"))) > 1
+        if not (self.network.any_length or shape.samples == expected or (shape.samples < expected and lengths_differ)):
+            raise Dn3idError(
+                f"The model takes windows of {expected} samples, and these have {shape.samples}. "
+                "Give all datasets one length with samples under Configuratron."
+            )
         return view, shape
 
     @torch.no_grad()

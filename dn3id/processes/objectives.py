@@ -69,9 +69,7 @@ class Cyclic(Classification):
         batches: list[np.ndarray] = []
         for own in (people[index] for index in random.permutation(len(people))):
             for _ in range(self.epochs):
-                positions = (
-                    own[sampling.balanced(targets[own], self.balance, random)] if self.balance else own
-                )
+                positions = own[sampling.balanced(targets[own], self.balance, random)] if self.balance else own
                 batches += sampling.in_batches(positions, self.batch_size, 2 * ranks.count(), random)
         return batches
 
@@ -92,9 +90,7 @@ class Adversarial(Classification):
 
     def step(self, batch: Batch) -> torch.Tensor:
         given: list[torch.Tensor] = []
-        with self.network.head.register_forward_pre_hook(
-            lambda _, inputs: given.append(inputs[0].flatten(1))
-        ):
+        with self.network.head.register_forward_pre_hook(lambda _, inputs: given.append(inputs[0].flatten(1))):
             loss = super().step(batch)
         weight = self.strength * math.tanh(5 * self.progress)  # Ganin's ramp.
         # The same values, with the gradient multiplied by -weight.

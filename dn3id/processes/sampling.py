@@ -14,9 +14,7 @@ Balance = Literal["undersample", "oversample", "median"]
 class Batches(Sequence[np.ndarray]):
     """Positions, a batch at a time. A rest smaller than `smallest` joins the batch before it."""
 
-    def __init__(
-        self, read: Callable[[int, int], np.ndarray], size: int, batch_size: int, smallest: int
-    ) -> None:
+    def __init__(self, read: Callable[[int, int], np.ndarray], size: int, batch_size: int, smallest: int) -> None:
         self._read, self._size, self._batch_size = read, size, batch_size
         self._count = max(1, size // batch_size + (size % batch_size >= smallest))
 
@@ -36,9 +34,7 @@ class Batches(Sequence[np.ndarray]):
         )
 
 
-def in_batches(
-    positions: np.ndarray | int, batch_size: int, smallest: int, random: np.random.Generator
-) -> Batches:
+def in_batches(positions: np.ndarray | int, batch_size: int, smallest: int, random: np.random.Generator) -> Batches:
     """These positions, or this many, in a random order."""
     if isinstance(positions, int):
         return Batches(shuffled(positions, random), positions, batch_size, smallest)

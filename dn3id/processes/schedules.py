@@ -20,9 +20,7 @@ class StepDown(Schedule):
     gamma: Share = 0.1
 
     def factor(self, epoch: float, epochs: int, losses: Sequence[float]) -> float:
-        return self.gamma ** sum(
-            epoch >= milestone for milestone in self.milestones or (epochs / 2, epochs * 3 / 4)
-        )
+        return self.gamma ** sum(epoch >= milestone for milestone in self.milestones or (epochs / 2, epochs * 3 / 4))
 
 
 class Cosine(Schedule):

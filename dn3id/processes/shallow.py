@@ -54,12 +54,11 @@ class Shallow(Process):
             raise Dn3idError("it takes the models features and embeddings. Leave process out.")
         self._model: Features | Embeddings = plugins.create("model", self.model)
         if any(transform.augments for transform in self._transforms):
-            raise Dn3idError(
-                "features are computed once, so random transforms would do nothing. Leave them out."
-            )
+            raise Dn3idError("features are computed once, so random transforms would do nothing. Leave them out.")
         if is_classifier(estimator_of(self._model.classifier, self.seed)) == (self.target == "value"):
             raise Dn3idError(
-                f"target: {self.target} needs a {'regressor, such as ridge' if self.target == 'value' else 'classifier'}."
+                f"target: {self.target} needs a "
+                f"{'regressor, such as ridge' if self.target == 'value' else 'classifier'}."
             )
         self._inner: Process | None = None
         self._inner_is_frozen = False
@@ -72,9 +71,7 @@ class Shallow(Process):
     @classmethod
     def over(cls, fitted: Process, classifier: Spec, **shared: Any) -> Self:
         """A classifier over the embeddings of a fitted process, which stays as it is."""
-        shallow = cls(
-            model={"name": "embeddings", "network": fitted.model, "classifier": classifier}, **shared
-        )
+        shallow = cls(model={"name": "embeddings", "network": fitted.model, "classifier": classifier}, **shared)
         shallow._inner, shallow._inner_is_frozen, shallow.trained_on = fitted, True, set(fitted.trained_on)
         return shallow
 
@@ -90,11 +87,7 @@ class Shallow(Process):
 
     @property
     def wants_validation(self) -> bool:
-        return (
-            isinstance(self._model, Embeddings)
-            and self._network().wants_validation
-            and not self._inner_is_frozen
-        )
+        return isinstance(self._model, Embeddings) and self._network().wants_validation and not self._inner_is_frozen
 
     def _features(self, sfreq: float) -> list[Feature]:
         specs = self._model.features if isinstance(self._model, Features) else ()
@@ -121,7 +114,10 @@ class Shallow(Process):
         key = digest(plugins.describe([self._network(), sorted(self._network().trained_on), rows]))
         if key not in _LAST_NETWORK:
             _LAST_NETWORK.clear()
-            _LAST_NETWORK[key] = self._network().fit(train, validation, checkpoint=checkpoint), self._inner_key
+            _LAST_NETWORK[key] = (
+                self._network().fit(train, validation, checkpoint=checkpoint),
+                self._inner_key,
+            )
         self._inner, self._inner_key = _LAST_NETWORK[key]
         self.history = self._inner.history
 
@@ -155,9 +151,7 @@ class Shallow(Process):
 
     def _fit_features(self) -> list[np.ndarray]:
         if self.input is None or not self._training:
-            raise Dn3idError(
-                "The model has not been fitted. Give the protocol people or datasets to train on."
-            )
+            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
         measures = [self._training[f"measure.{index}"] for index in range(len(self._training) - 1)]
         shape = self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None)
         self._fitted_features = self._features(shape.sfreq)
@@ -195,9 +189,7 @@ class Shallow(Process):
         return self._project(self._measures(data))
 
     def state(self) -> Arrays:
-        return self._training | (
-            files.nested("inner", files.packed(*self._inner._contents())) if self._inner else {}
-        )
+        return self._training | (files.nested("inner", files.packed(*self._inner._contents())) if self._inner else {})
 
     def restore(self, state: Arrays) -> None:
         self._training = {key: value for key, value in state.items() if not key.startswith("inner.")}

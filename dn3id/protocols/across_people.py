@@ -28,9 +28,7 @@ class Loso(Protocol):
 
     def folds(self, data: Dataset) -> Iterator[Fold]:
         held = int(self.needs_validation) if self.validation is None else self.validation
-        for train, validation, test in data.lmso(
-            self._groups(), validation=held, test=self.test, seed=self.seed
-        ):
+        for train, validation, test in data.lmso(self._groups(), validation=held, test=self.test, seed=self.seed):
             yield Fold(listing(test.thinkers, 3), train, validation or None, test)
 
 
@@ -46,9 +44,7 @@ def adapted(process: Process, data: Windows, *, new_head: bool = False, **traini
     if not isinstance(process, Classification):
         return process._continued().fit(data)
     options = {key: value for key, value in training.items() if value is not None}
-    optimizer = {
-        key: value for key, value in plugins.as_spec(process.optimizer).items() if key not in options
-    }
+    optimizer = {key: value for key, value in plugins.as_spec(process.optimizer).items() if key not in options}
     copy = process._continued(**options, optimizer=optimizer, patience=None, schedule="constant")
     if new_head:
         copy.classes, copy._built_for = [], []
@@ -77,9 +73,7 @@ class CalibratedLoso(Loso):
         for fold in super().folds(data):
             pool, test = split_in_time(fold.test, self.test_share, by_class=True)
             complete = np.intersect1d(pool._run_ids("label"), test._run_ids("label"))
-            if lacking := [
-                data.classes[label] for label in np.setdiff1d(fold.test._run_ids("label"), complete)
-            ]:
+            if lacking := [data.classes[label] for label in np.setdiff1d(fold.test._run_ids("label"), complete)]:
                 raise Dn3idError(
                     f"sc_loso: {fold.name} has too few trials of {listing(lacking)} to calibrate and test on."
                 )
@@ -106,21 +100,15 @@ class CalibratedLoso(Loso):
         for share in sorted(self.shares):
             calibration = self.calibration(fold, share)
             process = adapted(strict, calibration, epochs=self.epochs, lr=self.lr)
-            outcomes.append(
-                trainer.score(process, f"calibrated {100 * share:g}%", calibration=calibration, **sides)
-            )
+            outcomes.append(trainer.score(process, f"calibrated {100 * share:g}%", calibration=calibration, **sides))
             outcomes[-1].details["calibration"] = share
         for outcome in outcomes[:-1]:
             outcome.headline = False
         if self.subject_dependent and fold.adaptation:
             train, validation = (
-                carve_validation(fold.adaptation, "event")
-                if strict.wants_validation
-                else (fold.adaptation, None)
+                carve_validation(fold.adaptation, "event") if strict.wants_validation else (fold.adaptation, None)
             )
             own = trainer.fit(train, validation, name="subject-dependent")
-            outcomes.append(
-                trainer.score(own, "subject-dependent", train=train, validation=validation, test=fold.test)
-            )
+            outcomes.append(trainer.score(own, "subject-dependent", train=train, validation=validation, test=fold.test))
             outcomes[-1].headline = False
         return outcomes

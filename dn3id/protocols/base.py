@@ -40,19 +40,21 @@ class Protocol(Plugin):
             )
             raise Dn3idError(f"This protocol needs experiment.target: {' or '.join(self.targets)}.{hint}")
         if experiment.channel_removal and type(self).evaluate is not Protocol.evaluate:
-            raise Dn3idError(
-                "channel_removal works with kfold, session_holdout, leave_one_session_out, loso and lmso."
-            )
+            raise Dn3idError("channel_removal works with kfold, session_holdout, leave_one_session_out, loso and lmso.")
         self.target, self.seed = experiment.target, experiment.seed
         self.needs_validation = needs_validation(experiment, process)
-        self.needs_training = process.needs_training and process.input is None
+        self.can_train = process.needs_training
+        self.needs_training = self.can_train and process.input is None
         folds = []
         for number, given in enumerate(self.folds(data), 1):
             fold = given if isinstance(given, Fold) else Fold(str(number), *given)
             if not fold.test or not (fold.train or fold.train is None):
                 raise Dn3idError(
-                    f"Fold {fold.name} has no {'training' if fold.test else 'test'} windows. Check the protocol's options."
+                    f"Fold {fold.name} has no {'training' if fold.test else 'test'} windows. "
+                    "Check the protocol's options."
                 )
+            if experiment.tune and fold.train is None:
+                raise Dn3idError("tune needs training data to validate on, and this protocol trains nothing.")
             if self.needs_validation and fold.train and not fold.validation:
                 fold = Fold(fold.name, *carve_validation(fold.train, self.target), fold.test, fold.adaptation)
             folds.append(fold)

@@ -60,15 +60,11 @@ class CrossDataset(Protocol):
             adapt, test = two_parts(
                 data, first, second, share=self.test_share, by_class=self.target == "event", keys=keys
             )
-            unknown = (
-                np.setdiff1d(people_of(test), people_of(adapt)) if self.target == "thinker" else np.array([])
-            )
+            unknown = np.setdiff1d(people_of(test), people_of(adapt)) if self.target == "thinker" else np.array([])
             return adapt, without_people(test, unknown, "People with nothing to adapt on are not tested")
         people = np.random.default_rng(self.seed).permutation(people_of(data))
         if len(people) < 2:
-            raise Dn3idError(
-                f"cross_dataset: {_names(data)[0]} has one person. Give adapt_sessions and test_sessions."
-            )
+            raise Dn3idError(f"cross_dataset: {_names(data)[0]} has one person. Give adapt_sessions and test_sessions.")
         cut = min(len(people) - 1, max(1, round(len(people) * self.test_share)))
         return only_people(data, people[cut:]), only_people(data, people[:cut])
 
@@ -82,9 +78,7 @@ class CrossDataset(Protocol):
 
     def folds(self, data: Dataset) -> Iterator[Fold]:
         if self.target == "thinker" and self._mode == "direct":
-            raise Dn3idError(
-                "cross_dataset: datasets have different people, so mode: direct needs target: event."
-            )
+            raise Dn3idError("cross_dataset: datasets have different people, so mode: direct needs target: event.")
         data._matching("session", [*self.adapt_sessions, *self.test_sessions])
         is_matrix = not (self.train or self.test)
         source, targets = (None, data) if is_matrix else self._ends(data)
@@ -127,15 +121,15 @@ class CrossDataset(Protocol):
         both = np.unique(truth[truth >= 0])
         if len(both) < 2:
             own = [test.classes[label] for label in np.unique(test._run_ids("label"))]
-            problem = f"{condition}: fewer than two class names are shared: {listing(source.classes)} against {listing(own)}."
+            problem = (
+                f"{condition}: fewer than two class names are shared: {listing(source.classes)} against {listing(own)}."
+            )
             if self.train or self.test:
                 raise Dn3idError(f"{problem} Give them the same names in events, or use mode: head.")
             warn(f"{problem} It is left out of the matrix.")
             return None
         if (truth < 0).any():
-            warn(
-                f"{condition}: {np.count_nonzero(truth < 0)} windows of classes that the source lacks are not tested."
-            )
+            warn(f"{condition}: {np.count_nonzero(truth < 0)} windows of classes that the source lacks are not tested.")
         test = test.take(truth >= 0)
         scores = source.predict(test)[:, both] + 1e-30
         classes = [source.classes[place] for place in both]

@@ -57,9 +57,7 @@ def two_parts(
     both = in_first & in_second
     if (both & (_count_for_person(data, in_first | in_second) > 1)).any():
         name = data._catalog.session_names[sessions[both][0]]
-        raise Dn3idError(
-            f"The session '{name}' is chosen by both {keys[0]} and {keys[1]}. Make the patterns differ."
-        )
+        raise Dn3idError(f"The session '{name}' is chosen by both {keys[0]} and {keys[1]}. Make the patterns differ.")
     parts = [data._where(in_first & ~both), data._where(in_second & ~both)]
     if both.any():
         halves = split_in_time(data._where(both), share, by_class=by_class)

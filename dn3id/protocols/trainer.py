@@ -35,18 +35,12 @@ class Outcome:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def new_process(
-    experiment: ExperimentSettings, values: Mapping[str, Any] | None = None, **shared: Any
-) -> Process:
+def new_process(experiment: ExperimentSettings, values: Mapping[str, Any] | None = None, **shared: Any) -> Process:
     """`values` are tuned keys, such as model.hidden."""
-    specs = Section(
-        {"model": plugins.as_spec(experiment.model), "process": plugins.as_spec(experiment.process or {})}
-    )
+    specs = Section({"model": plugins.as_spec(experiment.model), "process": plugins.as_spec(experiment.process or {})})
     for key, value in (values or {}).items():
         if (key := key.removeprefix("experiment.")).partition(".")[0] not in specs:
-            raise Dn3idError(
-                f"tune.space: '{key}' must start with model or process. Vary other keys with grid."
-            )
+            raise Dn3idError(f"tune.space: '{key}' must start with model or process. Vary other keys with grid.")
         assign(specs, key, value, None)
     shared = {"target": experiment.target, "seed": experiment.seed, "channels": experiment.channels} | shared
     return make_process(specs["model"], specs["process"], **shared)
@@ -74,9 +68,7 @@ class Trainer:
     notes: dict[str, Any] = field(default_factory=dict)
     tuned: dict[str, Any] = field(default_factory=dict)
 
-    def fit(
-        self, train: Windows | None, validation: Windows | None, *, name: str = "model", **shared: Any
-    ) -> Process:
+    def fit(self, train: Windows | None, validation: Windows | None, *, name: str = "model", **shared: Any) -> Process:
         """The experiment's model, tuned if it says so. With no `train`, it is used as it comes."""
         if self.experiment.tune and train and validation and not self.tuned:
             settings = self.experiment.tune
@@ -88,9 +80,7 @@ class Trainer:
                     settings.metric,
                 )
 
-            self.notes["tuning"] = tuning.tune(
-                settings, objective, self.folder / "tuning.sqlite", self.experiment.seed
-            )
+            self.notes["tuning"] = tuning.tune(settings, objective, self.folder / "tuning.sqlite", self.experiment.seed)
             self.tuned = self.notes["tuning"]["best"]
         process = new_process(self.experiment, self.tuned, **shared)
         if train:
@@ -120,13 +110,9 @@ class Trainer:
         test, target = sides["test"], self.experiment.target
         assert test is not None
         if scores.shape != (len(test), len(classes)):
-            raise Dn3idError(
-                f"The process gave scores of shape {scores.shape}; expected {(len(test), len(classes))}."
-            )
+            raise Dn3idError(f"The process gave scores of shape {scores.shape}; expected {(len(test), len(classes))}.")
         windows = test.windows
-        predictions = {
-            key: windows[key].tolist() for key in ("dataset", "thinker", "session", "recording", "onset")
-        }
+        predictions = {key: windows[key].tolist() for key in ("dataset", "thinker", "session", "recording", "onset")}
         if target == "value":
             predictions |= {
                 "true": truth.tolist(),

@@ -67,9 +67,7 @@ class UnseenThinkers(Protocol):
                 )
             trained = ~tested
         if both := data._where(trained & tested):
-            raise Dn3idError(
-                f"unseen_thinkers: {listing(both.thinkers)} are in both train and test. Keep them in one."
-            )
+            raise Dn3idError(f"unseen_thinkers: {listing(both.thinkers)} are in both train and test. Keep them in one.")
         if not tested.any():
             raise Dn3idError("unseen_thinkers: train takes everybody, so nobody is left to test. Narrow it.")
         unseen = data._where(tested)
@@ -88,14 +86,12 @@ class UnseenThinkers(Protocol):
                 raise Dn3idError(
                     f"unseen_thinkers: {own._parts[0].name} has one person to enrol, and needs two or more."
                 )
-        yield Fold("1", data._where(trained) or None, None, probe, enrol)
+        # An encoder that needs no training would only be tied to the training headset by a fit.
+        yield Fold("1", data._where(trained & self.can_train) or None, None, probe, enrol)
 
     def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
         assert fold.adaptation is not None
-        # An encoder that needs no training would only be tied to the training headset by a fit.
-        train = fold.train if trainer.fit(None, None).needs_training else None
-        trainer.first = None
-        process = trainer.fit(train, fold.validation)
+        process = trainer.fit(fold.train, fold.validation)
         probes, outcomes, analysed = fold.test._grouped("dataset", Dataset), [], []
         for number, enrol in fold.adaptation._grouped("dataset", Dataset).items():
             probe = probes[number]
@@ -104,14 +100,15 @@ class UnseenThinkers(Protocol):
                 shared = chosen_channels(both, "common")
                 if len(shared) < len(chosen_channels(both, "eeg")):
                     warn(
-                        f"{enrol._parts[0].name}: recordings differ in their electrodes, so the {len(shared)} that all have are used."
+                        f"{enrol._parts[0].name}: recordings differ in their electrodes, "
+                        f"so the {len(shared)} that all have are used."
                     )
                 enrol, probe, both = (view.pick(shared) for view in (enrol, probe, both))
             trial = Trial(process, enrol, probe)
             classes = [enrol._catalog.thinker_key(person) for person in trial.people.tolist()]
             sides = {
-                "train": train,
-                "validation": fold.validation if train else None,
+                "train": fold.train,
+                "validation": fold.validation,
                 "enrolment": enrol,
                 "test": probe,
             }
@@ -125,14 +122,10 @@ class UnseenThinkers(Protocol):
             self._analyse(process, analysed, outcomes, trainer)
         return outcomes
 
-    def _analyse(
-        self, process: Process, datasets: list[Dataset], outcomes: list[Outcome], trainer: Trainer
-    ) -> None:
+    def _analyse(self, process: Process, datasets: list[Dataset], outcomes: list[Outcome], trainer: Trainer) -> None:
         settings, vectors = [], [process.embed(data) for data in datasets]
         for data, own, outcome in zip(datasets, vectors, outcomes, strict=True):
-            result = tvector_analysis.nearest_neighbours(
-                own, data.windows, ("subject", "session", "task"), self.seed
-            )
+            result = tvector_analysis.nearest_neighbours(own, data.windows, ("subject", "session", "task"), self.seed)
             outcome.details["paper"] = result
             if (accuracy := result["subject"]["1"]) is not None:
                 settings.append(

@@ -24,11 +24,7 @@ class KFold(Protocol):
 
     def folds(self, data: Dataset) -> Iterator[Fold]:
         keys = (
-            np.arange(len(data))
-            if self.by == "window"
-            else units(data)
-            if self.by == "trial"
-            else data._ids(self.by)
+            np.arange(len(data)) if self.by == "window" else units(data) if self.by == "trial" else data._ids(self.by)
         )
         _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
         if len(first) < (2 if self.test_share else self.k):
@@ -38,9 +34,7 @@ class KFold(Protocol):
         for own in members(classes):
             own = random.permutation(own) if self.shuffle else own
             if self.test_share:
-                fold_of[own] = np.arange(len(own))[::-1] >= min(
-                    len(own) - 1, max(1, round(len(own) * self.test_share))
-                )
+                fold_of[own] = np.arange(len(own))[::-1] >= min(len(own) - 1, max(1, round(len(own) * self.test_share)))
             else:  # Dealing on from class to class keeps the folds even.
                 fold_of[own] = np.sort((dealt + np.arange(len(own))) % self.k)
                 dealt += len(own)

@@ -22,17 +22,13 @@ def read_variables(path: Path) -> dict[str, Any]:
 
         return {name: value for name, value in read_mat(path).items() if not name.startswith("__")}
     try:
-        content = np.load(
-            path, allow_pickle=False, mmap_mode="r"
-        )  # Mapping refuses a header that overstates.
+        content = np.load(path, allow_pickle=False, mmap_mode="r")  # Mapping refuses a header that overstates.
         if isinstance(content, np.ndarray):
             return {"data": content}
         with content:
             return dict(content)
     except ValueError as error:
-        raise Dn3idError(
-            f"it is cut short, or holds Python objects, which are never loaded ({error})."
-        ) from error
+        raise Dn3idError(f"it is cut short, or holds Python objects, which are never loaded ({error}).") from error
 
 
 def _variable(variables: dict[str, Any], dotted: str, key: str) -> Any:
@@ -75,13 +71,9 @@ class ArrayReader(Reader):
         array = self._oriented(self._signal(variables), len(names))
         names = names or [f"EEG {number + 1:03}" for number in range(array.shape[-2])]
         if self.sfreq is None:
-            raise Dn3idError(
-                "an array does not give its sampling rate. Set reader.sfreq to it, or to its variable."
-            )
+            raise Dn3idError("an array does not give its sampling rate. Set reader.sfreq to it, or to its variable.")
         sfreq = (
-            float(np.ravel(_variable(variables, self.sfreq, "sfreq"))[0])
-            if isinstance(self.sfreq, str)
-            else self.sfreq
+            float(np.ravel(_variable(variables, self.sfreq, "sfreq"))[0]) if isinstance(self.sfreq, str) else self.sfreq
         )
         texts = label_texts(_variable(variables, self.labels, "labels")) if self.labels else None
         if array.ndim == 3:
@@ -91,9 +83,7 @@ class ArrayReader(Reader):
         return replace(recording, gains=(np.nan,) * len(names))
 
     def _signal(self, variables: dict[str, Any]) -> np.ndarray:
-        arrays = [
-            name for name, value in variables.items() if isinstance(value, np.ndarray) and value.ndim > 1
-        ]
+        arrays = [name for name, value in variables.items() if isinstance(value, np.ndarray) and value.ndim > 1]
         if self.data is None and len(arrays) != 1:
             raise Dn3idError(f"name the signal's variable in reader.data. The file has {listing(variables)}.")
         return np.array(_variable(variables, self.data or arrays[0], "data"), dtype=float)
@@ -116,12 +106,8 @@ class ArrayReader(Reader):
             return ()
         if self.first_index is None:
             raise Dn3idError("set reader.first_index: 1 if onsets count from 1, as in MATLAB, else 0.")
-        onsets = (
-            np.ravel(_variable(variables, self.onsets, "onsets")).astype(float) - self.first_index
-        ) / sfreq
+        onsets = (np.ravel(_variable(variables, self.onsets, "onsets")).astype(float) - self.first_index) / sfreq
         if texts is not None and len(texts) != len(onsets):
-            raise Dn3idError(
-                f"it has {len(onsets)} onsets but {len(texts)} labels. Each onset needs one label."
-            )
+            raise Dn3idError(f"it has {len(onsets)} onsets but {len(texts)} labels. Each onset needs one label.")
         texts = texts or ["event"] * len(onsets)
         return tuple(Event(float(onset), 0.0, text) for onset, text in zip(onsets, texts, strict=True))

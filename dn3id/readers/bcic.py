@@ -46,9 +46,7 @@ class BcicReader(MneReader):
     def _read_gdf(self, path: Path) -> Recording:
         recording = super().read(path)
         if len(recording.labels) != len(CHANNELS):
-            raise Dn3idError(
-                f"it has {len(recording.labels)} channels, where this dataset has {len(CHANNELS)}."
-            )
+            raise Dn3idError(f"it has {len(recording.labels)} channels, where this dataset has {len(CHANNELS)}.")
         events = list(recording.events)
         unknown = [index for index, event in enumerate(events) if event.text == _UNKNOWN_CUE]
         for index, text in zip(unknown, self._true_cues(path, len(unknown)) if unknown else (), strict=True):
@@ -84,9 +82,7 @@ def _read_mat(path: Path) -> Recording:
 
     content = loadmat(path, squeeze_me=True, struct_as_record=False)
     if "data" not in content:
-        raise Dn3idError(
-            "it has no variable 'data'. A label file is read with the GDF file of the same name."
-        )
+        raise Dn3idError("it has no variable 'data'. A label file is read with the GDF file of the same name.")
     runs = np.atleast_1d(content["data"])
     sfreq = float(runs[0].fs)
     segments, events, first = [], [], 0
@@ -100,10 +96,7 @@ def _read_mat(path: Path) -> Recording:
             Event(t + _CUE_DELAY, _TRIAL - _CUE_DELAY, cue)
             for t, cue in zip(onsets.tolist(), _cues(classes), strict=True)
         ]
-        events += [
-            Event(float(onsets[i]), _TRIAL, "BAD_trial")
-            for i in np.flatnonzero(getattr(run, "artifacts", []))
-        ]
+        events += [Event(float(onsets[i]), _TRIAL, "BAD_trial") for i in np.flatnonzero(getattr(run, "artifacts", []))]
         first += len(run.X)
     data = np.concatenate([run.X.T for run in runs], axis=1) * 1e-6
     return Recording(

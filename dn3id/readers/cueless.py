@@ -48,7 +48,8 @@ class CuelessReader(MneReader):
             return super().companions(path)
         name = f"{path.stem.removesuffix('_eeg')}_commands.csv"
         places = [path.parent / name, *(folder / "behavioral" / name for folder in path.parents[:4])]
-        return [place for place in places if place.is_file()][:1]
+        beside = list(path.parent.parent.glob("behavioral/*.csv"))
+        return [place for place in places if place.is_file()][:1] or (beside if len(beside) == 1 else [])
 
     def read(self, path: Path) -> Recording:
         if path.suffix.lower() != ".tdms":
@@ -58,15 +59,9 @@ class CuelessReader(MneReader):
         group = require("nptdms", "tdms").TdmsFile.read(path)["EEG_Raw"]
         starts, words = trial_starts(group["TRIG"][:].astype(float)), _words(commands[0])
         if len(starts) != len(words):
-            raise Dn3idError(
-                f"its triggers mark {len(starts)} trials, but {commands[0].name} has {len(words)} words."
-            )
+            raise Dn3idError(f"its triggers mark {len(starts)} trials, but {commands[0].name} has {len(words)} words.")
         if None in words:
             warn(f"trials that the participant withdrew were left out: {words.count(None)}")
         names = tuple(channel.name for channel in group.channels() if parse(channel.name).electrode)
-        events = tuple(
-            Event(start / _SFREQ, 2.0, word) for start, word in zip(starts, words, strict=True) if word
-        )
-        return Recording(
-            np.stack([group[name][:] for name in names]).astype(float), _SFREQ, names, events=events
-        )
+        events = tuple(Event(start / _SFREQ, 2.0, word) for start, word in zip(starts, words, strict=True) if word)
+        return Recording(np.stack([group[name][:] for name in names]).astype(float), _SFREQ, names, events=events)

@@ -77,9 +77,7 @@ def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         return line.split()
     try:
-        return [
-            cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error as error:
         raise Dn3idError(f"it is not delimited text: {error}.") from error
 
@@ -160,12 +158,8 @@ def read_table(
         separator, lines[0] = separator or hint[1], ""
     separator = separator or _separator(lines)
     header, first = _layout(lines, separator, numeric)
-    sample = [
-        _split(line, separator) for line in lines[first:] if not _is_blank(line) and not _is_comment(line)
-    ]
-    names = (
-        [] if header is None else _split(lines[header].lstrip("#% ") if numeric else lines[header], separator)
-    )
+    sample = [_split(line, separator) for line in lines[first:] if not _is_blank(line) and not _is_comment(line)]
+    names = [] if header is None else _split(lines[header].lstrip("#% ") if numeric else lines[header], separator)
     width = max(len(names), *map(len, sample), 1)
     if names and any(any(row[len(names) :]) for row in sample):
         raise Dn3idError(
@@ -180,9 +174,7 @@ def read_table(
     return Table("\n".join(lines[: first if header is None else header]), header is not None, cells)
 
 
-def _cells(
-    text: str, first: int, names: list[str], separator: str, decimal: str, numeric: bool
-) -> pd.DataFrame:
+def _cells(text: str, first: int, names: list[str], separator: str, decimal: str, numeric: bool) -> pd.DataFrame:
     body = "\n" * first + "".join(text.split("\n", first)[first:])  # Lines keep their numbers.
     if numeric and ("#" in body or "%" in body):
         body = re.sub(r"(?m)^[#%] .*$", "", body)

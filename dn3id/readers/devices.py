@@ -19,9 +19,7 @@ ROLES = {
     "trial": r"epoch|trial([ _]?(id|number))?",
     "label": r"label|class|condition",
 }
-_BOOKKEEPING = re.compile(
-    r"(?i)(sample|row)?[ _]?(index|number|counter|id)?|samples?|unnamed.*|column \d+|flag|stage"
-)
+_BOOKKEEPING = re.compile(r"(?i)(sample|row)?[ _]?(index|number|counter|id)?|samples?|unnamed.*|column \d+|flag|stage")
 
 
 @dataclass
@@ -47,7 +45,8 @@ def column_for(role: str, table: Table) -> str | None:
 def _stated_rate(table: Table) -> float | None:
     patterns = (
         r"sampling rate:\s*eeg_([0-9.]+)",  # Emotiv
-        r"sampl(?:e|ing)[ _]?(?:rate|frequency)?\s*(?:\(hz\))?\s*[:=][\s,;]*([0-9]+(?:[.,][0-9]+(?=\s*hz)|\.[0-9]+)?)(?![0-9.]*\s*k)",
+        r"sampl(?:e|ing)[ _]?(?:rate|frequency)?\s*(?:\(hz\))?\s*[:=][\s,;]*"
+        r"([0-9]+(?:[.,][0-9]+(?=\s*hz)|\.[0-9]+)?)(?![0-9.]*\s*k)",
         r"time:\s*([0-9]+(?:\.[0-9]+)?)\s*hz",  # OpenViBE
     )
     text = f"{table.preamble}\n{next(iter(table.cells))}".lower()

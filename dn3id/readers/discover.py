@@ -1,7 +1,6 @@
 """Finding a dataset's files, and whose they are."""
 
 import os
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +9,11 @@ from typing import NamedTuple
 
 from dn3id import plugins
 from dn3id.config.dataset import DatasetSettings
-from dn3id.config.types import Spec
+from dn3id.config.types import Spec, as_list
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.readers.arrays import ArrayReader
 from dn3id.readers.bids import entities, is_bids_root
-from dn3id.readers.mne_files import MneReader
+from dn3id.readers.mne_files import MneReader, first_part
 from dn3id.readers.pattern import Pattern
 from dn3id.readers.table import TableReader
 from dn3id.text import matches, natural_key
@@ -90,9 +89,7 @@ def walk(root: Path) -> Iterator[str]:
 
 def root_of(settings: DatasetSettings) -> Path:
     if settings.toplevel is None:
-        raise Dn3idError(
-            f"{settings.about('toplevel')} is missing. Give the folder that holds the recordings."
-        )
+        raise Dn3idError(f"{settings.about('toplevel')} is missing. Give the folder that holds the recordings.")
     if not settings.toplevel.is_dir():
         tried = " and ".join(map(str, settings._tried or [settings.toplevel]))
         raise Dn3idError(f"{settings.about('toplevel')}: no such folder. Tried {tried}. Correct the path.")
@@ -106,9 +103,7 @@ def exclusion(source: Source, settings: DatasetSettings) -> str | None:
     if matches(source.session_names, settings.exclude_sessions):
         return "exclude_sessions"
     sessions = settings.exclude.get(source.thinker, {})
-    if sessions is None or any(
-        sessions.get(name, ()) is None for name in (*source.session_names, source.name)
-    ):
+    if sessions is None or any(sessions.get(name, ()) is None for name in (*source.session_names, source.name)):
         return "exclude"
     return None
 
@@ -118,11 +113,15 @@ def excluded_spans(source: Source, settings: DatasetSettings) -> list[tuple[floa
     return [span for name in {*source.session_names, source.name} for span in sessions.get(name) or ()]
 
 
-def _pattern(settings: DatasetSettings, key: str) -> Pattern | None:
+def _patterns(settings: DatasetSettings, key: str) -> list[Pattern]:
     try:
-        return None if getattr(settings, key) is None else Pattern(getattr(settings, key))
+        return [Pattern(text) for text in as_list(getattr(settings, key))]
     except Dn3idError as error:
         raise Dn3idError(f"{settings.about(key)}: {error}") from error
+
+
+def _fields(patterns: Sequence[Pattern], path: str, extension: str) -> dict[str, str] | None:
+    return next(filter(None, (pattern.search(path, extension) for pattern in patterns)), None)
 
 
 def _extensions(settings: DatasetSettings, reader: Spec, names: Sequence[str]) -> tuple[str, ...]:
@@ -135,19 +134,18 @@ def _extensions(settings: DatasetSettings, reader: Spec, names: Sequence[str]) -
     return next((each for each in choices if any(name.lower().endswith(each) for name in names)), choices[0])
 
 
-def _identify(root: Path, name: str, extension: str, pattern: Pattern | None, bids: bool) -> Source | str:
+def _identify(root: Path, name: str, extension: str, patterns: list[Pattern], bids: bool) -> Source | str:
     """The recording that a file is, or the reason why it is none."""
     path = root / name
     stem = path.name[: -len(extension)]
     if path.name.startswith("."):
         return "a hidden file"
-    if (part := re.fullmatch(r"(.*)-[0-9]+\.fif", path.name)) and path.with_name(f"{part[1]}.fif").exists():
-        if _continues_another(path):
-            return f"a later part of {part[1]}.fif, and read with it"
-    if pattern is not None:
-        fields = pattern.search(f"{root.name}/{name}", extension)
+    if (first := first_part(path)) is not None:
+        return f"a later part of {first.name}, and read with it"
+    if patterns:
+        fields = _fields(patterns, f"{root.name}/{name}", extension)
         if fields is None:
-            return f"does not match filename_format '{pattern.text}'"
+            return f"does not match filename_format {listing(pattern.text for pattern in patterns)}"
         return Source(
             name,
             fields["subject"],
@@ -167,19 +165,6 @@ def _identify(root: Path, name: str, extension: str, pattern: Pattern | None, bi
     return Source(name, named["sub"], named.get("ses", rest or stem), path, rest)
 
 
-def _continues_another(path: Path) -> bool:
-    """Whether name-1.fif is the rest of name.fif, which MNE split for its size, and not a recording of its own."""
-    import mne
-
-    first = path.with_name(f"{path.stem.rpartition('-')[0]}.fif")
-    try:
-        return path.name in [
-            Path(part).name for part in mne.io.read_raw_fif(first, verbose="error").filenames
-        ]
-    except Exception:  # Reading that file will report what is wrong with it.
-        return False
-
-
 def _preferred(sources: list[Source], patterns: Sequence[str]) -> tuple[list[Source], list[Skipped]]:
     """Where a dataset ships in several forms, only the one that comes first in `prefer`."""
 
@@ -191,14 +176,10 @@ def _preferred(sources: list[Source], patterns: Sequence[str]) -> tuple[list[Sou
     best = min(ranks, default=0)
     others = [source for source, own in zip(sources, ranks, strict=True) if own != best]
     kept = [source for source, own in zip(sources, ranks, strict=True) if own == best]
-    return kept, [
-        Skipped(source.name, f"prefer: the files like '{patterns[best]}' are used") for source in others
-    ]
+    return kept, [Skipped(source.name, f"prefer: the files like '{patterns[best]}' are used") for source in others]
 
 
-def _with_annotations(
-    found: Found, notes: dict[str, dict[str, str]], root: Path, settings: DatasetSettings
-) -> None:
+def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path, settings: DatasetSettings) -> None:
     by_subject = defaultdict(list)
     for name, fields in notes.items():
         by_subject[fields["subject"]].append((name, fields))
@@ -218,10 +199,7 @@ def _with_annotations(
 
 def discover(settings: DatasetSettings) -> Found:
     root = root_of(settings)
-    pattern, annotation_pattern = (
-        _pattern(settings, "filename_format"),
-        _pattern(settings, "annotation_format"),
-    )
+    patterns, of_annotations = (_patterns(settings, key) for key in ("filename_format", "annotation_format"))
     found = Found(reader=settings.reader)
     if settings.reader is None and is_bids_root(root):
         found.reader = "bids"
@@ -231,31 +209,28 @@ def discover(settings: DatasetSettings) -> Found:
     notes = {}
     for name in names:
         extension = next((item for item in extensions if name.lower().endswith(item)), None)
-        if annotation_pattern and (
-            fields := annotation_pattern.search(f"{root.name}/{name}", Path(name).suffix)
-        ):
+        if of_annotations and (fields := _fields(of_annotations, f"{root.name}/{name}", Path(name).suffix)):
             notes[name] = fields
         elif extension is not None:
-            source = _identify(root, name, extension, pattern, bids)
+            source = _identify(root, name, extension, patterns, bids)
             if isinstance(source, str):
                 found.skipped.append(Skipped(name, source))
             else:
                 found.sources.append(source)
     if found.skipped:
-        warn(
-            f"{settings.name}: files that were not read: {listing((f'{a} ({b})' for a, b in found.skipped), 3)}"
-        )
+        warn(f"{settings.name}: files that were not read: {listing((f'{a} ({b})' for a, b in found.skipped), 3)}")
     if settings.prefer:
         found.sources, passed_over = _preferred(found.sources, settings.prefer)
         found.skipped += passed_over
     _exclude(found, settings)
-    if annotation_pattern:
+    if of_annotations:
         _with_annotations(found, notes, root, settings)
     if not found.sources:
         kinds = Counter(Path(name).suffix.lower() or "no extension" for name in names)
+        counts = [f"{count} {kind}" for kind, count in kinds.most_common()]
         raise Dn3idError(
             f"{settings.about('toplevel')}: no recordings in {root}.\n  Searched for: {', '.join(extensions)}\n"
-            f"  Found: {listing((f'{count} {kind}' for kind, count in kinds.most_common())) if names else 'no files; the folder is empty'}\n"
+            f"  Found: {listing(counts) if names else 'no files; the folder is empty'}\n"
             f"  Skipped: {listing((f'{path} ({reason})' for path, reason in found.skipped), 5)}\n"
             "Check toplevel, extensions, filename_format and the exclusions."
         )
@@ -268,16 +243,12 @@ def _exclude(found: Found, settings: DatasetSettings) -> None:
     unused = [item for item in settings.exclude_people if not matches(people, [item])]
     unused += [item for item in settings.exclude if item not in people]
     unused += [
-        item
-        for item in settings.exclude_sessions
-        if not any(matches(s.session_names, [item]) for s in found.sources)
+        item for item in settings.exclude_sessions if not any(matches(s.session_names, [item]) for s in found.sources)
     ]
     if unused:
         warn(f"{settings.name}: exclusions that match nobody and nothing: {listing(unused)}")
     keys = [exclusion(source, settings) for source in found.sources]
-    found.skipped += [
-        Skipped(s.name, f"left out by {key}") for s, key in zip(found.sources, keys, strict=True) if key
-    ]
+    found.skipped += [Skipped(s.name, f"left out by {key}") for s, key in zip(found.sources, keys, strict=True) if key]
     found.sources = [source for source, key in zip(found.sources, keys, strict=True) if not key]
 
 

@@ -52,9 +52,7 @@ def read_header(path: Path) -> Header:
         raise Dn3idError("it holds annotations but no signal. Name such files in annotation_format.")
     held = path.stat().st_size - header.size
     if held < sum(header.record_bytes):
-        raise Dn3idError(
-            f"its header claims records of {sum(header.record_bytes)} bytes, but it holds {held}."
-        )
+        raise Dn3idError(f"its header claims records of {sum(header.record_bytes)} bytes, but it holds {held}.")
     return header
 
 
@@ -78,9 +76,7 @@ def read_edf(path: Path) -> Recording:
 
 
 def _in_volts(recording: Recording, header: Header) -> Recording:
-    units = [
-        unit for label, unit in zip(header.labels, header.units, strict=True) if label not in _ANNOTATIONS
-    ]
+    units = [unit for label, unit in zip(header.labels, header.units, strict=True) if label not in _ANNOTATIONS]
     gains = []
     for row, unit, kind in zip(recording.data, units, recording.kinds, strict=True):
         gain = _UNITS_THAT_MNE_SCALES.get(unit)

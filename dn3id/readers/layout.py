@@ -43,9 +43,7 @@ def _by_folder(names: Sequence[str]) -> Layout | None:
         session = max((up for up in varying if up < person), default=None)
     if person == 0:
         return Layout(None, sure)
-    parts = [
-        "{subject}" if up == person else "{session}" if up == session else "*" for up in range(person, -1, -1)
-    ]
+    parts = ["{subject}" if up == person else "{session}" if up == session else "*" for up in range(person, -1, -1)]
     return Layout("/".join([*parts, "{session}" if session is None else "{run}"]), sure)
 
 
@@ -73,9 +71,7 @@ def _by_name(stems: Sequence[str]) -> Layout:
     heads = [re.match(r"([A-Za-z]*\d+)(?=\D)", stem) for stem in stems]
     widths = {head.end() if head else 0 for head in heads}
     return Layout(
-        f"{{subject:{min(widths)}}}{{session}}"
-        if len(widths) == 1 and 0 < min(widths) < 100
-        else "{subject}",
+        f"{{subject:{min(widths)}}}{{session}}" if len(widths) == 1 and 0 < min(widths) < 100 else "{subject}",
         False,
     )
 
@@ -86,12 +82,10 @@ def infer(names: Sequence[str], extensions: Sequence[str]) -> Layout:
     for shape, pattern, recipe in _KNOWN:
         if all(re.fullmatch(shape, file) for file in files):
             return Layout(pattern, recipe=recipe)
-    stems = [
-        next(file[: -len(ending)] for ending in extensions if file.lower().endswith(ending)) for file in files
-    ]
+    stems = [next(file[: -len(ending)] for ending in extensions if file.lower().endswith(ending)) for file in files]
     by_folder, by_name = _by_folder(names), _by_name(stems)
     if by_folder and (by_folder.sure or not by_name.sure):
         return by_folder
-    if by_folder and by_name.pattern == "{subject}":  # The folders differ, and are not people.
+    if by_name.pattern == "{subject}" and len(set(files)) < len(files):  # One name in several folders.
         return Layout("{session}/{subject}")
     return by_name

@@ -38,6 +38,20 @@ class MneReader(Reader):
         return [item for item in found if item.is_file()]
 
 
+def first_part(path: Path) -> Path | None:
+    """name.fif, if this is name-1.fif and holds the rest of it: MNE splits a file that grows too large."""
+    part = re.fullmatch(r"(.+)-[0-9]+\.fif", path.name)
+    if not part or not (first := path.with_name(f"{part[1]}.fif")).exists():
+        return None
+    import mne
+
+    try:
+        parts = mne.io.read_raw_fif(first, verbose="error").filenames
+    except Exception:  # Reading that file will report what is wrong with it.
+        return None
+    return first if path.name in [Path(each).name for each in parts] else None
+
+
 def _open(path: Path) -> Any:
     import mne
 

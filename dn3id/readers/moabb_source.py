@@ -22,9 +22,7 @@ def _dataset(settings: DatasetSettings) -> Any:
         kind = known.get(name.replace("_", "").lower())
         if kind is None:
             names = [kind.__name__ for kind in known.values()]
-            raise Dn3idError(
-                f"{settings.about('moabb')}: MOABB has no dataset '{name}'. {suggest(name, names)}"
-            )
+            raise Dn3idError(f"{settings.about('moabb')}: MOABB has no dataset '{name}'. {suggest(name, names)}")
         try:
             return kind(**options)
         except (TypeError, ValueError) as error:
@@ -35,9 +33,7 @@ def subjects(settings: DatasetSettings) -> list[str]:
     offered = [str(subject) for subject in _dataset(settings).subject_list]
     asked = [str(subject) for subject in as_list((settings.moabb or {}).get("subjects"))]
     if unknown := [subject for subject in asked if subject not in offered]:
-        raise Dn3idError(
-            f"{settings.about('moabb')}: no subject {listing(unknown)}. It has {listing(offered)}."
-        )
+        raise Dn3idError(f"{settings.about('moabb')}: no subject {listing(unknown)}. It has {listing(offered)}.")
     return asked or offered
 
 

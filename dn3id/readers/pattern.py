@@ -8,9 +8,7 @@ from dn3id.errors import Dn3idError
 FIELDS = ("subject", "session", "run", "label")
 # Matching takes time exponential in the number of open-ended parts of one name.
 MAX_OPEN_PARTS = 6
-_TOKEN = re.compile(
-    r"\{([A-Za-z_][A-Za-z0-9_]*)?(?::([0-9]{1,2})?(?:\.([0-9]{1,2}))?([dsw])?)?\}|\*+|.", re.DOTALL
-)
+_TOKEN = re.compile(r"\{([A-Za-z_][A-Za-z0-9_]*)?(?::([0-9]{1,2})?(?:\.([0-9]{1,2}))?([dsw])?)?\}|\*+|.", re.DOTALL)
 
 
 class Pattern:
@@ -34,13 +32,9 @@ class Pattern:
             if token[0][0] == "{":
                 parts.append(self._field(token, last=token is tokens[-1]))
             else:
-                parts.append(
-                    "[^/]*?" if token[0][0] == "*" else "[^/]" if token[0] == "?" else re.escape(token[0])
-                )
+                parts.append("[^/]*?" if token[0][0] == "*" else "[^/]" if token[0] == "?" else re.escape(token[0]))
         if "subject" not in self.fields:
-            raise Dn3idError(
-                f"'{text}' has no {{subject}}. Mark the person's id, as in {{subject}}_{{session}}."
-            )
+            raise Dn3idError(f"'{text}' has no {{subject}}. Mark the person's id, as in {{subject}}_{{session}}.")
         self._depth = text.replace("\\", "/").count("/") + 1
         self._regex = re.compile("".join(parts), re.IGNORECASE)
 

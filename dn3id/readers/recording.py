@@ -44,9 +44,7 @@ class Recording:
 
     def __post_init__(self) -> None:
         if self.data.ndim != 2 or len(self.data) != len(self.labels):
-            raise Dn3idError(
-                f"the signal has shape {self.data.shape}, but there are {len(self.labels)} channel names."
-            )
+            raise Dn3idError(f"the signal has shape {self.data.shape}, but there are {len(self.labels)} channel names.")
         if not self.data.size:
             raise Dn3idError("it holds no signal.")
         if not 0 < self.sfreq <= 1e6:
@@ -121,9 +119,7 @@ def from_trials(
         size = trial.shape[1]
         onset = first / sfreq if starts is None else float(starts[number])
         segments.append(Segment(first, size, onset, number))
-        events.append(
-            Event(onset - tmin, size / sfreq + tmin, "trial" if texts is None else texts[number], number)
-        )
+        events.append(Event(onset - tmin, size / sfreq + tmin, "trial" if texts is None else texts[number], number))
         first += size
     data = np.concatenate(list(trials), axis=1)
     return Recording(data, sfreq, tuple(labels), events=tuple(events), segments=tuple(segments))

@@ -21,24 +21,18 @@ _MOST_STIM_CODES = 1000
 
 def is_named(label: str, pattern: str) -> bool:
     """Whether a name or shell pattern means this channel, however the file spells it."""
-    return identity(label) == identity(pattern) or matches(
-        [label.upper(), parse(label).core], [pattern.upper()]
-    )
+    return identity(label) == identity(pattern) or matches([label.upper(), parse(label).core], [pattern.upper()])
 
 
 def _renamed(labels: tuple[str, ...], renames: dict[str, str]) -> tuple[str, ...]:
     names = list(labels)
     for new, pattern in renames.items():
-        fitting = [
-            index for index, label in enumerate(labels) if label == pattern or fnmatchcase(label, pattern)
-        ]
+        fitting = [index for index, label in enumerate(labels) if label == pattern or fnmatchcase(label, pattern)]
         if len(fitting) > 1:  # '*T1*' means T1, not T10 or FT10.
             exact = [index for index in fitting if parse(labels[index]).core == pattern.strip("*").upper()]
             fitting = exact or fitting
         if len(fitting) > 1:
-            raise Dn3idError(
-                f"rename_channels: '{pattern}' fits {listing(labels[i] for i in fitting)}. Narrow it."
-            )
+            raise Dn3idError(f"rename_channels: '{pattern}' fits {listing(labels[i] for i in fitting)}. Narrow it.")
         for index in fitting:
             names[index] = new
     if twice := [name for name, count in Counter(names).items() if count > 1]:
@@ -62,10 +56,7 @@ def _stim_events(recording: Recording) -> list[Event]:
     events = []
     for index in recording.indices("stim"):
         values = np.nan_to_num(recording.data[index])
-        if (
-            not np.allclose(values, values.round(), atol=1e-3, rtol=0)
-            or len(np.unique(values)) > _MOST_STIM_CODES
-        ):
+        if not np.allclose(values, values.round(), atol=1e-3, rtol=0) or len(np.unique(values)) > _MOST_STIM_CODES:
             warn(f"a stim channel holds no whole-number codes, so gives no events: {recording.labels[index]}")
             continue
         starts, stops = runs_of(values.round())
@@ -76,9 +67,7 @@ def _stim_events(recording: Recording) -> list[Event]:
                 values[starts].round(),
                 strict=True,
             )
-            events += [
-                Event(float(onset), float(length), str(int(code))) for onset, length, code in runs if code
-            ]
+            events += [Event(float(onset), float(length), str(int(code))) for onset, length, code in runs if code]
     return events
 
 
@@ -93,9 +82,7 @@ def read_annotation_file(path: Path) -> tuple[Event, ...]:
             None,
         )
         if "onset" not in columns or text is None:
-            raise Dn3idError(
-                f"{path.name} needs the columns onset (in seconds) and description or trial_type."
-            )
+            raise Dn3idError(f"{path.name} needs the columns onset (in seconds) and description or trial_type.")
         try:
             onsets = table.numbers(columns["onset"])
         except Dn3idError:
@@ -103,9 +90,7 @@ def read_annotation_file(path: Path) -> tuple[Event, ...]:
                 raise
             onsets = (table.texts(columns["onset"]).astype("datetime64[us]")).astype(float) / 1e6
         if np.isnan(onsets).any():
-            raise Dn3idError(
-                f"{path.name}, line {table.cells.index[np.isnan(onsets)][0]}: the onset is missing."
-            )
+            raise Dn3idError(f"{path.name}, line {table.cells.index[np.isnan(onsets)][0]}: the onset is missing.")
         durations = np.nan_to_num(table.numbers(columns["duration"])) if "duration" in columns else onsets * 0
         return tuple(map(Event, onsets.tolist(), durations.tolist(), table.texts(text)))
     import mne
@@ -140,10 +125,7 @@ def select(recording: Recording, settings: DatasetSettings) -> tuple[Recording, 
     original, labels = recording.labels, _renamed(recording.labels, settings.rename_channels)
     new_names = dict(zip(original, labels, strict=True))
     # A name that the user gives overrules the type that the file declares.
-    declared = [
-        kind if new == old else "eeg"
-        for kind, new, old in zip(recording.kinds, labels, original, strict=True)
-    ]
+    declared = [kind if new == old else "eeg" for kind, new, old in zip(recording.kinds, labels, original, strict=True)]
     bad = tuple(new_names[label] for label in recording.bad)
     recording = replace(recording, labels=labels, kinds=kinds_of(labels, declared), bad=bad)
 

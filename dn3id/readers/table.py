@@ -42,9 +42,7 @@ class TableReader(Reader):
         layout = recognise(table, set(roles.values()))
         columns = self._listed(table) or layout.channels
         if not columns:
-            raise Dn3idError(
-                f"no signal among the columns {listing(table.cells)}. List them in reader.channels."
-            )
+            raise Dn3idError(f"no signal among the columns {listing(table.cells)}. List them in reader.channels.")
         unused = [name for name in table.cells if name not in (*columns, *roles.values())]
         if not self.channels and (unused := [name for name in unused if table.cells[name].notna().any()]):
             warn(f"columns that were not read (reader.channels lists those to read): {listing(unused)}")
@@ -64,9 +62,7 @@ class TableReader(Reader):
             recording = replace(recording, events=_events(recording, labels, ("",)))
         if roles["marker"] and not (roles["trial"] and roles["label"]):
             markers = _events(recording, table.texts(roles["marker"]), ("", "0"))
-            recording = replace(
-                recording, events=markers if roles["trial"] and markers else recording.events + markers
-            )
+            recording = replace(recording, events=markers if roles["trial"] and markers else recording.events + markers)
         return replace(recording, gains=tuple(gains))
 
     def _column(self, role: str, table: "Table") -> str | None:
@@ -85,9 +81,7 @@ class TableReader(Reader):
 
         columns: list[str] = []
         for pattern in self.channels:
-            found = [
-                n for n in table.cells if matches([n.lower(), split_unit(n)[0].lower()], [pattern.lower()])
-            ]
+            found = [n for n in table.cells if matches([n.lower(), split_unit(n)[0].lower()], [pattern.lower()])]
             if not found:
                 raise Dn3idError(f"reader.channels: no column '{pattern}'. {suggest(pattern, table.cells)}")
             columns += [name for name in found if name not in columns]
@@ -97,9 +91,7 @@ class TableReader(Reader):
         measured = _measured_rate(times) if times is not None else 0.0
         if sfreq := self.sfreq or stated:
             if measured and abs(measured / sfreq - 1) > 0.02:
-                warn(
-                    f"the times disagree with the rate that was given: {measured:.4g} Hz against {sfreq:g} Hz"
-                )
+                warn(f"the times disagree with the rate that was given: {measured:.4g} Hz against {sfreq:g} Hz")
             return sfreq
         if not 20 <= measured <= 50_000:
             raise Dn3idError(
@@ -177,9 +169,7 @@ def _trials(
         warn(f"rows with no trial number were left out: {outside}")
     texts = None
     if labels is not None:
-        found = [
-            sorted({event_name(text) for text in set(labels[start:stop])} - {""}) for start, stop in spans
-        ]
+        found = [sorted({event_name(text) for text in set(labels[start:stop])} - {""}) for start, stop in spans]
         for (start, _), own in zip(spans, found, strict=True):
             if len(own) != 1:
                 raise Dn3idError(f"trial {numbers[start]} must have one label, and has {listing(own)}.")

@@ -26,11 +26,7 @@ def panels(count: int = 1, *, width: float = 4.2, height: float = 3.2) -> tuple[
 
 
 def colours(count: int) -> Any:
-    return (
-        colormaps["tab10"](np.arange(count))
-        if count <= 10
-        else colormaps["turbo"](np.linspace(0.03, 0.97, count))
-    )
+    return colormaps["tab10"](np.arange(count)) if count <= 10 else colormaps["turbo"](np.linspace(0.03, 0.97, count))
 
 
 def legend(axes: Any, names: Sequence[str], handles: Sequence[Any]) -> None:

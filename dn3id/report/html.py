@@ -30,10 +30,7 @@ Item = tuple[str, str, str, Figure | Table | None]
 def _predictions(folds: list[Record]) -> pd.DataFrame:
     outcomes = [outcome for fold in folds for outcome in fold["outcomes"]]
     frame = pd.concat(
-        [
-            pd.DataFrame(each["predictions"])
-            for each in [each for each in outcomes if each["headline"]] or outcomes
-        ],
+        [pd.DataFrame(each["predictions"]) for each in [each for each in outcomes if each["headline"]] or outcomes],
         ignore_index=True,
     )
     several = frame["dataset"].nunique() > 1
@@ -59,7 +56,8 @@ def _paper(summary: Record) -> Iterator[Item]:
             [f"{cell}, all datasets".lstrip(", "), "dataset", *values, f"T_U {shown(across.get('t_u'), 'u')}"]
         )
     caption = (
-        "Five nearest neighbours in stratified 5-fold, with successive vectors averaged. These folds mix windows of one "
+        "Five nearest neighbours in stratified 5-fold, with successive vectors averaged. "
+        "These folds mix windows of one "
         "recording, so the figures do not show that a person is recognised in a new one. n/a: too few points."
     )
     yield "The T-Vectors paper's protocol", "", caption, accuracies
@@ -82,7 +80,10 @@ def _results(summary: Record, folds: list[Record]) -> Iterator[Item]:
         yield (
             "Comparison",
             "",
-            "Means over folds, +/- their deviation. The last column is the closest thing that the test windows share with any that were fitted on.",
+            (
+                "Means over folds, +/- their deviation. The last column is the closest thing that the test "
+                "windows share with any that were fitted on."
+            ),
             tables.comparison_table(summary),
         )
         yield "", "comparison", "", study_figures.comparison(summary)
@@ -143,9 +144,7 @@ def _results(summary: Record, folds: list[Record]) -> Iterator[Item]:
         yield "Most confused pairs", "", "", [["True", "Predicted", "Windows"], *rows] if rows else None
     pictures = folds[0]["pictures"]
     ratio = shown((pictures.get("tsne") or {}).get("separation"), "ratio")
-    caption = (
-        f"Of the first fold's model. Distance between people over spread within them, in this map: {ratio}."
-    )
+    caption = f"Of the first fold's model. Distance between people over spread within them, in this map: {ratio}."
     yield "t-SNE", "tsne", caption, prediction_figures.tsne(pictures.get("tsne"))
     yield (
         "Feature maps",
@@ -197,7 +196,10 @@ def _data(summary: Record, data: Dataset) -> Iterator[Item]:
         if fold["cell"] == summary["cell"]
         for pair, counts in fold["leakage"]["shared"].items()
     ]
-    caption = "How many of each thing two sides share; under samples, the windows that overlap. metrics.json has every fold of every cell."
+    caption = (
+        "How many of each thing two sides share; under samples, the windows that overlap. "
+        "metrics.json has every fold of every cell."
+    )
     yield "Leakage check", "", caption, [["", "Fold", "Between", *levels], *rows[:_MOST_FOLD_ROWS]]
 
 
@@ -228,9 +230,7 @@ def write_report(out: Path, summary: Record, folds: list[list[Record]], data: Da
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    versions = {"dn3id": __version__, "Python": platform.python_version()} | {
-        name: version(name) for name in _PACKAGES
-    }
+    versions = {"dn3id": __version__, "Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     page = templates.get_template("report.html").render(
         summary=summary,
         headline=tables.headline(summary),

@@ -53,9 +53,7 @@ def confusion_matrix(predictions: pd.DataFrame) -> Figure:
     name_ticks(axes.xaxis, names, rotation=90)
     name_ticks(axes.yaxis, names)
     for (row, column), share in np.ndenumerate(shares.to_numpy()) if len(names) <= 8 else ():
-        axes.text(
-            column, row, f"{share:.0%}", ha="center", va="center", color="white" if share > 0.6 else "black"
-        )
+        axes.text(column, row, f"{share:.0%}", ha="center", va="center", color="white" if share > 0.6 else "black")
     axes.set(xlabel="Predicted", ylabel="True")
     return figure
 

@@ -41,9 +41,7 @@ def signals(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float) -> F
         step = -(-len(channels) // _MOST_CHANNELS)
         rows = x[len(x) // 2, ::step]
         gap = 5 * float(np.median(rows.std(axis=1))) or 1.0
-        panel.plot(
-            np.arange(rows.shape[1]) / sfreq, rows.T / gap + np.arange(len(rows)), color="C0", linewidth=0.6
-        )
+        panel.plot(np.arange(rows.shape[1]) / sfreq, rows.T / gap + np.arange(len(rows)), color="C0", linewidth=0.6)
         name_ticks(panel.yaxis, channels[::step])
         panel.set(title=short(name, 30), xlabel=f"Seconds; rows are {gap:.3g} uV apart")
     return figure
@@ -76,13 +74,9 @@ def band_spectra(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float)
             linewidth=0.8,
             alpha=0.7,
         )
-        levels.append(
-            [np.interp(np.arange(low, high), freqs, decibels).mean() for low, high in _BANDS.values()]
-        )
+        levels.append([np.interp(np.arange(low, high), freqs, decibels).mean() for low, high in _BANDS.values()])
     lines.set(xlabel="Hz", ylabel="dB (uV squared a hertz)", title="One line a person")
-    image = bands.imshow(
-        (levels - np.mean(levels, axis=0)).T, aspect="auto", cmap="RdBu_r", interpolation="nearest"
-    )
+    image = bands.imshow((levels - np.mean(levels, axis=0)).T, aspect="auto", cmap="RdBu_r", interpolation="nearest")
     figure.colorbar(image, label="dB from the mean person")
     name_ticks(bands.xaxis, list(samples), most=30, rotation=90)
     name_ticks(bands.yaxis, list(_BANDS))

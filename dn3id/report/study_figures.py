@@ -32,8 +32,7 @@ def comparison(summary: Record) -> Figure | None:
             axes.plot(row["chance"], place, "|", color="grey")
     axes.set_yticks(range(len(rows)), [short(row_name(row), 60) for row in rows])
     axes.set(
-        xlabel=f"{title_of(metric)}, with its 95% interval over people"
-        + "; grey is chance" * (metric == "accuracy"),
+        xlabel=f"{title_of(metric)}, with its 95% interval over people" + "; grey is chance" * (metric == "accuracy"),
         ylim=(len(rows) - 0.5, -0.5),
     )
     axes.set_xlim(0, 1.02 if metric == "accuracy" else None)
@@ -55,9 +54,7 @@ def _curves(summary: Record, keys: dict[str, tuple[str, str]]) -> tuple[Figure, 
                 "color": colours(len(cells))[cells.index(fold["cell"])],
                 "linestyle": ("-", "--", ":", "-.")[conditions.index(fold["condition"]) % 4],
             }
-            handles += panel.plot(
-                *np.array(fold["details"][key]).T, marker="." if key != "det" else "", **style
-            )
+            handles += panel.plot(*np.array(fold["details"][key]).T, marker="." if key != "det" else "", **style)
         panel.set(xlabel=across, ylabel=up, ylim=(0, 1.02))
         panel.grid(alpha=0.3)
     legend(axes[0], [row_name(fold) for fold in folds], handles)
@@ -77,9 +74,7 @@ def det_and_ranks(summary: Record) -> Figure | None:
 
 
 def length_and_channels(summary: Record) -> Figure | None:
-    drawn = _curves(
-        summary, {"probe_length": ("Probe length (s)", "Rank-1"), "channels": ("Channels", "Rank-1")}
-    )
+    drawn = _curves(summary, {"probe_length": ("Probe length (s)", "Rank-1"), "channels": ("Channels", "Rank-1")})
     return drawn[0] if drawn else None
 
 
@@ -97,9 +92,7 @@ def calibration(summary: Record) -> Figure | None:
         for _, own in cells:
             values = own[metric].astype(float).groupby(own["share"])
             handles.append(
-                panel.errorbar(
-                    values.mean().index, values.mean(), values.std().fillna(0), marker="o", capsize=3
-                )
+                panel.errorbar(values.mean().index, values.mean(), values.std().fillna(0), marker="o", capsize=3)
             )
         panel.set(
             xlabel="Calibration (% of trials); 0 is strict LOSO",
@@ -176,11 +169,7 @@ def channel_removal(summary: Record) -> Figure | None:
         return None
     steps = [fold["details"]["channel_removal"] for fold in folds if fold["cell"] == folds[0]["cell"]]
     figure, (curve, head) = panels(2, height=4)
-    means = (
-        pd.DataFrame([step for own in steps for step in own])
-        .groupby("channels")[["validation", "test"]]
-        .mean()
-    )
+    means = pd.DataFrame([step for own in steps for step in own]).groupby("channels")[["validation", "test"]].mean()
     curve.plot(means["validation"], ".--", label="validation, which chose")
     curve.plot(means["test"], ".-", label="test")
     curve.set(xlabel="Channels", ylabel="Accuracy", title=short(folds[0]["cell"], 50))
@@ -188,8 +177,6 @@ def channel_removal(summary: Record) -> Figure | None:
     orders = [[*(step["removed"] for step in own[1:]), *own[-1]["kept"]] for own in steps]
     _head(
         head,
-        pd.DataFrame([{name: place for place, name in enumerate(order, 1)} for order in orders])
-        .mean()
-        .to_dict(),
+        pd.DataFrame([{name: place for place, name in enumerate(order, 1)} for order in orders]).mean().to_dict(),
     )
     return figure

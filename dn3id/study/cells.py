@@ -40,25 +40,15 @@ class Cell:
 
 def _short(value: Any) -> str:
     if isinstance(value, dict):
-        return " ".join(
-            _short(item) if key == "name" else f"{key}={_short(item)}" for key, item in value.items()
-        )
-    return (
-        "+".join(map(_short, value)) or "all"
-        if isinstance(value, list)
-        else "all"
-        if value is None
-        else str(value)
-    )
+        return " ".join(_short(item) if key == "name" else f"{key}={_short(item)}" for key, item in value.items())
+    return "+".join(map(_short, value)) or "all" if isinstance(value, list) else "all" if value is None else str(value)
 
 
 def _changes(experiment: ExperimentSettings) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
     """The name, the listed settings and the changed keys of each cell. A variant may have a grid of its own."""
     for variant, changes in (experiment.variants or {"": {}}).items():
         own = changes.get("grid") or {}
-        if not isinstance(own, dict) or not all(
-            isinstance(values, list) and values for values in own.values()
-        ):
+        if not isinstance(own, dict) or not all(isinstance(values, list) and values for values in own.values()):
             raise Dn3idError(f"experiment.variants.{variant}.grid must map keys to lists of values.")
         grid = experiment.grid | own
         for values in itertools.product(*grid.values()):
@@ -91,9 +81,7 @@ def selected(data: Dataset, experiment: ExperimentSettings) -> Dataset:
             raise Dn3idError(f"select.people is {wanted.people}, and there are {len(people)}.")
         data = only_people(data, people[: wanted.people])
     if wanted.share is not None:
-        data = data.take(
-            earliest(units(data), groups_of(data._ids("session"), data._ids("label")), wanted.share)
-        )
+        data = data.take(earliest(units(data), groups_of(data._ids("session"), data._ids("label")), wanted.share))
     return data
 
 
@@ -105,21 +93,15 @@ def _cell(name: str, settings: dict[str, Any], config: Config, data: Dataset) ->
     if experiment.tune:  # A misspelt key fails now, not in the first trial.
         new_process(
             experiment,
-            {
-                key: space.low if isinstance(space, Range) else space[0]
-                for key, space in experiment.tune.space.items()
-            },
+            {key: space.low if isinstance(space, Range) else space[0] for key, space in experiment.tune.space.items()},
         )
     protocol = plugins.create("protocol", experiment.protocol)
     try:
         folds = protocol.plan(selected(data, experiment), experiment, process)
     except Dn3idError as error:
         raise Dn3idError(f"{place(experiment.protocol, 'name')}{error}") from error
-    seen = [
-        number
-        for number, item in enumerate(data._catalog.recordings)
-        if item.fingerprint in process.trained_on
-    ]
+    fingerprints = process.trained_on.union(*(each.trained_on() for each in process._transforms))
+    seen = [number for number, item in enumerate(data._catalog.recordings) if item.fingerprint in fingerprints]
     pretraining = data._where(np.isin(data._run_ids("recording"), seen)) or None
     simulated = process.simulated or any(part.simulated for part in data._parts)
     return Cell(

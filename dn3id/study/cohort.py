@@ -86,9 +86,7 @@ def simulate(site: Site, person: int, session: int, seed: int) -> tuple[np.ndarr
 
     effects = {task: (shared.random(_SOURCES) < 0.25) | (own.random(_SOURCES) < 0.35) for task in site.tasks}
     events: Events = []
-    for number, task in enumerate(
-        today.permutation(np.resize(site.tasks, site.seconds // _TRIAL_SECONDS)).tolist()
-    ):
+    for number, task in enumerate(today.permutation(np.resize(site.tasks, site.seconds // _TRIAL_SECONDS)).tolist()):
         onset, duration = (
             number * _TRIAL_SECONDS + 1.0,
             2.0 if site.name != "headset" else today.integers(10, 22) / 8,

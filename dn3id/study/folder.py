@@ -25,9 +25,7 @@ def check_free(out: Path, *, overwrite: bool) -> None:
     if out.exists() and not out.is_dir():
         raise Dn3idError(f"{out} is a file. Give a folder for the run.")
     if (out / METRICS).exists() and not overwrite:
-        raise Dn3idError(
-            f"{out} holds a finished run. Choose another folder, or pass --overwrite (overwrite=True)."
-        )
+        raise Dn3idError(f"{out} holds a finished run. Choose another folder, or pass --overwrite (overwrite=True).")
     if not (out / IDENTITY).exists() and (foreign := [name for name in _OUTPUTS if (out / name).exists()]):
         raise Dn3idError(
             f"{out} is not a run's folder, and its {listing(foreign)} would be lost. Choose another folder."
@@ -41,13 +39,9 @@ def locked(out: Path) -> Iterator[None]:
         out.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
-        raise Dn3idError(
-            f"Another command is running in {out}. Wait for it, or choose another folder."
-        ) from None
+        raise Dn3idError(f"Another command is running in {out}. Wait for it, or choose another folder.") from None
     except OSError as error:
-        raise Dn3idError(
-            f"Cannot write to {out}: {error.strerror}. Choose a folder that you may write to."
-        ) from error
+        raise Dn3idError(f"Cannot write to {out}: {error.strerror}. Choose a folder that you may write to.") from error
     try:
         yield
     finally:

@@ -90,8 +90,7 @@ class Job:
         }
         result |= {
             "outcomes": [
-                {field.name: getattr(each, field.name) for field in dataclasses.fields(each)}
-                for each in outcomes
+                {field.name: getattr(each, field.name) for field in dataclasses.fields(each)} for each in outcomes
             ]
         }
         write_json(

@@ -54,26 +54,20 @@ class Result:
 
 def _combined(outcomes: list[Record]) -> Record:
     """Means and deviations over folds, with an interval over people for the accuracy or the absolute error."""
-    values = defaultdict(list)
+    values: dict[str, list[float]] = defaultdict(list)
     for outcome in outcomes:
         for name, value in outcome["metrics"].items():
             values[name] += [] if value is None else [value]
     predictions = [outcome["predictions"] for outcome in outcomes]
     true, predicted = (np.concatenate([own[key] for own in predictions]) for key in ("true", "predicted"))
-    people = np.array(
-        [f"{a}/{b}" for own in predictions for a, b in zip(own["dataset"], own["thinker"], strict=True)]
-    )
+    people = np.array([f"{a}/{b}" for own in predictions for a, b in zip(own["dataset"], own["thinker"], strict=True)])
     weights = np.concatenate([np.full(len(own["true"]), 1 / len(own["true"])) for own in predictions])
     is_value = outcomes[0]["chance"] is None
-    commonest = [
-        np.unique(own["true"], return_counts=True)[1].max() / len(own["true"]) for own in predictions
-    ]
+    commonest = [np.unique(own["true"], return_counts=True)[1].max() / len(own["true"]) for own in predictions]
     return {
         "metrics": {name: np.mean(own) if own else None for name, own in values.items()},
         "deviations": {name: np.std(own, ddof=1) for name, own in values.items() if len(own) > 1},
-        "interval": interval_over_people(
-            np.abs(true - predicted) if is_value else true == predicted, people, weights
-        ),
+        "interval": interval_over_people(np.abs(true - predicted) if is_value else true == predicted, people, weights),
         "chance": None if is_value else np.mean([outcome["chance"] for outcome in outcomes]),
         "majority": None if is_value else np.mean(commonest),
         "people": len(set(people)),
@@ -135,7 +129,5 @@ def predictions_csv(cells: list[Cell], folds: list[list[Record]]) -> str:
         for fold in own:
             for outcome in fold["outcomes"]:
                 rows = zip(*(outcome["predictions"][key] for key in _COLUMNS), strict=True)
-                writer.writerows(
-                    map(_as_text, (*row, cell.name, outcome["condition"], fold["fold"])) for row in rows
-                )
+                writer.writerows(map(_as_text, (*row, cell.name, outcome["condition"], fold["fold"])) for row in rows)
     return text.getvalue()

@@ -41,11 +41,7 @@ def _jobs(cells: list[Cell], out: Path, context: plugins.Context) -> list[list[J
             Job(
                 *(cell.experiment, cell.protocol, fold, cell.pretraining),
                 folder=out / "folds" / f"{number}-{index}",
-                model_folder=None
-                if index > 1
-                else out / "model"
-                if number == 1
-                else out / "models" / str(number),
+                model_folder=None if index > 1 else out / "model" if number == 1 else out / "models" / str(number),
                 illustrates=number == index == 1,
                 context=context,
             )
@@ -64,15 +60,11 @@ def _do(jobs: list[Job], cells: list[Cell], workers: int | None, cluster: str | 
         return
     has_accelerator = torch.cuda.is_available() or torch.backends.mps.is_available()
     trains = any(cell.trains_network for cell in cells)
-    workers = min(
-        len(jobs), workers or cells[0].experiment.jobs or (1 if has_accelerator and trains else cores())
-    )
+    workers = min(len(jobs), workers or cells[0].experiment.jobs or (1 if has_accelerator and trains else cores()))
     threads = None if cluster or workers == 1 else max(1, cores() // workers)
     tasks = [replace(job, threads=threads) for job in pending]
     worth = 0.0 if trains else _WORTH_WORKERS_SECONDS
-    for _ in spread(
-        operator.call, tasks, description="Folds", jobs=workers, cluster=cluster, worth_seconds=worth
-    ):
+    for _ in spread(operator.call, tasks, description="Folds", jobs=workers, cluster=cluster, worth_seconds=worth):
         pass
 
 
@@ -102,9 +94,7 @@ def run(
         for job in every_job:
             job.protocol.check(job.fold, job.trainer())
     if ranks.count() > 1 and (cluster or any(cell.experiment.tune for cell in cells)):
-        raise Dn3idError(
-            "Under torchrun, one model is trained at a time. Run tuning and --cluster without it."
-        )
+        raise Dn3idError("Under torchrun, one model is trained at a time. Run tuning and --cluster without it.")
     writes = ranks.own() == 0
     for text in notices if writes else ():
         warn(text)
@@ -112,9 +102,7 @@ def run(
     with folder.locked(out) if writes else nullcontext():
         if writes:
             resolved = config._resolved()
-            folder.claim(
-                out, resolved, {"config": digest(resolved), "data": _data_digest(cells)}, overwrite=overwrite
-            )
+            folder.claim(out, resolved, {"config": digest(resolved), "data": _data_digest(cells)}, overwrite=overwrite)
         ranks.wait()
         _do(every_job, cells, jobs, cluster)
         ranks.wait()

@@ -29,9 +29,7 @@ class EuclideanAlignment(Transform):
         counts: dict[str, int] = {}
         for batch in batches:
             x = _centred(batch).double()
-            for thinker, covariance in zip(
-                batch.thinker.tolist(), x @ x.mT / batch.length[:, None, None], strict=True
-            ):
+            for thinker, covariance in zip(batch.thinker.tolist(), x @ x.mT / batch.length[:, None, None], strict=True):
                 name = self._name(thinker)
                 sums[name], counts[name] = covariance + sums.get(name, 0), counts.get(name, 0) + 1
         means = {name: total / counts[name] for name, total in sums.items()}
@@ -45,8 +43,7 @@ class EuclideanAlignment(Transform):
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
         own = [
-            self._whiteners.get(self._name(thinker), self._whiteners[_EVERYONE])
-            for thinker in batch.thinker.tolist()
+            self._whiteners.get(self._name(thinker), self._whiteners[_EVERYONE]) for thinker in batch.thinker.tolist()
         ]
         return batch._replace(x=torch.stack(own) @ _centred(batch) * batch.mask[:, :, None])
 

@@ -57,9 +57,7 @@ class ChannelDropout(Augmentation):
         draws = _draw(random.random((1 if self.same_for_batch else len(batch.x), batch.x.shape[1])))
         draws = torch.where(batch.mask, draws, -1)
         rank = draws.argsort(dim=1, descending=True).argsort(dim=1)
-        mask = (
-            batch.mask & ((draws >= self.probability) | (rank < 2)) & (rank < (self.most or batch.x.shape[1]))
-        )
+        mask = batch.mask & ((draws >= self.probability) | (rank < 2)) & (rank < (self.most or batch.x.shape[1]))
         return batch._replace(x=batch.x * mask[:, :, None], mask=mask)
 
 
@@ -97,9 +95,7 @@ class RandomReference(Augmentation):
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
         eeg = batch.mask & self.rows("eeg")
         chosen = (_draw(1 + random.random(eeg.shape)) * eeg).argmax(dim=1)
-        return batch._replace(
-            x=batch.x - batch.x[torch.arange(len(chosen)), chosen][:, None] * eeg[:, :, None]
-        )
+        return batch._replace(x=batch.x - batch.x[torch.arange(len(chosen)), chosen][:, None] * eeg[:, :, None])
 
 
 class RandomChoice(Augmentation):

@@ -40,6 +40,10 @@ class Transform(Plugin):
     def restore(self, state: dict[str, np.ndarray]) -> None:
         """The reverse of `state`."""
 
+    def trained_on(self) -> set[str]:
+        """Fingerprints of the recordings that a model within this transform has seen."""
+        return set()
+
     def rows(self, kind: str) -> torch.Tensor:
         """Which channels are of this kind: 'eeg', 'eog' and so on."""
         names = self.shape.channels
@@ -58,6 +62,4 @@ def with_samples(batch: Batch, x: torch.Tensor) -> Batch:
 
 
 def interpolated(x: torch.Tensor, samples: int) -> torch.Tensor:
-    return torch.nn.functional.interpolate(
-        x[:, None], (x.shape[1], samples), mode="bilinear", antialias=True
-    )[:, 0]
+    return torch.nn.functional.interpolate(x[:, None], (x.shape[1], samples), mode="bilinear", antialias=True)[:, 0]
