@@ -64,14 +64,15 @@ def explain(error: ValidationError, tree: Any, prefix: str, known: Iterable[str]
     for item in error.errors():
         path, node = [], tree
         for step in item["loc"]:  # Keep the steps that are keys, not those that name a type.
-            if (isinstance(node, dict) and step in node) or (isinstance(node, list) and type(step) is int):
+            if (isinstance(node, dict) and step in node) or (isinstance(node, list) and step in range(len(node))):
                 path.append(step)
                 node = node[step]  # type: ignore[index]
         reason = item["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
         if item["type"] == "extra_forbidden":
             reason = "unknown key." + (f" {suggest(str(path[-1]), known)}" if len(path) == 1 else "")
         elif item["type"] == "missing":
-            reason = f"'{item['loc'][-1]}' is missing; add it"
+            missing = item["loc"][-1]
+            reason = f"'{missing}' is missing; add it" if isinstance(missing, str) else "the list is too short"
         elif path:
             reason = f"{reason}, found {item['input']!r:.60}"
         where = place(tree, *path) or (place(tree, next(iter(tree))) if isinstance(tree, Section) and tree else "")

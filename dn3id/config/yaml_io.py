@@ -168,7 +168,8 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
-    return dumper.represent_scalar(f"{_STANDARD}str", text, None if isinstance(_scalar(text), str) else "'")
+    is_plain = text.isprintable() and isinstance(_scalar(text), str) and text[:1] not in "\u201c\u201e\u2018"
+    return dumper.represent_scalar(f"{_STANDARD}str", text, None if is_plain else '"')
 
 
 def _represent_number(dumper: yaml.SafeDumper, number: Number) -> yaml.Node:

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -19,7 +20,7 @@ _APPLICATION = 0x444E3349  # DN3I
 _TABLES = {
     "settings": "CREATE TABLE settings (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID",
     "recordings": "CREATE TABLE recordings (person TEXT NOT NULL, fingerprint TEXT NOT NULL, electrodes TEXT NOT NULL, "
-    "shape TEXT NOT NULL, statistics BLOB NOT NULL)",
+    "shape TEXT NOT NULL, statistics BLOB NOT NULL, checksum INTEGER NOT NULL)",
 }
 
 
@@ -30,6 +31,11 @@ class Template(NamedTuple):
     fingerprint: str
     electrodes: list[str]
     statistics: np.ndarray
+
+
+def _checksum(person: str, fingerprint: str, electrodes: str, shape: str, statistics: bytes) -> int:
+    """SQLite does not notice a changed byte within a value."""
+    return zlib.crc32(statistics, zlib.crc32(json.dumps([person, fingerprint, electrodes, shape]).encode()))
 
 
 class Store:
@@ -44,10 +50,12 @@ class Store:
 
     def templates(self) -> list[Template]:
         templates = []
-        for person, fingerprint, electrodes, shape, blob in self._connection.execute(
+        for person, fingerprint, electrodes, shape, blob, checksum in self._connection.execute(
             "SELECT * FROM recordings ORDER BY person, fingerprint"
         ):
             try:
+                if checksum != _checksum(person, fingerprint, electrodes, shape, blob):
+                    raise ValueError("an entry does not fit its checksum")
                 names, sizes = json.loads(electrodes), json.loads(shape)
                 values = np.frombuffer(blob, dtype="<f4").reshape(sizes)
                 whole = isinstance(person, str) and math.prod(sizes) > 0 and np.isfinite(values).all()
@@ -67,7 +75,7 @@ class Store:
             json.dumps(values.shape),
             values.tobytes(),
         )
-        self._connection.execute("INSERT INTO recordings VALUES (?, ?, ?, ?, ?)", row)
+        self._connection.execute("INSERT INTO recordings VALUES (?, ?, ?, ?, ?, ?)", (*row, _checksum(*row)))
 
     def remove(self, person: str) -> int:
         return self._connection.execute("DELETE FROM recordings WHERE person = ?", (person,)).rowcount

@@ -220,6 +220,8 @@ class Process(plugins.Plugin):
             [str(name) for name in description["classes"]],
             list(description["history"]),
         )
+        if self.input is not None and not self.classes:
+            raise Dn3idError("the saved model is fitted but lists no classes. Restore it from a copy.")
         self.trained_on, self.simulated = set(description["trained_on"]), bool(description["simulated"])
         for index, transform in enumerate(self._transforms):
             if state := files.within(f"transform.{index}", arrays):

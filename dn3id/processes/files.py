@@ -9,7 +9,7 @@ import safetensors
 import safetensors.numpy
 
 from dn3id.errors import Dn3idError
-from dn3id.storage import plain, read_json, write_bytes, write_json
+from dn3id.storage import file_digest, plain, read_json, write_bytes, write_json
 from dn3id.version import __version__
 
 FORMAT = 1
@@ -49,7 +49,10 @@ def read_arrays(path: Path) -> Arrays:
 
 def write(folder: Path, description: dict[str, Any], arrays: Arrays) -> None:
     write_arrays(folder / WEIGHTS, arrays)
-    write_json(folder / DESCRIPTION, {"format": FORMAT, "dn3id": __version__} | description)
+    write_json(
+        folder / DESCRIPTION,
+        {"format": FORMAT, "dn3id": __version__, "weights_sha256": file_digest(folder / WEIGHTS)} | description,
+    )
 
 
 def model_folder(folder: Path) -> Path:
@@ -59,4 +62,7 @@ def model_folder(folder: Path) -> Path:
 
 def read(folder: Path) -> tuple[dict[str, Any], Arrays]:
     folder = model_folder(folder)
-    return read_json(folder / DESCRIPTION, what="model", version=FORMAT), read_arrays(folder / WEIGHTS)
+    description, arrays = read_json(folder / DESCRIPTION, what="model", version=FORMAT), read_arrays(folder / WEIGHTS)
+    if description.get("weights_sha256") != file_digest(folder / WEIGHTS):
+        raise Dn3idError(f"{folder / WEIGHTS} is damaged, or is not this model's. Restore it from a copy.")
+    return description, arrays
