@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
@@ -64,5 +65,5 @@ def as_number(text: str) -> float | None:
 
 def event_name(text: str) -> str:
     """One spelling for a code: 769, '769' and '769.0' are the same event."""
-    text = text.strip()
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
     return text.partition(".")[0] if re.fullmatch(r"-?[0-9]+\.0*", text) else text

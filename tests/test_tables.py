@@ -67,6 +67,8 @@ def test_zipped_tables_are_read(tmp_path):
         (CLEAN, {}, "Set the dataset's units"),
         (CLEAN.replace("time,", "number,"), {"units": "uV"}, "sfreq"),
         (CLEAN.replace(f"{VALUES[1, 9]}", "oops"), {"units": "uV"}, "line 11, column 'C3': 'oops'"),
+        (CLEAN.replace("\n0.00,", "\n#DIV/0!,"), {"units": "uV"}, "line 2, column 'time' has '#DIV/0!'"),
+        (CLEAN.replace("\n0.05,", "\n,"), {"units": "uV"}, "line 7, column 'time'"),
         (CLEAN.replace("C4", "C3"), {"units": "uV"}, "C3 twice"),
         (CLEAN.replace(".", ","), {"units": "uV"}, "decimal commas"),
         (CLEAN, {"units": "uV", "reader": {"channels": ["Cz"]}}, "no column 'Cz'"),

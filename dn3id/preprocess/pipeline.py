@@ -15,10 +15,11 @@ from dn3id.config.types import Spec, as_list, as_typed
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.preprocess.clean import remark_on_amplitude, without_missing, without_padding
 from dn3id.preprocess.resample import resample
+from dn3id.readers.annotations import read_annotation_file
 from dn3id.readers.discover import Source, reader_for
 from dn3id.readers.from_mne import as_recording
 from dn3id.readers.recording import Recording
-from dn3id.readers.select import read_annotation_file, select
+from dn3id.readers.select import select
 from dn3id.text import matches
 
 _LARGEST_UPSAMPLING = 64

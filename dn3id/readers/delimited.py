@@ -43,7 +43,7 @@ class Table:
         if len(faulty):
             raise Dn3idError(
                 f"line {faulty.index[0]}, column '{column}': {faulty.iloc[0]!r:.40} is not a number. Correct it, "
-                "write numbers without thousands separators, or list the signal columns in reader.channels."
+                "with no thousands separator. (If the column is no signal, reader.channels can leave it out.)"
             )
         return numbers.to_numpy(dtype=float)
 
@@ -91,7 +91,8 @@ def _is_blank(line: str) -> bool:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip('" ').startswith(("%", "#"))
+    """A spreadsheet's #DIV/0! or #N/A is a value."""
+    return bool(re.match(r'[" ]*(%|#(?![A-Z/0]+[!?]|N/A))', line))
 
 
 def _separator(lines: list[str]) -> str:
@@ -125,7 +126,7 @@ def _layout(lines: list[str], separator: str, numeric: bool) -> tuple[int | None
     # A line of units may lie between the names and the values.
     units = re.compile(r"(?i)[(\[]?([u\xb5\u03bcmn]?v|m?s|-)?[)\]]?")
     named = [index for index in above if not all(units.fullmatch(cell) for cell in rows[index])]
-    named = [index for index in named if counts.get(index, 0) <= usual / 2 and lines[index][0] != "%"]
+    named = [index for index in named if sum(map(_is_numeric, rows[index])) <= usual / 2 and lines[index][0] != "%"]
     if not named:
         return None, values[0]
     # Sparse rows after the header are values too, with cells missing.

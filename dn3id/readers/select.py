@@ -3,14 +3,12 @@
 from collections import Counter
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 import numpy as np
 
 from dn3id.channels.labels import HEAD_KINDS, KINDS, identity, kinds_of, parse
 from dn3id.config.dataset import VOLTS, DatasetSettings
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.readers.from_mne import events_of
 from dn3id.readers.recording import Event, Recording, runs_of
 from dn3id.text import event_name, matches
 
@@ -69,33 +67,6 @@ def _stim_events(recording: Recording) -> list[Event]:
             )
             events += [Event(float(onset), float(length), str(int(code))) for onset, length, code in runs if code]
     return events
-
-
-def read_annotation_file(path: Path) -> tuple[Event, ...]:
-    if path.suffix.lower() in (".tsv", ".csv"):
-        from dn3id.readers.delimited import read_table
-
-        table = read_table(path, numeric=False)
-        columns = {name.lower(): name for name in table.cells}
-        text = next(
-            (columns[name] for name in ("description", "trial_type", "label", "value") if name in columns),
-            None,
-        )
-        if "onset" not in columns or text is None:
-            raise Dn3idError(f"{path.name} needs the columns onset (in seconds) and description or trial_type.")
-        try:
-            onsets = table.numbers(columns["onset"])
-        except Dn3idError:
-            if not str(table.texts(columns["onset"])[0]).startswith("1970-01-01"):  # As MNE saves seconds.
-                raise
-            onsets = (table.texts(columns["onset"]).astype("datetime64[us]")).astype(float) / 1e6
-        if np.isnan(onsets).any():
-            raise Dn3idError(f"{path.name}, line {table.cells.index[np.isnan(onsets)][0]}: the onset is missing.")
-        durations = np.nan_to_num(table.numbers(columns["duration"])) if "duration" in columns else onsets * 0
-        return tuple(map(Event, onsets.tolist(), durations.tolist(), table.texts(text)))
-    import mne
-
-    return events_of(mne.read_annotations(path))
 
 
 def _picked(recording: Recording, settings: DatasetSettings) -> list[int]:

@@ -50,7 +50,7 @@ class TableReader(Reader):
         names, units = zip(*map(split_unit, columns), strict=True)
         gains = [VOLTS.get(unit or "", layout.gain or np.nan) for unit in units]
         data = np.stack([table.numbers(name) for name in columns]) * np.nan_to_num(gains, nan=1.0)[:, None]
-        times = _seconds(table, roles["time"])
+        times = _seconds(table, roles["time"], needed=not (self.sfreq or layout.sfreq))
         sfreq = self._rate(layout.sfreq, times)
         if times is not None and abs(_measured_rate(times) / sfreq - 1) > 0.5:
             times = None  # Sample numbers, or an unknown unit: `_rate` has said so.
@@ -102,18 +102,22 @@ class TableReader(Reader):
         return float(round(measured)) if abs(round(measured) / measured - 1) < 0.002 else round(measured, 2)
 
 
-def _seconds(table: "Table", column: str | None) -> np.ndarray | None:
+def _seconds(table: "Table", column: str | None, *, needed: bool) -> np.ndarray | None:
     import pandas as pd
 
-    if column is None:
+    if column is None or len(table.cells) < 3:
         return None
-    try:
-        times = table.numbers(column) * (1e-3 if re.search(r"(?i)(\b|_)(ms|milliseconds)\b", column) else 1)
-    except Dn3idError:
+    times = np.asarray(pd.to_numeric(table.cells[column], errors="coerce"), dtype=float)
+    if np.isnan(times).mean() > 0.5:
         stamps = pd.to_datetime(table.texts(column), format="ISO8601", errors="coerce", utc=True)
-        times = np.asarray((stamps - stamps[0]).total_seconds())
-    if len(times) < 3 or not np.isfinite(times).all():
-        warn(f"the times are incomplete or unreadable, so gaps cannot be found: column '{column}'")
+        times = np.asarray((stamps - stamps.min()).total_seconds()) if stamps.notna().any() else times
+    elif re.search(r"(?i)(\b|_)(ms|milliseconds)\b", column):
+        times = times / 1000
+    if len(faulty := np.flatnonzero(~np.isfinite(times))):
+        problem = f"line {table.cells.index[faulty[0]]}, column '{column}' has {table.texts(column)[faulty[0]]!r:.40}"
+        if needed:
+            raise Dn3idError(f"{problem}, which is no time. Correct it, or give reader: {{name: table, sfreq: 256}}.")
+        warn(f"some times are unreadable, so gaps cannot be found: {problem}")
         return None
     return times - times[0]
 
