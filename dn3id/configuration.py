@@ -31,6 +31,10 @@ class DatasetConfig:
             keys["toplevel"] = str(next((path for path in tried if path.is_dir()), tried[0]).resolve())
         self._settings = validated(DatasetSettings, keys, f"datasets.{keys['name']}")
         self._settings._source, self._settings._tried = keys, tried
+        recipes = layers.shipped("datasets")
+        self._settings._of_recipe = frozenset(
+            key for key, at in keys.origins.items() if at.file and at.file.parent == recipes
+        )
         self._keys, self._free, self._context = keys, free, context
 
     def __getattr__(self, key: str) -> Any:
@@ -133,28 +137,46 @@ class Config:
     def _with(self, changes: Mapping[str, Any]) -> "Config":
         return Config(_changed(self._tree, changes.items(), None), self.path, self._context.trust, self._variables)
 
-    def _anchored(self, tree: Any, key: str = "") -> Any:
-        """`tree`, with the paths of saved models made absolute."""
+    def _anchored(self, tree: Any, found: list[Path], key: str = "") -> Any:
+        """`tree`, with the paths of saved models made absolute. They are also added to `found`."""
         if isinstance(tree, dict):
-            return {name: self._anchored(value, name) for name, value in tree.items()}
+            return {name: self._anchored(value, found, name) for name, value in tree.items()}
         if isinstance(tree, list):
-            return [self._anchored(item, key) for item in tree]
+            return [self._anchored(item, found, key) for item in tree]
+        if not (isinstance(tree, str) and key.rpartition(".")[2] in ("path", "checkpoint")):
+            return tree
         with plugins.within(self._context):
-            is_path = isinstance(tree, str) and key.rpartition(".")[2] in ("path", "checkpoint")
-            return str(plugins.locate(tree).resolve()) if is_path else tree
+            found.append(plugins.locate(tree).resolve())
+        return str(found[-1])
+
+    def _model_paths(self) -> list[Path]:
+        found: list[Path] = []
+        self._anchored(self.experiment, found)
+        return found
 
     def _resolved(self) -> str:
-        """YAML that needs no include, recipe or variable, and gives the same run."""
-        datasets = {}
-        for name, dataset in self._datasets.items():
-            datasets[name] = {
-                key: value for key, value in (dataset._keys | dataset._free).items() if key not in ("recipe", "name")
-            }
-        others = {
-            key: self._anchored(getattr(self, key)) if key == "experiment" else value
-            for key, value in self._tree.items()
+        """YAML that gives the same run, with no include or variable.
+
+        Recipes and the header are written into each dataset, unless cells vary their keys and so need the layers.
+        """
+        experiment = self._anchored(self.experiment, [])
+        varied = [
+            *self._experiment.grid,
+            *(key for own in self._experiment.variants.values() for key in (*own, *(own.get("grid") or ()))),
+        ]
+        header, datasets = None, {name: dataset._keys | dataset._free for name, dataset in self._datasets.items()}
+        left_out = {"recipe", "name"}
+        if any(key.startswith((layers.HEADER, "datasets")) for key in varied):
+            header, left_out = substituted(self._tree.get(layers.HEADER), self._variables), {"name"}
+            for name, entry in layers.dataset_entries(self._tree).items():
+                toplevel = {"toplevel": datasets[name]["toplevel"]} if "toplevel" in datasets[name] else {}
+                datasets[name] = substituted(entry, self._variables) | toplevel
+        datasets = {
+            name: {key: value for key, value in own.items() if key not in left_out} for name, own in datasets.items()
         }
-        return dump_yaml(others | {layers.HEADER: None, "datasets": datasets})
+        return dump_yaml(
+            {layers.HEADER: None} | self._tree | {layers.HEADER: header, "datasets": datasets, "experiment": experiment}
+        )
 
 
 def _changed(tree: Section, changes: Iterable[tuple[str, Any]], origin: Origin | None) -> Section:

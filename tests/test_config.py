@@ -176,3 +176,14 @@ def test_every_package_is_listed_for_the_wheel():
     folders = {path.parent for pattern in ("dn3id/**/*.py", "configs/**/*.yml") for path in ROOT.glob(pattern)}
     for folder in folders:
         assert ".".join(folder.relative_to(ROOT).parts).replace("configs", "dn3id.configs") in listed
+
+
+def test_tmin_zero_cancels_a_recipes_chunks(tmp_path):
+    assert load(tmp_path, BASE + "    recipe: physionet_mmi\n    tmin: 0").datasets["d"].chunk_duration is None
+
+
+def test_the_resolved_config_keeps_the_layers_that_its_grid_varies(tmp_path):
+    text = "Configuratron: {tlen: 4}\ndatasets: {d: {recipe: eegmat, toplevel: x}}\n"
+    text += "experiment: {model: cnn_gru, protocol: kfold, grid: {Configuratron.tlen: [1, 2]}}"
+    again = load(tmp_path, load(tmp_path, text)._resolved())
+    assert again._with({"Configuratron.tlen": 2}).datasets["d"].tlen == 2

@@ -127,3 +127,28 @@ def test_loso_and_lmso_hold_people_apart():
         assert all(sum(map(len, fold)) == len(set.union(*fold)) == 6 and len(fold[1]) == 1 for fold in groups)
         assert sorted(name for fold in groups for name in fold[2]) == list(data.thinkers)
     assert [list(test.thinkers) for _, _, test in data.loso(test="[23]")] == [["2"], ["3"]]
+
+
+def coded(name, events, y=(1, 2)):
+    trials = noise(2, 50, len(name)).reshape(2, 1, 50) * 1e-6
+    return dn3id.from_arrays(trials, sfreq=50, channels=["Cz"], thinker="p", y=y, name=name, events=events)
+
+
+def test_joined_datasets_keep_the_numbers_that_their_codes_are_mapped_to():
+    assert (coded("a", {1: 0, 2: 1}) + coded("bb", {2: 0, 1: 1})).to_numpy()[1].tolist() == [0, 1, 1, 0]
+    assert (coded("a", {1: 0, 2: 1}) + coded("bb", {"T1": 0, "T2": 1}, ["T2", "T1"])).to_numpy()[1].tolist() == [
+        0,
+        1,
+        1,
+        0,
+    ]
+    values = coded("a", {1: 0.5, 2: 1.5}) + coded("bb", {1: 10, 2: 20})
+    assert dn3id.Process(model=None, target="value")._targets(values).tolist() == [0.5, 1.5, 10, 20]
+    with pytest.raises(Dn3idError, match="left, right to different numbers"):
+        _ = coded("a", {"left": 0, "right": 1}, ["left", "right"]) + coded(
+            "bb", {"left": 1, "right": 0}, ["left", "right"]
+        )
+
+
+def test_a_class_named_bad_is_a_class():
+    assert coded("a", None, ["good", "bad"]).windows["label"].tolist() == ["good", "bad"]

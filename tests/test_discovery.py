@@ -60,7 +60,7 @@ def test_exclusions_take_people_sessions_and_spans(tmp_path):
         ["a", "1", 3],
         ["a", "1", 4],
     ]
-    assert "match nobody and nothing: nobody" in remarks(data)
+    assert "in exclude_people, these match nothing: nobody" in remarks(data)
 
 
 def test_a_link_to_a_parent_folder_is_not_followed_round(tmp_path):
@@ -99,3 +99,24 @@ def test_the_layout_is_worked_out_from_names(names, expected):
         for name in names
     ]
     assert [(fields["subject"], fields.get("session")) for fields in found] == expected
+
+
+def test_the_name_of_toplevel_is_never_taken_for_a_files_name(tmp_path):
+    for seed, name in enumerate(["A_1", "C-1"]):
+        write_edf(tmp_path / f"eeg_data/{name}.edf", seed=seed)
+    assert list(build(tmp_path / "eeg_data", filename_format="{subject}_{session}").thinkers) == ["A"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"preprocess": [{"name": "average_reference", "thinkers": [8]}]},
+        {"exclude": {"08": {"s01": [[0, 5]]}}},
+        {"exclude_channels": ["Fzz"]},
+        {"rename_channels": {"Cz": "Czz"}},
+        {"rename_events": {"s2": {"a": "b"}}},
+    ],
+)
+def test_a_pattern_that_matches_nothing_is_warned_of(tmp_path, keys):
+    write_edf(tmp_path / "data/08/s1.edf")
+    assert f"in {next(iter(keys))}, these match nothing" in remarks(build(tmp_path / "data", **keys))

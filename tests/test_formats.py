@@ -196,3 +196,18 @@ def test_a_header_that_claims_more_than_the_file_holds_is_repaired_or_refused(fo
     path.write_bytes(content[:at] + b"99999999" + content[at + 8 :])
     with pytest.raises(Dn3idError, match="claims records of"):
         build(folder)
+
+
+@pytest.mark.parametrize("ending", ["-annot.fif", "-annot.txt", "-annot.csv"])
+def test_dated_annotation_files_follow_a_cropped_recording(folder, ending):
+    raw = raw_of(noise() * 1e-6).set_meas_date(1e9 + 0.5).set_annotations(mne.Annotations([7], [1], ["x"])).crop(5)
+    raw.annotations.save(folder / f"a/1{ending}")
+    save_fif(folder / "a/1_raw.fif", raw.set_annotations(None))
+    keys = {"filename_format": "{subject}/{session}_raw", "annotation_format": "{subject}/{session}-annot"}
+    assert build(folder, tmin=0, **keys).windows["onset"].tolist() == [2]
+
+
+def test_an_odd_unit_is_understood_in_bids_too(tmp_path):
+    write_edf(tmp_path / "bids/sub-1/eeg/sub-1_task-t_eeg.edf", unit="uv")
+    (tmp_path / "bids/dataset_description.json").write_text("{}")
+    np.testing.assert_allclose(build(tmp_path / "bids", tlen=10)[0].x, noise() * 1e-6, atol=1e-8)

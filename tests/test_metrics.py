@@ -55,3 +55,8 @@ def test_vectors_are_never_averaged_across_a_target_or_a_recording():
     vectors, target = np.arange(8.0)[:, None], np.array(list("xyxyxxxx"))
     means, labels = tvector_analysis.averaged(vectors, windows, target, 2)
     assert (means.ravel().tolist(), labels.tolist()) == ([1, 2, 5.5], ["x", "y", "x"])
+
+
+def test_asking_for_f1_again_leaves_it_the_macro_one():
+    truth, scores = np.array([0, 0, 0, 1, 2]), np.eye(3)[[0, 0, 1, 1, 2]]
+    assert metrics.metrics_of(truth, scores, "event", ["f1"]) == metrics.metrics_of(truth, scores, "event")

@@ -78,6 +78,7 @@ def test_bcic_gdf_with_its_label_files(tmp_path):
     savemat(tmp_path / "data/true_labels/A01E.mat", {"classlabel": [[3], [1], [2]]})
     data = build(tmp_path / "data", recipe="bcic_iv_2a")
     sessions = data.thinkers["A01"].sessions
+    assert list(sessions) == ["T", "E"]
     assert sessions["T"].windows["label"].tolist() == ["right_hand", "tongue", "left_hand"]
     assert sessions["E"].windows["label"].tolist() == ["feet", "left_hand", "right_hand"]
     np.testing.assert_allclose(sessions["T"][1].x, values[:, 3000:4000] * 1e-6, atol=1e-8)

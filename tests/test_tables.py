@@ -2,6 +2,7 @@ import gzip
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import EPOC, build, noise, remarks
 
@@ -162,3 +163,31 @@ def test_an_openbci_file(tmp_path, header):
     data = build(saved(tmp_path, text, "1.txt"), extensions=[".txt"], tlen=2)
     assert data.sfreq == 250
     np.testing.assert_allclose(data[0].x, values * 1e-6, rtol=1e-6)
+
+
+def with_trials(trial, marker, time=lambda row: row / 100):
+    rows = (f"{time(row)},{VALUES[0, row]},{trial(row)},{marker(row)}\n" for row in range(300))
+    return "Time,Fz (uV),Trial,Marker\n" + "".join(rows)
+
+
+def test_markers_keep_their_place_where_rows_between_trials_are_left_out(tmp_path):
+    text = with_trials(lambda row: row // 100 if row % 100 >= 40 else "", lambda row: 7 * (row % 100 == 50))
+    x = build(saved(tmp_path, text), tmin=0, tlen=0.2).to_numpy()[0]
+    np.testing.assert_allclose(x[:, 0], [VALUES[0, at : at + 20] * 1e-6 for at in (50, 150, 250)], rtol=1e-6)
+
+
+@pytest.mark.parametrize("keys", [{"tmin": 0}, {}])
+def test_trials_with_the_same_marker_stay_apart(tmp_path, keys):
+    text = with_trials(lambda row: row // 100, lambda row: 1 + row // 200)
+    assert build(saved(tmp_path, text), **keys).windows["label"].tolist() == ["1", "1", "2"]
+
+
+def test_no_window_spans_a_gap_within_a_trial(tmp_path):
+    text = with_trials(lambda row: 1, lambda row: 0, lambda row: row / 100 + 2 * (row >= 150))
+    assert build(saved(tmp_path, text)).windows["start"].tolist() == [0, 150]
+
+
+@pytest.mark.parametrize("options", [{}, {"index": False}])
+def test_a_table_saved_by_pandas_with_numbered_columns(tmp_path, options):
+    data = build(saved(tmp_path, pd.DataFrame(VALUES.T).to_csv(**options)), units="uV", reader={"sfreq": 100}, tlen=3)
+    np.testing.assert_allclose(data[0].x, VALUES * 1e-6, rtol=1e-6)

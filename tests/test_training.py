@@ -236,3 +236,23 @@ def test_a_faulty_or_foreign_model_is_refused(tmp_path, data, change, message):
 def test_training_that_diverges_says_so(data):
     with pytest.raises(Dn3idError, match="diverged"):
         Classification(model=Power, lr=1e12, optimizer="sgd", epochs=9).fit(data)
+
+
+def test_datasets_of_different_lengths_are_not_cut_to_the_shorter():
+    data = separable(name="a") + separable(name="b", samples=128, seed=1)
+    batches = Classification(model=TINY, epochs=0).fit(data).epoch_batches(data, 0, np.random.default_rng(0))
+    assert sorted(np.concatenate(batches)) == list(range(192))
+    assert all(len(data.batch(positions).length.unique()) == 1 for positions in batches)
+
+
+@pytest.mark.parametrize(
+    ("model", "process", "message"),
+    [
+        (SPECTRUM | {"classifier": {"name": "knn", "n_neighbors": 500}}, None, "cannot predict"),
+        (TINY, {"device": "cpu:x"}, "device"),
+        ("cnn_gru", {"epochs": 0, "transforms": [{"name": "crop", "samples": 4}]}, "suits this length"),
+    ],
+)
+def test_a_model_that_does_not_suit_the_data_is_a_clear_error(data, model, process, message):
+    with pytest.raises(Dn3idError, match=message):
+        make_process(model, process).fit(data).predict(data)

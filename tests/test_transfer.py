@@ -8,6 +8,7 @@ from test_protocols import folds_of
 import dn3id
 from dn3id import Dn3idError
 from dn3id.evaluation import leakage
+from dn3id.processes.loading import make_process
 from dn3id.protocols.across_people import adapted
 
 FEW = {"exclude_sessions": ["[3-5]"]}
@@ -193,3 +194,29 @@ def test_a_saved_model_is_a_starting_point_and_remembers_what_it_saw(tmp_path, c
             model=saved,
             protocol={"name": "unseen_thinkers", "test": "lab", "enrol": "2", "probe": "1"},
         )
+
+
+def test_a_saved_model_knows_its_people_in_sessions_that_it_never_saw(tmp_path, cohort):
+    run(tmp_path, {"lab": lab(cohort, **FEW)}, "source", model=TINY, process={"epochs": 0})
+    saved, later = {"name": "pretrained", "path": "source"}, {"other": lab(cohort, exclude_sessions=["[12]"])}
+    verdict = run(tmp_path, later, model=saved, protocol="unseen_thinkers").leakage["verdict"]
+    assert verdict.startswith("Across sessions: the people are known")
+    with pytest.raises(Dn3idError, match="which it would replace"):
+        dn3id.run(tmp_path / "study.yml", tmp_path / "source", overwrite=True)
+
+
+def test_people_with_the_same_names_in_another_dataset_are_other_people():
+    process = make_process(SPECTRUM).fit(separable(name="a")).fit(separable(name="b", seed=1))
+    assert len(process._training["targets"]) == 96
+
+
+def test_a_saved_model_is_given_only_the_channels_that_are_asked_for(tmp_path):
+    make_process(TINY, {"epochs": 0}).fit(separable()).save(tmp_path)
+    process = make_process({"name": "pretrained", "path": str(tmp_path)}, channels=["C3"])
+    assert next(process.batches(separable())).mask[0].tolist() == [False, False, True] + [False] * 5
+
+
+def test_direct_transfer_tests_on_the_sessions_that_are_named(tmp_path, cohort):
+    protocol = {"name": "cross_dataset", "train": "lab", "test": "clinic", "test_sessions": "2"}
+    result = run(tmp_path, three(cohort), target="event", protocol=protocol)
+    assert set(pd.read_csv(result.out / "predictions.csv")["session"]) == {2}

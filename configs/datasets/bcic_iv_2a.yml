@@ -2,6 +2,7 @@
 # Add `moabb: {name: BNCI2014_001}` to have MOABB fetch it. Windows start at the cue.
 filename_format: "{subject:3}{session:.1}.?*"
 prefer: ["*.gdf"]
+session_order: [T, E]
 reader: bcic_iv_2a
 tmin: 0
 tlen: 4

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_
 
 from dn3id.config.tree import Section, place
 from dn3id.config.types import Count, Id, Ids, Positive, Real, Settings, Spec, Specs, Whole, as_list, as_typed
-from dn3id.errors import Dn3idError
+from dn3id.errors import Dn3idError, listing, warn
 from dn3id.text import as_number, event_name
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
@@ -102,6 +102,7 @@ class DatasetSettings(Settings):
     annotation_format: str | None = None
     extensions: Annotated[tuple[Annotated[str, AfterValidator(_extension)], ...], BeforeValidator(as_list)] = ()
     prefer: Ids = ()
+    session_order: Ids = ()
     moabb: dict[str, Any] | None = None
     reader: Spec = None
     units: Annotated[Literal["V", "mV", "uV", "nV"] | None, BeforeValidator(unit_name)] = None
@@ -149,6 +150,7 @@ class DatasetSettings(Settings):
 
     # The YAML that these settings came from, for messages, and the places tried for `toplevel`.
     _source: Section = PrivateAttr(default_factory=Section)
+    _of_recipe: frozenset[str] = PrivateAttr(default=frozenset())
     _tried: tuple[Path, ...] = PrivateAttr(default=())
 
     @model_validator(mode="after")
@@ -165,6 +167,11 @@ class DatasetSettings(Settings):
     def about(self, key: str) -> str:
         """The start of a message about one key of this dataset."""
         return f"{place(self._source, key)}datasets.{self.name}.{key}"
+
+    def warn_of_unused(self, key: str, patterns: list[str]) -> None:
+        """A recipe describes a whole dataset, so it is no surprise if its patterns miss a part of one."""
+        if patterns and key not in self._of_recipe:
+            warn(f"{self.name}: in {key}, these match nothing: {listing(patterns)}")
 
     def window_samples(self, sfreq: float) -> int | None:
         """The window length, or None where each window is as long as its event."""

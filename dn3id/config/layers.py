@@ -97,7 +97,7 @@ def layered(entry: Section, header: Mapping[str, Any], name: str) -> tuple[Secti
                 free.put(key, value, origin_of(layer, [key]))
     keys = _recipe(given)
     for key, cancelled in _CANCELS.items():
-        for other in cancelled if given.get(key) not in (None, False) else ():
+        for other in cancelled if given.get(key) is not None and given[key] is not False else ():
             keys.pop(other, None)
     keys.overlay(given)
     keys.setdefault("name", name)

@@ -9,13 +9,16 @@ from dn3id.channels.labels import identity
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.catalog import Catalog, Part, Stored
 from dn3id.data.cutting import Cutter
-from dn3id.data.labels import LabelMap, Named, is_bad, label_map, named_events
+from dn3id.data.labels import LabelMap, Named, label_map, named_events
 from dn3id.data.prepare import Prepared, prepare
 from dn3id.data.rejection import reject
 from dn3id.data.table import Run, Table
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
-from dn3id.readers.discover import SIMULATED_MARK, Skipped, excluded_spans
+from dn3id.readers.discover import SIMULATED_MARK, Skipped
 from dn3id.readers.recording import Event, Segment
+from dn3id.readers.select import is_named
+from dn3id.readers.sources import excluded_spans
+from dn3id.text import matches
 
 # A remark, to the recordings that it is about.
 Notes = dict[str, list[str]]
@@ -71,11 +74,7 @@ def _events(item: Prepared, settings: DatasetSettings) -> list[Named]:
     header = item.entry.header
     segments = [Segment(*segment) for segment in header["segments"]]
     events = [Event(*event) for event in header["events"]]
-    named = named_events(events, segments, header["sfreq"], item.source, settings)
-    if settings.tmin is None and settings.label_spans is None and item.source.label is None:
-        # Sliding windows take no label from a mere annotation; a bad span still counts.
-        return [each for each in named if each.event.trial >= 0 or is_bad(each.event)]
-    return named
+    return named_events(events, segments, header["sfreq"], item.source, settings)
 
 
 def _cut(number: int, item: Prepared, events: list[Named], labels: LabelMap, part: Part, notes: Notes) -> list[Run]:
@@ -148,6 +147,14 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
         )
     for same in (same for same in copies.values() if len(same) > 1):
         notes["duplicate recordings, with identical samples"].append(" = ".join(same))
+    spelt = {*part.channel_map, *settings.rename_channels}
+    settings.warn_of_unused(
+        "exclude_channels",
+        [each for each in settings.exclude_channels if not any(is_named(label, each) for label in spelt)],
+    )
+    settings.warn_of_unused(
+        "rename_channels", [each for each in settings.rename_channels.values() if not matches(spelt, [each])]
+    )
     if settings.events and not any(run.label >= 0 for run in runs):
         warn(f"{settings.name}: events has no effect without tmin or label_spans.")
     if settings.targets not in (None, len(labels.names)) and labels.names:

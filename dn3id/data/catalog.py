@@ -9,10 +9,12 @@ import numpy as np
 
 from dn3id.channels.labels import identity
 from dn3id.config.dataset import DatasetSettings
-from dn3id.data.labels import LabelMap
+from dn3id.data.labels import LabelMap, joined_labels
 from dn3id.data.table import Table
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.readers.discover import Skipped, Source
+from dn3id.readers.discover import Skipped
+from dn3id.readers.sources import Source
+from dn3id.storage import digest
 
 
 @dataclass
@@ -81,20 +83,24 @@ class Catalog:
         self.full_names = [f"{self.parts[part].name}/{name}" for part, name in thinkers]
         self.session_names = [name for _, name in sessions]
 
+    def marks(self, recording: int) -> list[str]:
+        """Digests by which the recording, its session, its person and its dataset are known in other runs.
+
+        Two entries of a config may describe one folder, and then their people are the same people.
+        """
+        item = self.recordings[recording]
+        settings = self.parts[item.part].settings
+        names = [
+            str((settings.moabb or {}).get("name") or settings.toplevel or settings.name),
+            item.source.thinker,
+            item.source.session,
+        ]
+        levels = {"datasets": 1, "thinkers": 2, "sessions": 3}
+        return [f"recordings {item.fingerprint}", *(f"{level} {digest(names[:n])[:16]}" for level, n in levels.items())]
+
     def thinker_key(self, thinker: int) -> str:
         """S001 in a single dataset, and mmi/S001 in a joined one."""
         return (self.full_names if len(self.parts) > 1 else self.thinker_names)[thinker]
-
-
-def _joined_labels(maps: Sequence[LabelMap]) -> tuple[LabelMap, list[dict[int, int]]]:
-    """Classes are matched by name. Forced labels keep their numbers."""
-    joined = LabelMap(forced=any(labels.forced for labels in maps))
-    for labels in (labels for labels in maps if labels.forced):
-        joined.names, joined.values = labels.names | joined.names, labels.values | joined.values
-    return joined, [
-        {old: old if labels.forced else joined.add(name, labels.values[old]) for old, name in labels.names.items()}
-        for labels in maps
-    ]
 
 
 def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
@@ -111,7 +117,7 @@ def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
 
     spelling: dict[str, str] = {}
     kinds: dict[str, str] = {}
-    labels, relabel = _joined_labels([catalog.labels for catalog in catalogs])
+    labels, relabel = joined_labels([catalog.labels for catalog in catalogs])
     recordings: list[Stored] = []
     runs, first_part = [], 0
     for (catalog, table), new_labels in zip(members, relabel, strict=True):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dn3id.config.dataset import DatasetSettings
-from dn3id.data.labels import LabelMap, Named, is_bad
+from dn3id.data.labels import LabelMap, Named
 from dn3id.data.table import Run
 from dn3id.readers.recording import Segment
 
@@ -36,7 +36,7 @@ class Cutter:
             runs = list(self._in_spans())
         else:
             runs = list(self._sliding())
-        bad = [(e.onset, e.onset + e.duration) for e, _ in self.events if self.settings.drop_bad and is_bad(e)]
+        bad = [(e.onset, e.onset + e.duration) for e, _, is_bad in self.events if self.settings.drop_bad and is_bad]
         for reason, spans in (("left out by exclude", excluded), ("left out by drop_bad", bad)):
             before = sum(run.windows for run in runs)
             for start, stop in spans:
@@ -70,7 +70,7 @@ class Cutter:
 
     def _sliding(self) -> Iterator[Run]:
         """Windows take the label of the trial or file that they lie in, where it has one."""
-        of_trial = {named.event.trial: named for named in reversed(self.events) if not is_bad(named.event)}
+        of_trial = {named.event.trial: named for named in reversed(self.events) if not named.bad}
         for segment in self.segments:
             own = of_trial.get(segment.trial)
             label = -1 if own is None else self.labels.label(own)

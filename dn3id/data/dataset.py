@@ -196,6 +196,9 @@ class Windows(torch.utils.data.Dataset[Batch]):
     def _parts(self) -> list[Part]:
         return [self._catalog.parts[number] for number in np.unique(self._run_ids("dataset"))]
 
+    def _marks(self) -> set[str]:
+        return {mark for number in np.unique(self._run_ids("recording")) for mark in self._catalog.marks(number)}
+
     def _filled(self, *, by_all: bool = False) -> list[str]:
         """The channels that some recording has, or that all have."""
         layouts = {recording.names for recording in self._recordings}

@@ -1,5 +1,6 @@
 """One label map for a whole dataset, so that no recording numbers its classes in its own way."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,8 +8,8 @@ from typing import NamedTuple
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import as_typed
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.readers.discover import Source
 from dn3id.readers.recording import Event, Segment
+from dn3id.readers.sources import Source
 from dn3id.text import as_number, event_name, matches, natural_key
 
 _LARGEST_FORCED = 1_000_000
@@ -17,11 +18,12 @@ _LARGEST_FORCED = 1_000_000
 class Named(NamedTuple):
     event: Event
     name: str  # After rename_events; `event.text` is what the file says.
+    bad: bool = False  # It marks a span to leave out, as in MNE, and is no class.
 
 
-def is_bad(event: Event) -> bool:
-    """MNE's mark for a span to leave out."""
-    return event.text.upper().startswith("BAD")
+def _is_bad(event: Event, settings: DatasetSettings) -> bool:
+    is_class = event.trial >= 0 or event.text in (settings.events or ())
+    return not is_class and bool(re.match(r"BAD|(?i:bad)(?![a-z])", event.text))
 
 
 def named_events(
@@ -31,18 +33,19 @@ def named_events(
     source: Source,
     settings: DatasetSettings,
 ) -> list[Named]:
+    bad = [Named(event, event.text, True) for event in events if _is_bad(event, settings)]
+    events = [event for event in events if not _is_bad(event, settings)]
     if source.label is not None:  # The file's name labels its trials if it has any, else all of it.
         start, stop = segments[0].onset, segments[-1].onset + segments[-1].size / sfreq
         whole = [event for event in events if event.trial >= 0] or [Event(start, stop - start, "")]
-        events = [
-            *(event._replace(text=event_name(source.label)) for event in whole),
-            *filter(is_bad, events),
-        ]
+        events = [event._replace(text=event_name(source.label)) for event in whole]
+    elif settings.tmin is None and settings.label_spans is None:  # Sliding windows take no label from an annotation.
+        events = [event for event in events if event.trial >= 0]
     renames: dict[str, str] = {}
     for pattern, names in settings.rename_events.items():
         if matches(source.session_names, [pattern]):
             renames |= {event_name(old): new for old, new in names.items()}
-    return [Named(event, renames.get(event.text, event.text)) for event in events]
+    return [Named(event, renames.get(event.text, event.text)) for event in events] + bad
 
 
 @dataclass
@@ -50,6 +53,7 @@ class LabelMap:
     names: dict[int, str] = field(default_factory=dict)  # Label to class name.
     values: dict[int, float | None] = field(default_factory=dict)  # Label to number, for regression.
     forced: bool = False
+    numbered: bool = False  # The config maps events to numbers, not to names.
     of_event: dict[str, int] = field(default_factory=dict)
 
     def label(self, named: Named) -> int | None:
@@ -64,7 +68,7 @@ class LabelMap:
 
 
 def label_map(events: Iterable[Named], settings: DatasetSettings) -> LabelMap:
-    pairs = {(named.name, named.event.text) for named in events if not is_bad(named.event) or settings.events}
+    pairs = {(named.name, named.event.text) for named in events if not named.bad}
     held = sorted({name for name, _ in pairs}, key=natural_key)
     listed = settings.events or {name: name for name in held}
     absent = [key for key in listed if not any(key in pair for pair in pairs)]
@@ -83,8 +87,8 @@ def label_map(events: Iterable[Named], settings: DatasetSettings) -> LabelMap:
     labels = LabelMap(forced=settings.force_label)
     if settings.label_spans and settings.label_spans.idle and not labels.forced:
         labels.add(settings.label_spans.idle)
-    numeric = not any(isinstance(value, str) for value in groups)
-    for value in sorted(groups) if numeric else groups:  # type: ignore[type-var]
+    labels.numbered = not any(isinstance(value, str) for value in groups)
+    for value in sorted(groups) if labels.numbered else groups:  # type: ignore[type-var]
         name = value if isinstance(value, str) else "+".join(groups[value])
         number = as_number(as_typed(value))
         if labels.forced:
@@ -95,3 +99,39 @@ def label_map(events: Iterable[Named], settings: DatasetSettings) -> LabelMap:
             labels.names[int(number)] = name
         labels.of_event |= dict.fromkeys(groups[value], labels.add(name, number))
     return labels
+
+
+def _by_number(maps: Sequence[LabelMap]) -> dict[float, str]:
+    """One class name for each number that these datasets map events to."""
+    pairs = {
+        (value, labels.names[label]) for labels in maps for label, value in labels.values.items() if value is not None
+    }
+    names = [name for _, name in pairs]
+    # A code may mean anything in another dataset. A word that has two numbers is a contradiction.
+    if twice := sorted({name for name in names if names.count(name) > 1 and as_number(name) is None}):
+        raise Dn3idError(f"The datasets map {listing(twice)} to different numbers. Use the same ones, or map to names.")
+    joined = {}
+    for value in sorted({value for value, _ in pairs}):
+        own = sorted(name for number, name in pairs if number == value)
+        joined[value] = own[0] if len(own) == 1 and names.count(own[0]) == 1 else f"label {value:g}"
+        if len(own) > 1:
+            warn(f"The events {listing(own)} of different datasets are all mapped to {value:g}, so they are one class.")
+    return joined
+
+
+def joined_labels(maps: Sequence[LabelMap]) -> tuple[LabelMap, list[dict[int, int]]]:
+    """One map, and each dataset's labels in it. Classes are matched by what `events` maps them to: a name
+    or a number. Forced labels keep their numbers."""
+    joined = LabelMap(forced=any(labels.forced for labels in maps))
+    for labels in (labels for labels in maps if labels.forced):
+        joined.names, joined.values = labels.names | joined.names, labels.values | joined.values
+    numbered = _by_number([labels for labels in maps if labels.numbered and not labels.forced])
+    of_number = {value: joined.add(name, value) for value, name in numbered.items()}
+
+    def new(labels: LabelMap, old: int) -> int:
+        value = labels.values[old]
+        if labels.forced:
+            return old
+        return of_number[value] if labels.numbered and value is not None else joined.add(labels.names[old], value)
+
+    return joined, [{old: new(labels, old) for old in labels.names} for labels in maps]

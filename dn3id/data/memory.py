@@ -13,9 +13,10 @@ from dn3id.data.dataset import Dataset
 from dn3id.data.prepare import Prepared, Preparer, usable
 from dn3id.errors import Dn3idError, listing
 from dn3id.readers.arrays import label_texts
-from dn3id.readers.discover import Found, Source, exclusion
+from dn3id.readers.discover import Found
 from dn3id.readers.from_mne import as_recording
 from dn3id.readers.recording import Recording, from_trials
+from dn3id.readers.sources import Source, exclusion
 
 
 def _dataset(recordings: dict[Source, Recording], keys: dict[str, Any]) -> Dataset:

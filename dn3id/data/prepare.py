@@ -19,15 +19,16 @@ from dn3id.errors import Dn3idError, listing, warn
 from dn3id.parallel import spread
 from dn3id.preprocess.pipeline import Pipeline, steps_for
 from dn3id.readers import moabb_source
-from dn3id.readers.discover import Found, Skipped, Source, discover, exclusion, reader_for
+from dn3id.readers.discover import Found, Skipped, discover, reader_for
 from dn3id.readers.recording import Recording
+from dn3id.readers.sources import Source, exclusion
 from dn3id.storage import digest, file_digest
 from dn3id.version import __version__
 
 # Every other key is part of the cache key, so that a new key is safe unless it is listed here.
 _NOT_SHAPING = """
-    name recipe toplevel filename_format extensions prefer on_error exclude_people exclude_sessions exclude
-    deep1010 data_min data_max samples tlen tmin stride events rename_events force_label chunk_duration
+    name recipe toplevel filename_format extensions prefer session_order on_error exclude_people exclude_sessions
+    exclude deep1010 data_min data_max samples tlen tmin stride events rename_events force_label chunk_duration
     label_spans baseline drop_bad reject cache preload load_onthefly trial_ids dataset_id task_id targets
 """
 _WORTH_WORKERS_SECONDS = 8.0

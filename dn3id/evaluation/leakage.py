@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from dn3id.data.catalog import Catalog
 from dn3id.data.dataset import Windows
 from dn3id.data.splitting import overlapping
 from dn3id.errors import Dn3idError, listing
@@ -38,7 +37,11 @@ _SHOWS = {
     "datasets": "Across people: the test people were never fitted on, but others of their dataset were.",
     "nothing": "Across datasets: neither the test people nor their dataset were fitted on.",
 }
-_NEW_PEOPLE = "New people: no network or classifier was trained on them. Their {role} windows are "
+_NEW_PEOPLE = {
+    "enrolment": "New people: no network or classifier was trained on them. Their enrolment windows are ",
+    "calibration": "Calibrated: the test people were held out of training, then fitted on. Those windows are ",
+    "adaptation": "Adapted: the test people were held out of training, then fitted on. Those windows are ",
+}
 _ADAPTED = {
     "trials": "from the same trials as their test windows.",
     "recordings": (
@@ -50,20 +53,6 @@ _ADAPTED = {
         "That shows stability over days only if the sessions were on different days."
     ),
 }
-
-
-def _names(catalog: Catalog, recording: int) -> dict[str, Any]:
-    """Two entries of a config may describe one folder, and then their people are the same people."""
-    item = catalog.recordings[recording]
-    settings = catalog.parts[item.part].settings
-    dataset = str(settings.toplevel or (settings.moabb or {}).get("name") or settings.name)
-    thinker = (dataset, item.source.thinker)
-    return {
-        "recordings": item.fingerprint,
-        "sessions": (*thinker, item.source.session),
-        "thinkers": thinker,
-        "datasets": dataset,
-    }
 
 
 def shared(first: Windows, second: Windows) -> dict[str, int]:
@@ -78,12 +67,12 @@ def shared(first: Windows, second: Windows) -> dict[str, int]:
         for view in (first, second)
     ]
     counts["trials"] = sum(trial >= 0 for _, trial in trials[0] & trials[1])
-    ours, theirs = (
-        [_names(view._catalog, number) for number in np.unique(view._run_ids("recording"))] for view in (first, second)
-    )
-    return counts | {
-        level: len({names[level] for names in ours} & {names[level] for names in theirs}) for level in LEVELS[2:-1]
-    }
+    return counts | _shared_marks(first._marks(), second)
+
+
+def _shared_marks(marks: set[str], windows: Windows) -> dict[str, int]:
+    levels = [mark.partition(" ")[0] for mark in marks & windows._marks()]
+    return {level: levels.count(level) for level in LEVELS[2:-1]}
 
 
 def duplicates(sides: Sequence[Windows]) -> list[list[str]]:
@@ -99,11 +88,23 @@ def _closest(counts: Sequence[Mapping[str, int]]) -> str:
     return next((level for level in LEVELS[:-1] if any(each[level] for each in counts)), "nothing")
 
 
-def check(sides: Mapping[str, Windows | None], *, allowed: bool, fold: str) -> dict[str, Any]:
-    """`sides` has `test`, and any of train, validation, pretraining, and enrolment or calibration."""
+def check(
+    sides: Mapping[str, Windows | None], *, allowed: bool, fold: str, seen: set[str] | None = None
+) -> dict[str, Any]:
+    """`sides` has `test`, and any of train, validation, and enrolment or calibration.
+
+    `seen` holds the marks of all that a saved model was trained on.
+    """
     present = {role: side for role, side in sides.items() if side}
     test = present["test"]
     pairs = {f"{role}/test": shared(side, test) for role, side in present.items() if role != "test"}
+    if seen:  # Which samples of a recording it saw is not known, so all count.
+        again = [n for n, item in enumerate(test._catalog.recordings) if f"recordings {item.fingerprint}" in seen]
+        overlap = {"samples": len(test._where(np.isin(test._run_ids("recording"), again))), "trials": 0}
+        counts = _shared_marks(seen, test)
+        # A person is also known by another of their recordings, wherever the folder now lies.
+        people = np.intersect1d(test._catalog.ids["thinker"][again], test._run_ids("thinker"))
+        pairs["pretraining/test"] = overlap | counts | {"thinkers": max(counts["thinkers"], len(people))}
     with_test = dict(pairs)
     if "train" in present and "validation" in present:
         pairs["train/validation"] = shared(present["train"], present["validation"])
@@ -128,7 +129,7 @@ def check(sides: Mapping[str, Windows | None], *, allowed: bool, fold: str) -> d
     role = next((role for role in present if role not in (*_FITTING, "test")), None)
     verdict = _SHOWS[level]
     if role and fitted in ("datasets", "nothing") and level in _ADAPTED:
-        verdict = _NEW_PEOPLE.format(role=role) + _ADAPTED[level]
+        verdict = _NEW_PEOPLE[role] + _ADAPTED[level]
     if level != "samples" and any(counts["samples"] for counts in pairs.values()):
         verdict += " Validation windows share samples with training windows."
     return {"level": level, "verdict": verdict, "shared": pairs, "duplicates": copies}

@@ -155,7 +155,8 @@ def metrics_of(truth: np.ndarray, scores: np.ndarray, target: str, extra: Any = 
         values = {"mae": float(np.abs(errors).mean()), "mse": float(np.mean(errors**2)), "r2": float(r2)}
     else:
         values = classification_metrics(truth, scores, of_people=target == "thinker")
-    return values | {metric.name: metric(truth, scores) for metric in map(metric_of, extra)}
+    further = [metric for metric in map(metric_of, extra) if metric.name not in values]  # f1 stays the macro one.
+    return values | {metric.name: metric(truth, scores) for metric in further}
 
 
 def interval_over_people(values: np.ndarray, people: np.ndarray, weights: np.ndarray) -> tuple[float, float] | None:

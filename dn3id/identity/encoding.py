@@ -17,8 +17,8 @@ from dn3id.features import encoders
 from dn3id.features.scoring import SCORING, Scorer
 from dn3id.identity.store import Template
 from dn3id.preprocess.pipeline import Pipeline
-from dn3id.readers.discover import Source
 from dn3id.readers.recording import Recording, from_trials
+from dn3id.readers.sources import Source
 from dn3id.storage import digest, file_digest
 
 FEWEST_ELECTRODES = 4

@@ -16,10 +16,11 @@ from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.preprocess.clean import remark_on_amplitude, without_missing, without_padding
 from dn3id.preprocess.resample import resample
 from dn3id.readers.annotations import read_annotation_file
-from dn3id.readers.discover import Source, reader_for
+from dn3id.readers.discover import reader_for
 from dn3id.readers.from_mne import as_recording
 from dn3id.readers.recording import Recording
 from dn3id.readers.select import select
+from dn3id.readers.sources import Source
 from dn3id.text import matches
 
 _LARGEST_UPSAMPLING = 64
@@ -85,7 +86,9 @@ class Pipeline:
             opened = plugins.create("reader", reader_for(source.path, self.reader)).read(source.path)
         recording = as_recording(opened)
         if source.annotations is not None:
-            return replace(recording, events=recording.events + read_annotation_file(source.annotations))
+            return replace(
+                recording, events=recording.events + read_annotation_file(source.annotations, recording.started)
+            )
         if self.settings.annotation_format is not None:
             raise Dn3idError(f"no file fits annotation_format for person {source.thinker}, session {source.session}.")
         return recording

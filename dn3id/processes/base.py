@@ -19,7 +19,7 @@ from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING, Scorer
 from dn3id.models.kinds import Shape
 from dn3id.processes import files
-from dn3id.processes.inputs import Input, conformed, input_of
+from dn3id.processes.inputs import Input, conformed, input_of, narrowed
 from dn3id.transforms.base import Transform, with_samples
 
 Arrays = dict[str, np.ndarray]
@@ -49,7 +49,7 @@ class Process(plugins.Plugin):
         self.input: Input | None = None
         self.classes: list[str] = []
         self.history: list[dict[str, float]] = []
-        self.trained_on: set[str] = set()  # Fingerprints of recordings, for the leakage check of later runs.
+        self.trained_on: set[str] = set()  # Marks of recordings and people, for the leakage check of later runs.
         self.simulated = False
         self._transforms: list[Transform] = [
             copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms
@@ -87,8 +87,11 @@ class Process(plugins.Plugin):
         if not len(train):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
         self.input = self.input or input_of(train, self.channels, volts=self._takes_volts)
+        known = {mark.partition(" ")[0] for mark in self.trained_on & train._marks()}
+        if self.target == "thinker" and not known & {"recordings", "thinkers"}:  # S001 here is not S001 there.
+            self._forget_classes()
         self._learn_classes(train)
-        self.trained_on |= {item.fingerprint for data in (train, validation) if data for item in data._recordings}
+        self.trained_on |= {mark for data in (train, validation) if data for mark in data._marks()}
         self.simulated |= any(part.simulated for part in train._parts)
         for index, transform in enumerate(self._transforms):
             if type(transform).fit is not Transform.fit:
@@ -117,6 +120,9 @@ class Process(plugins.Plugin):
         options = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | options  # type: ignore[arg-type]
         return type(self)(**options)._adopt(*self._contents())
 
+    def _forget_classes(self) -> None:
+        self.classes = []
+
     def _learn_classes(self, train: Windows) -> None:
         column, names = target_names(train, self.target)
         present = np.unique(train._run_ids(column)).tolist()
@@ -124,6 +130,7 @@ class Process(plugins.Plugin):
             raise Dn3idError(f"target: {self.target} needs labelled windows. Give the dataset tmin or label_spans.")
         if self.target == "value":
             self.classes = ["value"]
+            self._targets(train)  # Every event must have a number.
         elif not {names[number] for number in present} <= set(self.classes):
             self.classes = [names[number] for number in present]
             if len(present) < 2:
@@ -136,19 +143,20 @@ class Process(plugins.Plugin):
         lookup = np.full(max(names, default=0) + 2, np.nan if self.target == "value" else -1)
         for number, name in names.items():
             value = data._catalog.labels.values[number] if self.target == "value" else places.get(name, -1)
-            if value is None:
-                raise Dn3idError(f"target: value needs a number for the event '{name}'. Map it to one in events.")
-            lookup[number] = value
+            lookup[number] = np.nan if value is None else value
         return column, lookup
 
     def _targets(self, data: Windows) -> np.ndarray:
         column, lookup = self._lookup(data)
-        return lookup[data._ids(column)]
+        if np.isnan(targets := lookup[data._ids(column)]).any():
+            name = data.classes.get(int(data._ids(column)[np.isnan(targets)][0]))
+            raise Dn3idError(f"target: value needs a number for the event '{name}'. Map it to one in events.")
+        return targets
 
     def _conformed(self, data: Windows) -> Windows:
         if self.input is None:
             raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
-        return conformed(data, self.input)
+        return conformed(narrowed(data, self.channels), self.input)
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:
         """`data` as the model expects it, and the shape that comes out of the transforms."""

@@ -36,7 +36,7 @@ class EncoderProcess(Process):
         return True
 
     def _learn_classes(self, train: Windows) -> None:
-        self.classes = []  # Enrolment starts anew.
+        self._forget_classes()  # Enrolment starts anew.
         super()._learn_classes(train)
 
     def _conformed(self, data: Windows) -> Windows:

@@ -10,6 +10,7 @@ from dn3id.config.experiment import Channels
 from dn3id.config.types import Count, Positive, Settings
 from dn3id.data.dataset import Windows
 from dn3id.errors import Dn3idError, listing, warn
+from dn3id.readers.select import is_named
 
 
 class Input(Settings):
@@ -30,6 +31,15 @@ def chosen_channels(data: Windows, wanted: Channels) -> list[str]:
         shared = "that all recordings have" if wanted == "common" else f"among {listing(names)}"
         raise Dn3idError(f"There is no EEG channel {shared}. Set experiment.channels to all, or to a list.")
     return eeg
+
+
+def narrowed(data: Windows, wanted: Channels) -> Windows:
+    """`data` without the channels that a list leaves out. Unlike `pick`, it adds none and misses none."""
+    if isinstance(wanted, str):
+        return data
+    return data._like(
+        type(data), channels=[name for name in data.channels if any(is_named(name, each) for each in wanted)]
+    )
 
 
 def input_of(train: Windows, wanted: Channels, *, volts: bool) -> Input:

@@ -1,5 +1,6 @@
 """Classification with a network: the process that others extend, by overriding `loss` or `step`."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -13,13 +14,14 @@ from dn3id.config.tree import place
 from dn3id.config.types import Count, NonNegative, Positive, Probability, Spec, Whole
 from dn3id.data.batch import Batch
 from dn3id.data.dataset import Windows
+from dn3id.data.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.models.base import Model
 from dn3id.models.kinds import Shape
 from dn3id.models.zoo import model_spec
 from dn3id.processes import files, ranks, sampling
 from dn3id.processes.base import Arrays, Process
-from dn3id.processes.inputs import chosen_channels
+from dn3id.processes.inputs import chosen_channels, narrowed
 from dn3id.processes.loop import Loop, arrays_of, load_arrays
 from dn3id.processes.schedules import Plateau, Schedule
 from dn3id.transforms.base import valid, with_samples
@@ -31,7 +33,7 @@ def _device(name: str) -> torch.device:
     available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if name == "auto":
         name = next(kind for kind, present in available.items() if present)
-    if not available.get(name.partition(":")[0]):
+    if not (re.fullmatch(r"[a-z]+(:[0-9]{1,2})?", name) and available.get(name.partition(":")[0])):
         raise Dn3idError(
             f"device: there is no '{name}' here. Use auto, or one of {[k for k in available if available[k]]}."
         )
@@ -85,8 +87,16 @@ class Classification(Process):
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         """The positions in `train` of each batch of an epoch."""
+        smallest = 2 * ranks.count()
         positions = sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
-        return sampling.in_batches(positions, self.batch_size, 2 * ranks.count(), random)
+        if self.network.any_length and len({part.samples for part in train._parts}) > 1:
+            # A batch is cut to its shortest window, so datasets of different lengths get batches of their own.
+            positions = np.arange(positions) if isinstance(positions, int) else positions
+            lengths = np.array([part.samples for part in train._catalog.parts])[train._ids("dataset")[positions]]
+            groups = (positions[own] for own in members(lengths))
+            batches = [each for own in groups for each in sampling.in_batches(own, self.batch_size, smallest, random)]
+            return [batches[index] for index in random.permutation(len(batches))]
+        return sampling.in_batches(positions, self.batch_size, smallest, random)
 
     @property
     def network(self) -> Model:
@@ -110,13 +120,8 @@ class Classification(Process):
             self._standardise(train)
         self._build(self._view(train)[1])
         example = self._fitted(self._fetcher(train)(np.arange(min(2, len(train))), None))
-        if type(self).extra_modules is not Classification.extra_modules:
-            with torch.no_grad():
-                size = self.network.eval().embed(example.x, example.mask).shape[1]
-            self._modules["extras"] = nn.ModuleDict(self.extra_modules(train, size)).to(self._device)
-        self.network.requires_grad_(not self.freeze)
-        self.network.head.requires_grad_(True)
         try:
+            self._prepare(train, example)
             self.history = Loop(self, train, validation, checkpoint).run()
         except (RuntimeError, ValueError) as error:
             if isinstance(error, Dn3idError) or not self._kind.__module__.startswith("dn3id."):
@@ -126,6 +131,15 @@ class Classification(Process):
                 "Check that the model suits this length and number of windows; a model of fixed length "
                 "needs crop_and_resample in place of random_crop."
             ) from error
+
+    def _prepare(self, train: Windows, example: Batch) -> None:
+        with torch.no_grad():
+            self.network.eval()(example.x, example.mask)  # Windows that do not suit it fail here, even with no epochs.
+            if type(self).extra_modules is not Classification.extra_modules:
+                size = self.network.embed(example.x, example.mask).shape[1]
+                self._modules["extras"] = nn.ModuleDict(self.extra_modules(train, size)).to(self._device)
+        self.network.requires_grad_(not self.freeze)
+        self.network.head.requires_grad_(True)
 
     def _build(self, shape: Shape) -> None:
         """A new network. If there is one, it is kept, but with a new head for new classes."""
@@ -143,6 +157,9 @@ class Classification(Process):
         self.model |= network.saved_options()
         self._modules = nn.ModuleDict({"network": network, "extras": nn.ModuleDict()}).to(self._device)
         self._built_for = list(self.classes)
+
+    def _forget_classes(self) -> None:
+        self.classes, self._built_for = [], []
 
     def _standardise(self, train: Windows) -> None:
         """Volts are far below what the epsilons of normalisation layers assume."""
@@ -212,7 +229,8 @@ class Classification(Process):
 
     def _conformed(self, data: Windows) -> Windows:
         if self._kind.any_montage and self.input is not None and data.sfreq == self.input.sfreq:
-            return data.in_volts().pick(chosen_channels(data, "eeg" if self.channels == "all" else self.channels))
+            data = narrowed(data, self.channels)
+            return data.in_volts().pick(chosen_channels(data, "common" if self.channels == "common" else "eeg"))
         return super()._conformed(data)
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:

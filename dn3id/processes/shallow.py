@@ -121,6 +121,9 @@ class Shallow(Process):
         self._inner, self._inner_key = _LAST_NETWORK[key]
         self.history = self._inner.history
 
+    def _forget_classes(self) -> None:
+        self.classes, self._training = [], {}
+
     def _learn_classes(self, train: Windows) -> None:
         before = self.classes
         super()._learn_classes(train)
@@ -174,6 +177,12 @@ class Shallow(Process):
     def predict(self, data: Windows) -> np.ndarray:
         estimator = self._fitted()
         x = self._project(self._measures(data))
+        try:
+            return self._scores(estimator, x)
+        except ValueError as error:
+            raise Dn3idError(f"The classifier cannot predict: {error}") from error
+
+    def _scores(self, estimator: Any, x: np.ndarray) -> np.ndarray:
         if self.target == "value":
             return estimator.predict(x).reshape(-1, 1)
         if hasattr(estimator, "predict_proba"):

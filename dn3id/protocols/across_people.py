@@ -47,7 +47,7 @@ def adapted(process: Process, data: Windows, *, new_head: bool = False, **traini
     optimizer = {key: value for key, value in plugins.as_spec(process.optimizer).items() if key not in options}
     copy = process._continued(**options, optimizer=optimizer, patience=None, schedule="constant")
     if new_head:
-        copy.classes, copy._built_for = [], []
+        copy._forget_classes()
     return copy.fit(data)
 
 

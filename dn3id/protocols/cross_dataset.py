@@ -85,7 +85,11 @@ class CrossDataset(Protocol):
         parts: dict[str, tuple[Dataset | None, Dataset]] = {}
         for name in _names(targets):
             whole = _of_dataset(targets, name)
-            parts[name] = (None, whole) if self._mode == "direct" and not is_matrix else self._split(whole)
+            parts[name] = (
+                (None, whole)
+                if self._mode == "direct" and not (is_matrix or self.adapt_sessions or self.test_sessions)
+                else self._split(whole)
+            )
         for train in [adapt for adapt, _ in parts.values()] if is_matrix else [source]:
             # One training serves all targets, unless the channels depend on the target.
             for group in [list(parts)] if self.channels == "all" else [[name] for name in parts]:

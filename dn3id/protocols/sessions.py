@@ -58,6 +58,8 @@ def two_parts(
     if (both & (_count_for_person(data, in_first | in_second) > 1)).any():
         name = data._catalog.session_names[sessions[both][0]]
         raise Dn3idError(f"The session '{name}' is chosen by both {keys[0]} and {keys[1]}. Make the patterns differ.")
+    neither = np.setdiff1d(thinkers, thinkers[in_first | in_second])
+    without_people(data, neither, f"People with no session in {keys[0]} or {keys[1]} are left out")
     parts = [data._where(in_first & ~both), data._where(in_second & ~both)]
     if both.any():
         halves = split_in_time(data._where(both), share, by_class=by_class)

@@ -63,7 +63,7 @@ class Trainer:
     experiment: ExperimentSettings
     fold: str
     folder: Path  # For checkpoints and the tuning database.
-    pretraining: Windows | None = None  # The recordings that a saved model has seen.
+    seen: set[str] = field(default_factory=set)  # The marks of what a saved model was trained on.
     first: Process | None = None  # The model that the run keeps.
     notes: dict[str, Any] = field(default_factory=dict)
     tuned: dict[str, Any] = field(default_factory=dict)
@@ -89,9 +89,7 @@ class Trainer:
         return process
 
     def check(self, sides: Mapping[str, Windows | None]) -> dict[str, Any]:
-        return leakage.check(
-            {"pretraining": self.pretraining, **sides}, allowed=self.experiment.allow_leakage, fold=self.fold
-        )
+        return leakage.check(sides, allowed=self.experiment.allow_leakage, fold=self.fold, seen=self.seen)
 
     def score(self, process: Process, condition: str = "", **sides: Windows | None) -> Outcome:
         """Predict `sides["test"]`. The other sides are all that the model was fitted on."""

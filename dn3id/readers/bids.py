@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from dn3id.errors import collect_warnings, warn
-from dn3id.readers.edf import read_header
+from dn3id.readers.edf import mended, read_header
 from dn3id.readers.from_mne import as_recording
 from dn3id.readers.mne_files import MneReader, stored_gains
 from dn3id.readers.recording import Recording
@@ -32,15 +32,16 @@ class BidsReader(MneReader):
     def read(self, path: Path) -> Recording:
         import mne_bids
 
-        is_edf = path.suffix.lower() in (".edf", ".bdf")
-        has_gaps = is_edf and read_header(path).has_gaps
+        header = read_header(path) if path.suffix.lower() in (".edf", ".bdf") else None
         with collect_warnings() as remarks:
             raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path, check=False)).load_data()
         for remark in remarks:
             if not _OF_NO_CONSEQUENCE.search(remark):
                 warn(remark)
-        recording = replace(as_recording(raw), gains=stored_gains(raw, path))
-        return replace(recording, segments=super().read(path).segments) if has_gaps else recording
+        if header is None:
+            return replace(as_recording(raw), gains=stored_gains(raw, path))
+        recording = mended(as_recording(raw), path, header)
+        return replace(recording, segments=super().read(path).segments) if header.has_gaps else recording
 
     def companions(self, path: Path) -> list[Path]:
         """Sidecars may be inherited from any folder above, up to the root."""

@@ -121,6 +121,14 @@ def _layout(lines: list[str], separator: str, numeric: bool) -> tuple[int | None
     values = [index for index, count in counts.items() if count > usual / 2 and len(body[index]) > width / 2]
     if not usual or not values:
         raise Dn3idError("it holds no rows of numbers, so it is not a recording.")
+    # pandas heads its columns 0, 1, 2.
+    first = [cell for cell in body[values[0]] if cell]
+    if (
+        len(first) > 1
+        and any(first == [str(start + step) for step in range(len(first))] for start in (0, 1))
+        and len(values) > 1
+    ):
+        return values[0], values[1]
     above = [index for index, row in rows.items() if index < values[0] and sum(map(bool, row)) > usual / 2]
     above = [index for index in above if len(rows[index]) >= width - 1 or not _is_comment(lines[index])]
     # A line of units may lie between the names and the values.

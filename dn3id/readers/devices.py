@@ -54,6 +54,11 @@ def _stated_rate(table: Table) -> float | None:
     return float(found[1].replace(",", ".").rstrip(".")) if found else None
 
 
+def _counts(table: Table, column: str) -> bool:
+    values = table.cells[column]
+    return values.dtype.kind in "fi" and (values.diff() == 1).mean() > 0.9
+
+
 def recognise(table: Table, taken: set[str | None]) -> Layout:
     """The signal columns, and the rate and unit where the file or its device tells them."""
     columns = [name for name in table.cells if name not in taken]
@@ -79,6 +84,7 @@ def recognise(table: Table, taken: set[str | None]) -> Layout:
             if table.cells[name].notna().any()
             and not (table.has_header and _BOOKKEEPING.fullmatch(name))
             and parse(name).kind != "misc"
+            and not _counts(table, name)
         ]
     # An EPOC's values lie round an offset of 4,200 microvolts, whichever program saved them.
     is_epoc = electrodes == _EPOC and 3800 < pd.Series(table.numbers(layout.channels[0])).median() < 4600

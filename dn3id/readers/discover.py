@@ -15,29 +15,12 @@ from dn3id.readers.arrays import ArrayReader
 from dn3id.readers.bids import entities, is_bids_root
 from dn3id.readers.mne_files import MneReader, first_part
 from dn3id.readers.pattern import Pattern
+from dn3id.readers.sources import Source, exclusion, warn_of_unused_selectors
 from dn3id.readers.table import TableReader
 from dn3id.text import matches, natural_key
 
 SIMULATED_MARK = "SIMULATED.md"
 _FOLDER_FORMATS = (".mff", ".mefd", ".ds")
-
-
-class Source(NamedTuple):
-    """One recording, before it is read."""
-
-    name: str  # The path below toplevel.
-    thinker: str
-    session: str
-    path: Path | None = None
-    run: str = ""
-    label: str | None = None
-    annotations: Path | None = None
-
-    @property
-    def session_names(self) -> tuple[str, ...]:
-        """What a session pattern is tried against: the session, and the file with and without extension."""
-        file = self.name.rpartition("/")[2]
-        return self.session, file, file.rpartition(".")[0] or file
 
 
 class Skipped(NamedTuple):
@@ -96,23 +79,6 @@ def root_of(settings: DatasetSettings) -> Path:
     return settings.toplevel
 
 
-def exclusion(source: Source, settings: DatasetSettings) -> str | None:
-    """The key that leaves a recording out."""
-    if matches(source.thinker, settings.exclude_people):
-        return "exclude_people"
-    if matches(source.session_names, settings.exclude_sessions):
-        return "exclude_sessions"
-    sessions = settings.exclude.get(source.thinker, {})
-    if sessions is None or any(sessions.get(name, ()) is None for name in (*source.session_names, source.name)):
-        return "exclude"
-    return None
-
-
-def excluded_spans(source: Source, settings: DatasetSettings) -> list[tuple[float, float]]:
-    sessions = settings.exclude.get(source.thinker) or {}
-    return [span for name in {*source.session_names, source.name} for span in sessions.get(name) or ()]
-
-
 def _patterns(settings: DatasetSettings, key: str) -> list[Pattern]:
     try:
         return [Pattern(text) for text in as_list(getattr(settings, key))]
@@ -121,7 +87,9 @@ def _patterns(settings: DatasetSettings, key: str) -> list[Pattern]:
 
 
 def _fields(patterns: Sequence[Pattern], path: str, extension: str) -> dict[str, str] | None:
-    return next(filter(None, (pattern.search(path, extension) for pattern in patterns)), None)
+    """`path` starts with toplevel's own name, which only a pattern of folders may use."""
+    found = (pattern.search(path if "/" in pattern.text else path.partition("/")[2], extension) for pattern in patterns)
+    return next(filter(None, found), None)
 
 
 def _extensions(settings: DatasetSettings, reader: Spec, names: Sequence[str]) -> tuple[str, ...]:
@@ -235,18 +203,16 @@ def discover(settings: DatasetSettings) -> Found:
             "Check toplevel, extensions, filename_format and the exclusions."
         )
     _warn_of_twins(found.sources, settings)
+    if order := settings.session_order:
+        people = {name: place for place, name in enumerate(dict.fromkeys(source.thinker for source in found.sources))}
+        found.sources.sort(
+            key=lambda source: (people[source.thinker], [not matches(source.session, [each]) for each in order])
+        )
     return found
 
 
 def _exclude(found: Found, settings: DatasetSettings) -> None:
-    people = {source.thinker for source in found.sources}
-    unused = [item for item in settings.exclude_people if not matches(people, [item])]
-    unused += [item for item in settings.exclude if item not in people]
-    unused += [
-        item for item in settings.exclude_sessions if not any(matches(s.session_names, [item]) for s in found.sources)
-    ]
-    if unused:
-        warn(f"{settings.name}: exclusions that match nobody and nothing: {listing(unused)}")
+    warn_of_unused_selectors(found.sources, settings)
     keys = [exclusion(source, settings) for source in found.sources]
     found.skipped += [Skipped(s.name, f"left out by {key}") for s, key in zip(found.sources, keys, strict=True) if key]
     found.sources = [source for source, key in zip(found.sources, keys, strict=True) if not key]

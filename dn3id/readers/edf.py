@@ -69,10 +69,15 @@ def read_edf(path: Path) -> Recording:
             raise
         warn("annotations that are not UTF-8 were read as Latin-1")
         raw = read(path, preload=True, encoding="latin1")
-    recording = _in_volts(as_recording(raw), header)
+    recording = mended(as_recording(raw), path, header)
+    return _with_gaps(recording, path, header) if header.has_gaps else recording
+
+
+def mended(recording: Recording, path: Path, header: Header) -> Recording:
+    recording = _in_volts(recording, header)
     if path.suffix.lower() == ".bdf":  # BioSemi keeps the amplifier's state above the 16 trigger bits.
         recording.data[recording.indices("stim")] %= 2**16
-    return _with_gaps(recording, path, header) if header.has_gaps else recording
+    return recording
 
 
 def _in_volts(recording: Recording, header: Header) -> Recording:

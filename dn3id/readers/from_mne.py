@@ -37,7 +37,8 @@ def _from_raw(raw: Any) -> Recording:
         raise Dn3idError("it holds annotations but no signal. Name such files in annotation_format.")
     # MNE counts annotations from the start of acquisition, which may lie before the first sample.
     events = events_of(raw.annotations, raw.first_time)
-    recording = Recording(raw.get_data(), float(raw.info["sfreq"]), tuple(raw.ch_names), events=events)
+    started = raw.info["meas_date"].timestamp() + raw.first_time if raw.info["meas_date"] else None
+    recording = Recording(raw.get_data(), float(raw.info["sfreq"]), tuple(raw.ch_names), events=events, started=started)
     breaks = [event for event in events if BOUNDARY.fullmatch(event.text)]
     if not breaks:
         return recording

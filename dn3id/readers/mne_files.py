@@ -85,7 +85,7 @@ def _check_gdf(path: Path) -> None:
 def stored_gains(source: Any, path: Path) -> tuple[float, ...]:
     """The factor by which MNE turned each channel's stored numbers into volts."""
     suffix = path.suffix.lower()
-    if suffix in (".gdf", ".edf", ".bdf"):  # MNE has no public way to these.
+    if suffix == ".gdf":  # MNE has no public way to these.
         extras = source._raw_extras[0]
         return tuple(float(gain) for gain in extras["units"][: len(source.ch_names)])
     if suffix in (".vhdr", ".ahdr"):

@@ -41,6 +41,7 @@ class Recording:
     # What the reader multiplied each channel by to get volts, so that `units` can overrule it.
     # NaN: the file gives no unit and the values are as stored.
     gains: tuple[float, ...] = ()
+    started: float | None = None  # The POSIX time of the first sample, for annotations that have a date.
 
     def __post_init__(self) -> None:
         if self.data.ndim != 2 or len(self.data) != len(self.labels):

@@ -39,6 +39,8 @@ class TableReader(Reader):
 
         table = read_table(path, separator=self.separator, decimal=self.decimal, encoding=self.encoding)
         roles = {role: self._column(role, table) for role in ("time", "marker", "trial", "label")}
+        if roles["trial"] and roles["label"] and self.marker is None:  # Each trial has its event already.
+            roles["marker"] = None
         layout = recognise(table, set(roles.values()))
         columns = self._listed(table) or layout.channels
         if not columns:
@@ -60,9 +62,11 @@ class TableReader(Reader):
         else:
             recording = Recording(data, sfreq, names, segments=_segments(times, sfreq))
             recording = replace(recording, events=_events(recording, labels, ("",)))
-        if roles["marker"] and not (roles["trial"] and roles["label"]):
-            markers = _events(recording, table.texts(roles["marker"]), ("", "0"))
-            recording = replace(recording, events=markers if roles["trial"] and markers else recording.events + markers)
+        if roles["marker"]:
+            kept = table.texts(roles["trial"]) != "" if roles["trial"] else slice(None)
+            markers = _events(recording, table.texts(roles["marker"])[kept], ("", "0"))
+            unlabelled_trials = roles["trial"] and not roles["label"] and markers
+            recording = replace(recording, events=markers if unlabelled_trials else recording.events + markers)
         return replace(recording, gains=tuple(gains))
 
     def _column(self, role: str, table: "Table") -> str | None:
@@ -151,12 +155,16 @@ def _segments(times: np.ndarray | None, sfreq: float) -> tuple[Segment, ...]:
 
 
 def _events(recording: Recording, cells: np.ndarray | None, nothing: tuple[str, ...]) -> tuple[Event, ...]:
-    """One event for each run of equal cells."""
+    """One event for each run of equal cells. A run ends with its trial."""
     if cells is None:
         return ()
-    starts, stops = runs_of(cells)
-    runs = zip(recording.time_of(starts), (stops - starts) / recording.sfreq, cells[starts], strict=True)
-    events = (Event(float(onset), float(duration), event_name(text)) for onset, duration, text in runs)
+    trials = np.repeat(
+        [segment.trial for segment in recording.segments], [segment.size for segment in recording.segments]
+    )
+    starts = np.union1d(runs_of(cells)[0], runs_of(trials)[0])
+    durations = np.diff(starts, append=len(cells)) / recording.sfreq
+    texts = map(event_name, cells[starts])
+    events = map(Event, recording.time_of(starts).tolist(), durations.tolist(), texts, trials[starts].tolist())
     return tuple(event for event in events if event.text not in nothing)
 
 
@@ -181,4 +189,10 @@ def _trials(
     starts = None if times is None else [float(times[start]) for start, _ in spans]
     if starts and np.any(np.diff(starts) <= 0):  # Time begins anew in each trial.
         starts = None
-    return from_trials([data[:, start:stop] for start, stop in spans], sfreq, names, texts, starts=starts)
+    recording = from_trials([data[:, start:stop] for start, stop in spans], sfreq, names, texts, starts=starts)
+    if times is None:
+        return recording
+    gaps = np.flatnonzero((np.r_[False, _jumps(times, 1 / sfreq) & (numbers[1:] == numbers[:-1])])[numbers != ""])
+    if len(gaps):
+        warn(f"gaps in time within trials, which no window spans: {len(gaps)}")
+    return recording.keeping(np.ones(recording.data.shape[1], dtype=bool), gaps.tolist())

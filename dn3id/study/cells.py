@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings, Range
 from dn3id.config.tree import place
@@ -33,7 +31,7 @@ class Cell:
     data: Dataset
     protocol: Protocol
     folds: list[Fold]
-    pretraining: Dataset | None
+    seen: set[str]  # The marks of what a saved model was trained on.
     trains_network: bool
     simulated: bool
 
@@ -100,9 +98,7 @@ def _cell(name: str, settings: dict[str, Any], config: Config, data: Dataset) ->
         folds = protocol.plan(selected(data, experiment), experiment, process)
     except Dn3idError as error:
         raise Dn3idError(f"{place(experiment.protocol, 'name')}{error}") from error
-    fingerprints = process.trained_on.union(*(each.trained_on() for each in process._transforms))
-    seen = [number for number, item in enumerate(data._catalog.recordings) if item.fingerprint in fingerprints]
-    pretraining = data._where(np.isin(data._run_ids("recording"), seen)) or None
+    seen = process.trained_on.union(*(each.trained_on() for each in process._transforms))
     simulated = process.simulated or any(part.simulated for part in data._parts)
     return Cell(
         name,
@@ -111,7 +107,7 @@ def _cell(name: str, settings: dict[str, Any], config: Config, data: Dataset) ->
         data,
         protocol,
         folds,
-        pretraining,
+        seen,
         isinstance(process, Classification),
         simulated,
     )

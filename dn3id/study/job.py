@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
-from dn3id.data.dataset import Dataset, Windows
+from dn3id.data.dataset import Dataset
 from dn3id.errors import collect_warnings
 from dn3id.evaluation import insight
 from dn3id.processes import ranks
@@ -39,7 +39,7 @@ class Job:
     experiment: ExperimentSettings
     protocol: Protocol
     fold: Fold
-    pretraining: Windows | None
+    seen: set[str]
     folder: Path
     model_folder: Path | None  # Where to keep its model, if anywhere.
     illustrates: bool
@@ -54,7 +54,7 @@ class Job:
         return read_json(self.folder / "result.json", what="fold result", version=FORMAT)
 
     def trainer(self) -> Trainer:
-        return Trainer(self.experiment, self.fold.name, self.folder, self.pretraining)
+        return Trainer(self.experiment, self.fold.name, self.folder, self.seen)
 
     def _pictures(self, trainer: Trainer) -> dict[str, Any]:
         process = trainer.first

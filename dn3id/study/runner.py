@@ -39,7 +39,7 @@ def _jobs(cells: list[Cell], out: Path, context: plugins.Context) -> list[list[J
     return [
         [
             Job(
-                *(cell.experiment, cell.protocol, fold, cell.pretraining),
+                *(cell.experiment, cell.protocol, fold, cell.seen),
                 folder=out / "folds" / f"{number}-{index}",
                 model_folder=None if index > 1 else out / "model" if number == 1 else out / "models" / str(number),
                 illustrates=number == index == 1,
@@ -86,6 +86,9 @@ def run(
         config = Config(config._tree, config.path, True, config._variables)
     out = (folder.fresh(config.path.stem) if out is None else Path(out).expanduser()).absolute()
     folder.check_free(out, overwrite=overwrite)
+    _ = config._experiment
+    if any(path.is_relative_to(out.resolve()) for path in config._model_paths()):
+        raise Dn3idError(f"The run starts from a model in {out}, which it would replace. Choose another folder.")
     ranks.start()
     with plugins.within(config._context), collect_warnings(ours_only=True) as notices:
         cells = cells_of(config, jobs=jobs, cluster=cluster)

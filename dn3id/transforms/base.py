@@ -41,7 +41,7 @@ class Transform(Plugin):
         """The reverse of `state`."""
 
     def trained_on(self) -> set[str]:
-        """Fingerprints of the recordings that a model within this transform has seen."""
+        """Marks of the recordings and people that a model within this transform has seen."""
         return set()
 
     def rows(self, kind: str) -> torch.Tensor:

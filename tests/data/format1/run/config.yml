@@ -1,3 +1,4 @@
+Configuratron: null
 datasets:
   simulated: {toplevel: ../data, tlen: 2, stride: window, hpf: 1}
 experiment:
@@ -6,4 +7,3 @@ experiment:
     features: [iwe]
     classifier: lda
   protocol: session_holdout
-Configuratron: null

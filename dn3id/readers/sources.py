@@ -1,0 +1,68 @@
+"""A recording before it is read, and the keys that leave it out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from dn3id.config.dataset import DatasetSettings
+from dn3id.config.types import as_list, as_typed
+from dn3id.text import matches
+
+
+class Source(NamedTuple):
+    """One recording, before it is read."""
+
+    name: str  # The path below toplevel.
+    thinker: str
+    session: str
+    path: Path | None = None
+    run: str = ""
+    label: str | None = None
+    annotations: Path | None = None
+
+    @property
+    def session_names(self) -> tuple[str, ...]:
+        """What a session pattern is tried against: the session, and the file with and without extension."""
+        file = self.name.rpartition("/")[2]
+        return self.session, file, file.rpartition(".")[0] or file
+
+
+def exclusion(source: Source, settings: DatasetSettings) -> str | None:
+    """The key that leaves a recording out."""
+    if matches(source.thinker, settings.exclude_people):
+        return "exclude_people"
+    if matches(source.session_names, settings.exclude_sessions):
+        return "exclude_sessions"
+    sessions = settings.exclude.get(source.thinker, {})
+    if sessions is None or any(sessions.get(name, ()) is None for name in (*source.session_names, source.name)):
+        return "exclude"
+    return None
+
+
+def excluded_spans(source: Source, settings: DatasetSettings) -> list[tuple[float, float]]:
+    sessions = settings.exclude.get(source.thinker) or {}
+    return [span for name in {*source.session_names, source.name} for span in sessions.get(name) or ()]
+
+
+def warn_of_unused_selectors(sources: Sequence[Source], settings: DatasetSettings) -> None:
+    people = {source.thinker for source in sources}
+    sessions = {name for source in sources for name in source.session_names}
+    settings.warn_of_unused("exclude_people", [item for item in settings.exclude_people if not matches(people, [item])])
+    for key in ("exclude_sessions", "rename_events", "session_order"):
+        settings.warn_of_unused(key, [item for item in getattr(settings, key) if not matches(sessions, [item])])
+    known = {(source.thinker, name) for source in sources for name in (*source.session_names, source.name)}
+    unused = [person for person in settings.exclude if person not in people]
+    unused += [
+        f"{person}/{name}"
+        for person, own in settings.exclude.items()
+        for name in own or ()
+        if person in people and (person, name) not in known
+    ]
+    settings.warn_of_unused("exclude", unused)
+    chosen = [
+        as_typed(item)
+        for step in settings.preprocess
+        if isinstance(step, dict)
+        for item in as_list(step.get("thinkers"))
+    ]
+    settings.warn_of_unused("preprocess", [item for item in chosen if not matches(people, [str(item)])])
