@@ -48,13 +48,7 @@ def main() -> None:
         rate: [f"{count} of {total}" for count, total in zip(own, totals, strict=True)] for rate, own in counts.items()
     }
     print_table(
-        [
-            "`--far`",
-            "Named rightly, all enrolled",
-            "Named rightly, two thirds enrolled",
-            "Strangers accepted",
-        ],
-        rows,
+        ["`--far`", "Named rightly, all enrolled", "Named rightly, two thirds enrolled", "Strangers accepted"], rows
     )
 
 

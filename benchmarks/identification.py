@@ -20,12 +20,7 @@ from dn3id.protocols.sessions import two_parts
 
 RECIPE = read_yaml(shipped("experiments") / "parts" / "filterbank.yml")
 T_VECTOR = {"name": "tvector", "hidden": 64}
-T_VECTOR_TRAINING = {
-    "batch_size": 32,
-    "weight_decay": 1e-5,
-    "schedule": "step",
-    "transforms": ["random_crop"],
-}
+T_VECTOR_TRAINING = {"batch_size": 32, "weight_decay": 1e-5, "schedule": "step", "transforms": ["random_crop"]}
 # Changes to the filter bank's model and to its process.
 ABLATIONS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "untrained": ({}, {"epochs": 0}),
@@ -33,10 +28,7 @@ ABLATIONS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "angular margin": ({}, {"objective": "margin"}),
     "log power alone": ({"bands": 0}, {}),
     "covariances alone": ({"power": False}, {}),
-    "random crops": (
-        {},
-        {"transforms": [*RECIPE["process"]["transforms"], {"name": "random_crop", "shortest": 0.5}]},
-    ),
+    "random crops": ({}, {"transforms": [*RECIPE["process"]["transforms"], {"name": "random_crop", "shortest": 0.5}]}),
 }
 
 

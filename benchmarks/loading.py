@@ -105,13 +105,7 @@ def loaders(dataset: Any, files: list[Path]) -> None:
             f"{ours / bare:.2f}",
         ]
     ours, their_build = min(builds), min(their_builds.values())
-    results["Seconds from files to ready"] = [
-        f"{ours:.2f}",
-        f"{their_build:.2f}",
-        f"{their_build / ours:.1f}",
-        "",
-        "",
-    ]
+    results["Seconds from files to ready"] = [f"{ours:.2f}", f"{their_build:.2f}", f"{their_build / ours:.1f}", "", ""]
     print_table(["", "dn3id", "braindecode, no mapping", "Times as fast", "Bare loop", "Times as fast"], results)
 
 
@@ -147,13 +141,7 @@ def main() -> None:
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
     # Flat padding is kept, since braindecode keeps it.
-    keys = {
-        "toplevel": "${EEG_DATA}/eegmmidb",
-        "sfreq": 256,
-        "samples": SAMPLES,
-        "stride": STRIDE,
-        "trim_flat": False,
-    }
+    keys = {"toplevel": "${EEG_DATA}/eegmmidb", "sfreq": 256, "samples": SAMPLES, "stride": STRIDE, "trim_flat": False}
     dataset = load({"datasets": {"mmi": keys}}, arguments.out / "mmi", arguments).datasets["mmi"]
     with tempfile.TemporaryDirectory(dir=arguments.out) as os.environ["DN3ID_CACHE"]:
         loaders(dataset, sorted(dataset.toplevel.rglob("*.edf")))

@@ -69,12 +69,7 @@ def main() -> None:
     if measured := options.parse_args().measure:
         return measure(*measured)
     rows = {}
-    for files, seconds, stride in (
-        (2000, 6, "30 s"),
-        (20_000, 6, "30 s"),
-        (2000, 6, "1"),
-        (150, 1200, "30 s"),
-    ):
+    for files, seconds, stride in ((2000, 6, "30 s"), (20_000, 6, "30 s"), (2000, 6, "1"), (150, 1200, "30 s")):
         with tempfile.TemporaryDirectory() as name:
             generate(Path(name), files, seconds)
             cold, warm = child(Path(name), stride), child(Path(name), stride, 40)

@@ -77,11 +77,7 @@ def test_a_full_disk_is_a_clear_error_and_spoils_nothing(tmp_path, data, empty_c
         capture_output=True,
         text=True,
     )
-    assert (ended.returncode, "Traceback" in ended.stderr, "Free some space" in ended.stderr) == (
-        2,
-        False,
-        True,
-    )
+    assert (ended.returncode, "Traceback" in ended.stderr, "Free some space" in ended.stderr) == (2, False, True)
     assert not [path for path in empty_cache.rglob("*") if path.is_file()]
     assert len(build(data)) == 60
 

@@ -39,13 +39,7 @@ def test_the_rows_are_dn3s():
             ("EEG-Fz", "FZ"),
             ("EEG.AF3", "AF3"),
         ],
-        *[
-            ("C3-M2", "C3"),
-            ("EEG A1-REF", "A1"),
-            ("EOG-left", "HEOGL"),
-            ("ECG ECG", "EX1"),
-            ("EEG EKG1-REF", "EX1"),
-        ],
+        *[("C3-M2", "C3"), ("EEG A1-REF", "A1"), ("EOG-left", "HEOGL"), ("ECG ECG", "EX1"), ("EEG EKG1-REF", "EX1")],
         *[
             (label, None)
             for label in (

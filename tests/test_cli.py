@@ -48,29 +48,19 @@ def test_inspect_shows_what_is_there_and_what_looks_wrong(tmp_path, cli):
 
 
 @pytest.mark.parametrize(
-    ("name", "people", "sessions", "sfreq"),
-    [("clinic", 20, 40, 250), ("lab", 6, 30, 160), ("headset", 8, 16, 128)],
+    ("name", "people", "sessions", "sfreq"), [("clinic", 20, 40, 250), ("lab", 6, 30, 160), ("headset", 8, 16, 128)]
 )
 def test_init_drafts_a_config_that_loads(tmp_path, cohort, cli, name, people, sessions, sfreq):
     (tmp_path / "draft.yml").write_text(cli("init", cohort / name).out)
     found = json.loads(cli("inspect", tmp_path / "draft.yml", "--json").out)["datasets"][name]
-    assert (found["thinkers"], found["sessions"], found["sfreq"], found["simulated"]) == (
-        people,
-        sessions,
-        sfreq,
-        True,
-    )
+    assert (found["thinkers"], found["sessions"], found["sfreq"], found["simulated"]) == (people, sessions, sfreq, True)
 
 
 def test_init_asks_for_what_it_cannot_know(tmp_path, cli):
     for person in "12":
         (tmp_path / f"data/s{person}").mkdir(parents=True)
         np.savetxt(
-            tmp_path / f"data/s{person}/a.csv",
-            noise(2, 900, int(person)).T,
-            delimiter=",",
-            header="C3,C4",
-            comments="",
+            tmp_path / f"data/s{person}/a.csv", noise(2, 900, int(person)).T, delimiter=",", header="C3,C4", comments=""
         )
     draft = cli("init", tmp_path / "data").out
     assert '"sfreq": null}  # EDIT' in draft
@@ -103,11 +93,7 @@ def test_a_copy_elsewhere_is_identical_and_the_lock_holds_nothing_private(tmp_pa
         (lambda data: (data / "a/2.edf").unlink(), [], "missing: file a/2.edf"),
         (lambda data: write_edf(data / "c/1.edf", seed=9), [], "not in the lock: file c/1.edf"),
         (lambda data: (data / "b/1.edf").write_text("broken"), [], "changed: file b/1.edf"),
-        (
-            lambda data: None,
-            ["--set", "datasets.d.tmin=0.5"],
-            "changed: key tmin\nd: changed: windows of a/1.edf",
-        ),
+        (lambda data: None, ["--set", "datasets.d.tmin=0.5"], "changed: key tmin\nd: changed: windows of a/1.edf"),
         (lambda data: None, ["--set", "datasets.d.hpf=2"], "key hpf"),
     ],
 )

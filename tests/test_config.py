@@ -86,9 +86,7 @@ def test_the_entry_overrides_the_header_and_the_header_the_recipe(tmp_path, monk
         "${WHERE}/x\n    tlen: 2\n"
     )
     dataset = load(
-        tmp_path,
-        text,
-        overrides=["datasets.d.exclude_people=[S001, 010]", "datasets.d.exclude_sessions=*R01"],
+        tmp_path, text, overrides=["datasets.d.exclude_people=[S001, 010]", "datasets.d.exclude_sessions=*R01"]
     ).datasets["d"]
     assert (dataset.sfreq, dataset.tlen, dataset.tmin, str(dataset.toplevel)) == (256, 2, 0, "/somewhere/x")
     assert (dataset.exclude_people, dataset.exclude_sessions) == (("S001", "010"), ("*R01",))

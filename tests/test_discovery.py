@@ -38,10 +38,7 @@ def test_runs_share_a_session_and_names_give_labels(tmp_path):
     for seed, name in enumerate(["a_1_x_left", "a_1_y_right", "b_1_x_right", "notes", ".a_2_x_left"]):
         write_edf(tmp_path / f"data/{name}.edf", seed=seed, seconds=2)
     data = build(tmp_path / "data", filename_format="{subject}_{session}_{run}_{label}")
-    assert {name: list(thinker.sessions) for name, thinker in data.thinkers.items()} == {
-        "a": ["1"],
-        "b": ["1"],
-    }
+    assert {name: list(thinker.sessions) for name, thinker in data.thinkers.items()} == {"a": ["1"], "b": ["1"]}
     assert data.windows["label"].tolist() == ["left"] * 2 + ["right"] * 4
     assert "notes.edf (does not match" in remarks(data)
 
@@ -77,19 +74,13 @@ def test_a_link_to_a_parent_folder_is_not_followed_round(tmp_path):
             ["x/ann/day1/a.edf", "x/ann/day2/a.edf", "x/bo/day1/a.edf"],
             [("ann", "day1"), ("ann", "day2"), ("bo", "day1")],
         ),
-        (
-            ["day1/P01.edf", "day2/P01.edf", "day1/P02.edf"],
-            [("P01", "day1"), ("P01", "day2"), ("P02", "day1")],
-        ),
+        (["day1/P01.edf", "day2/P01.edf", "day1/P02.edf"], [("P01", "day1"), ("P01", "day2"), ("P02", "day1")]),
         (
             ["study_P01_rest.edf", "study_P01_task.edf", "study_P02_rest.edf"],
             [("P01", "rest"), ("P01", "task"), ("P02", "rest")],
         ),
         (["k1a.edf", "k1b.edf", "k2a.edf"], [("k1", "a"), ("k1", "b"), ("k2", "a")]),
-        (
-            ["P01/rest/a.edf", "P01/task/a.edf", "P02/rest/a.edf"],
-            [("P01", "rest"), ("P01", "task"), ("P02", "rest")],
-        ),
+        (["P01/rest/a.edf", "P01/task/a.edf", "P02/rest/a.edf"], [("P01", "rest"), ("P01", "task"), ("P02", "rest")]),
     ],
 )
 def test_the_layout_is_worked_out_from_names(names, expected):

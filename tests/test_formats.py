@@ -23,13 +23,7 @@ def folder(tmp_path):
 def test_an_epoched_file_keeps_its_trials_and_its_time_zero(folder):
     raw = raw_of(noise() * 1e-6)
     epochs = mne.Epochs(
-        raw,
-        [[100, 0, 2], [130, 0, 1], [700, 0, 2]],
-        {"go": 1, "stop": 2},
-        -0.2,
-        0.79,
-        baseline=None,
-        verbose="error",
+        raw, [[100, 0, 2], [130, 0, 1], [700, 0, 2]], {"go": 1, "stop": 2}, -0.2, 0.79, baseline=None, verbose="error"
     )
     epochs.save(folder / "a/1-epo.fif", verbose="error")
     data = build(folder, tmin=0, tlen=0.5)
@@ -93,14 +87,7 @@ def test_trials_in_an_array_file(folder, name):
 
 def test_a_continuous_array_in_a_struct(folder):
     savemat(folder / "a/1.mat", {"s": {"x": noise().T, "at": [101, 301], "y": [1, 2]}})
-    reader = {
-        "data": "s.x",
-        "sfreq": 100,
-        "channels": FOUR,
-        "onsets": "s.at",
-        "labels": "s.y",
-        "first_index": 1,
-    }
+    reader = {"data": "s.x", "sfreq": 100, "channels": FOUR, "onsets": "s.at", "labels": "s.y", "first_index": 1}
     np.testing.assert_allclose(
         build(folder, reader=reader, units="uV", tmin=0)[1].x, noise()[:, 300:400] * 1e-6, rtol=1e-6
     )
@@ -137,11 +124,7 @@ def test_annotations_in_a_file_of_their_own(tmp_path):
         "annotation_format": "SC4{subject:2}{session:1}*Hypnogram*",
         "tmin": 0,
     }
-    keys |= {
-        "chunk_duration": 2,
-        "tlen": 2,
-        "events": {"Sleep stage W": 0, "Sleep stage 3": 3, "Sleep stage 4": 3},
-    }
+    keys |= {"chunk_duration": 2, "tlen": 2, "events": {"Sleep stage W": 0, "Sleep stage 3": 3, "Sleep stage 4": 3}}
     assert build(tmp_path / "data", **keys).windows["y"].tolist() == [0, 0, 1, 1, 1]
     write_edf(tmp_path / "data/SC4021E0-PSG.edf", seed=1)
     with pytest.raises(Dn3idError, match="SC4021E0-PSG.edf: no file fits annotation_format"):
@@ -177,8 +160,7 @@ def test_every_bad_file_is_listed_and_skip_goes_on_without_them(tmp_path, folder
         (folder / "a" / name).write_bytes(b"not a recording" * 50)
     (folder / "a/link.edf").symlink_to(folder / "gone")
     with pytest.raises(
-        Dn3idError,
-        match=r"(?s)6 of 7.*junk.edf.*junk.fif.*junk.gdf.*junk.set.*junk.vhdr.*link.edf.*on_error: skip",
+        Dn3idError, match=r"(?s)6 of 7.*junk.edf.*junk.fif.*junk.gdf.*junk.set.*junk.vhdr.*link.edf.*on_error: skip"
     ):
         build(folder)
     config = write_config(tmp_path, {"d": {"toplevel": folder, "tlen": 1, "on_error": "skip"}})

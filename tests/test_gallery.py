@@ -38,13 +38,7 @@ def test_the_commands(tmp_path, cohort, cli):
     path = tmp_path / "g"
     for person in range(1, 11):
         assert (
-            cli(
-                "enroll",
-                path,
-                clinic(cohort, person, 1),
-                "--person",
-                f"p{person}'; DROP TABLE recordings; --",
-            ).status
+            cli("enroll", path, clinic(cohort, person, 1), "--person", f"p{person}'; DROP TABLE recordings; --").status
             == 0
         )
     name = "p2'; DROP TABLE recordings; --"
@@ -161,13 +155,7 @@ def test_two_writers_lose_nothing(tmp_path, cohort):
     code = "import sys, dn3id\nfor file in sys.argv[2:]: dn3id.Gallery(sys.argv[1]).enroll(file, person=file)"
     writers = [
         subprocess.Popen(
-            [
-                sys.executable,
-                "-c",
-                code,
-                tmp_path / "g",
-                *(clinic(cohort, person, session) for person in range(1, 9)),
-            ]
+            [sys.executable, "-c", code, tmp_path / "g", *(clinic(cohort, person, session) for person in range(1, 9))]
         )
         for session in (1, 2)
     ]

@@ -52,15 +52,7 @@ def test_the_fast_dropout_drops_at_its_rate_and_keeps_the_mean():
 
 @pytest.mark.parametrize(
     "model",
-    [
-        "EEGNet",
-        "shallow_fbcsp_net",
-        "braindecode.models:EEGConformer",
-        "TIDNet",
-        "cnn_gru",
-        "mrf_eegnet",
-        "filterbank",
-    ],
+    ["EEGNet", "shallow_fbcsp_net", "braindecode.models:EEGConformer", "TIDNet", "cnn_gru", "mrf_eegnet", "filterbank"],
 )
 def test_a_network_takes_its_shape_from_the_data_and_survives_saving(tmp_path, model):
     data = separable(samples=256, trials=8, deep1010=False)
@@ -74,8 +66,7 @@ def test_a_network_takes_its_shape_from_the_data_and_survives_saving(tmp_path, m
 def test_bendr_comes_from_braindecode():
     data = separable(samples=256, trials=2)
     process = make_process(
-        {"name": "BENDR", "encoder_h": 16, "contextualizer_hidden": 16, "transformer_layers": 1},
-        {"epochs": 1},
+        {"name": "BENDR", "encoder_h": 16, "contextualizer_hidden": 16, "transformer_layers": 1}, {"epochs": 1}
     ).fit(data)
     assert process.predict(data).shape == (8, 4)
 
@@ -99,8 +90,7 @@ def test_moment_equals_momentfm_on_a_small_random_checkpoint(length):
 
 
 @pytest.mark.parametrize(
-    ("options", "moves"),
-    [({"epochs": 0}, (False, False)), ({"freeze": True}, (False, True)), ({}, (True, True))],
+    ("options", "moves"), [({"epochs": 0}, (False, False)), ({"freeze": True}, (False, True)), ({}, (True, True))]
 )
 def test_moment_zero_shot_head_only_and_fine_tuned(tmp_path, options, moves):
     shutil.copytree(MOMENT, tmp_path / "checkpoint")

@@ -70,8 +70,7 @@ def test_ica_removes_what_follows_the_eog():
 
 
 @pytest.mark.parametrize(
-    ("up", "down", "size"),
-    [(8, 5, 999), (64, 125, 3000), (2, 1, 7), (1, 4, 1001), (128, 125, 250), (1999, 1000, 400)],
+    ("up", "down", "size"), [(8, 5, 999), (64, 125, 3000), (2, 1, 7), (1, 4, 1001), (128, 125, 250), (1999, 1000, 400)]
 )
 def test_polyphase_resampling_equals_scipys(up, down, size):
     x = noise(3, size)

@@ -107,10 +107,7 @@ def test_recordings_of_one_session_and_two_entries_for_one_folder_are_caught(tmp
     one_session = lab(cohort, filename_format="{subject:1}{session}/{run}")
     assert (
         run(
-            tmp_path,
-            {"lab": one_session},
-            target="event",
-            protocol={"name": "kfold", "k": 2, "by": "recording"},
+            tmp_path, {"lab": one_session}, target="event", protocol={"name": "kfold", "k": 2, "by": "recording"}
         ).leakage["level"]
         == "sessions"
     )
@@ -173,13 +170,7 @@ def test_a_grid_varies_any_key_and_gives_one_table(tmp_path, cohort):
 
 
 def test_unseen_thinkers_are_never_trained_on_and_get_the_papers_analysis(tmp_path, cohort):
-    protocol = {
-        "name": "unseen_thinkers",
-        "train": ["L0[12]"],
-        "enrol": ["1"],
-        "probe": ["2"],
-        "paper_analysis": True,
-    }
+    protocol = {"name": "unseen_thinkers", "train": ["L0[12]"], "enrol": ["1"], "probe": ["2"], "paper_analysis": True}
     result = run(tmp_path, {"lab": lab(cohort)}, model=TINY, process={"epochs": 1}, protocol=protocol)
     (fold,) = result.folds
     assert dn3id.load_model(result.out).classes == ["L01", "L02"]
@@ -191,13 +182,7 @@ def test_unseen_thinkers_are_never_trained_on_and_get_the_papers_analysis(tmp_pa
     assert set(fold["details"]["paper"]) == {"subject", "session", "task", "by_person", "u"}
     assert [point[0] for point in fold["details"]["channels"]] == [2, 4, 8, 16, 21]
     with pytest.raises(Dn3idError, match="in both train and test"):
-        run(
-            tmp_path,
-            {"lab": lab(cohort)},
-            "other",
-            model=TINY,
-            protocol=protocol | {"test": {"datasets": "lab"}},
-        )
+        run(tmp_path, {"lab": lab(cohort)}, "other", model=TINY, protocol=protocol | {"test": {"datasets": "lab"}})
 
 
 @pytest.mark.parametrize("model", [SPECTRUM, "default_encoder"])

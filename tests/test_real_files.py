@@ -143,10 +143,7 @@ def test_the_real_moabb_loader_builds_a_subject_offline(tmp_path, real, monkeypa
 def test_the_baseline_is_reproduced_and_the_default_encoder_beats_it(tmp_path, real, name, keys, baseline, target):
     datasets = {name: keys | {"toplevel": real / name, "sfreq": 256}}
     result = run(
-        tmp_path,
-        datasets,
-        protocol="unseen_thinkers",
-        grid={"model": ["whitened_spectrum", "default_encoder"]},
+        tmp_path, datasets, protocol="unseen_thinkers", grid={"model": ["whitened_spectrum", "default_encoder"]}
     )
     spectrum, default = ((row["metrics"]["rank1"], row["metrics"]["eer"]) for row in result.comparison)
     assert spectrum == pytest.approx(baseline, abs=0.005)

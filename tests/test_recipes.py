@@ -59,11 +59,7 @@ def test_bcic_gdf_with_its_label_files(tmp_path):
     starts = [250, 2500, 4500]
     trials = [(start, 768) for start in starts] + [(2500, 1023)]
     write_gdf(
-        tmp_path / "data/A01T.gdf",
-        values,
-        GDF_LABELS,
-        250,
-        sorted([*trials, (750, 770), (3000, 772), (5000, 769)]),
+        tmp_path / "data/A01T.gdf", values, GDF_LABELS, 250, sorted([*trials, (750, 770), (3000, 772), (5000, 769)])
     )
     write_gdf(
         tmp_path / "data/A01E.gdf",
@@ -84,11 +80,7 @@ def test_bcic_gdf_with_its_label_files(tmp_path):
     np.testing.assert_allclose(sessions["T"][1].x, values[:, 3000:4000] * 1e-6, atol=1e-8)
     assert (data.channels[1], data.channels[7], data.channels[21]) == ("FC3", "C3", "POz")
     assert len(build(tmp_path / "data", recipe="bcic_iv_2a", drop_bad=True)) == 4
-    assert build(tmp_path / "data", recipe="bcic_iv_2a", stride=1500).windows["start"].tolist()[:3] == [
-        0,
-        2100,
-        3600,
-    ]
+    assert build(tmp_path / "data", recipe="bcic_iv_2a", stride=1500).windows["start"].tolist()[:3] == [0, 2100, 3600]
 
 
 def bnci_file(path, seed):
@@ -140,16 +132,7 @@ def cueless(tmp_path):
             )
             save_fif(root / tree / below / f"eeg/{stem}_eeg.fif", raw)
         trigger = np.zeros(4000)
-        for rise in (
-            60,
-            250,
-            400,
-            748,
-            1500,
-            2003,
-            3000,
-            3500,
-        ):  # The first is stray, and so is one within a pair.
+        for rise in (60, 250, 400, 748, 1500, 2003, 3000, 3500):  # The first is stray, and so is one within a pair.
             trigger[rise : rise + 5] = 5
         device = root / "Device Output Data" / below
         for folder in ("eeg", "behavioral"):
@@ -168,8 +151,7 @@ def cueless(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("recipe", "gain"),
-    [("cueless_persian", 1), ("cueless_persian_preprocessed", 0.5), ("cueless_persian_tdms", 1)],
+    ("recipe", "gain"), [("cueless_persian", 1), ("cueless_persian_preprocessed", 0.5), ("cueless_persian_tdms", 1)]
 )
 def test_cueless_loads_one_form_of_each_session(cueless, recipe, gain):
     data = build(cueless, recipe=recipe)

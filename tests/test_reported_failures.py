@@ -102,9 +102,7 @@ def test_flat_padding_is_trimmed_before_filtering_and_reported(tmp_path):
     path = write_edf(tmp_path / "data/a/1.edf", values)
     data = build(tmp_path / "data", hpf=1, tlen=9)
     np.testing.assert_allclose(
-        data[0].x,
-        mne.filter.filter_data(mne_values(path)[:, :900], 100, 1, None, verbose="error"),
-        atol=1e-10,
+        data[0].x, mne.filter.filter_data(mne_values(path)[:, :900], 100, 1, None, verbose="error"), atol=1e-10
     )
     assert "flat padding was trimmed: a/1.edf (1.00 s)" in remarks(data)
 
@@ -241,14 +239,7 @@ def test_only_validation_data_chooses_the_checkpoint(tmp_path):
     study = {"d": {"toplevel": "data", "tlen": 1, "stride": "window"}}
 
     def weights(out):
-        run(
-            tmp_path,
-            study,
-            out,
-            model=TINY,
-            process={"epochs": 8, "patience": 3, "lr": 0.01},
-            protocol=protocol,
-        )
+        run(tmp_path, study, out, model=TINY, process={"epochs": 8, "patience": 3, "lr": 0.01}, protocol=protocol)
         return (tmp_path / out / "model/model.safetensors").read_bytes()
 
     first = weights("first")

@@ -104,10 +104,7 @@ def odd_names(tmp_path_factory):
     names = ["<b>x</b>", "=1+1", "$a_{$", '"><img src=x onerror=alert(1)>']
     for seed, person in enumerate(["=1+1", "<i>y", "$a_{$"]):
         write_edf(
-            folder / f"data/{person}/1.edf",
-            seed=seed,
-            seconds=20,
-            events=[(at, 0, names[at % 4]) for at in range(19)],
+            folder / f"data/{person}/1.edf", seed=seed, seconds=20, events=[(at, 0, names[at % 4]) for at in range(19)]
         )
     study = {"<b>x</b>": {"toplevel": "data", "tmin": 0, "tlen": 1}}
     return run(
@@ -140,13 +137,7 @@ def test_the_report_opens_in_a_browser(tmp_path, odd_names):
     )
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     page = shutil.copy(odd_names / "report.html", tmp_path)  # Alone, without its folder.
-    command = [
-        browser,
-        *flags.split(),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--dump-dom",
-        f"file://{page}",
-    ]
+    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", f"file://{page}"]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<h1>&lt;script&gt;document.title=1&lt;/script&gt;</h1>" in dom
     assert dom.count("<img alt=") == len(list((odd_names / "figures").iterdir())) >= 9

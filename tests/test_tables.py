@@ -124,19 +124,7 @@ def test_an_emotiv_export(tmp_path):
     for i, row in enumerate(values.T):
         lines.append(
             ",".join(
-                map(
-                    str,
-                    [
-                        1.6e9 + i / 128,
-                        i % 128,
-                        0,
-                        *row,
-                        4,
-                        22 if i == 130 else "",
-                        4,
-                        1.5 if i % 16 == 0 else "",
-                    ],
-                )
+                map(str, [1.6e9 + i / 128, i % 128, 0, *row, 4, 22 if i == 130 else "", 4, 1.5 if i % 16 == 0 else ""])
             )
         )
     data = build(saved(tmp_path, "\n".join(lines)), recipe="emotiv", tmin=0, tlen=1)

@@ -23,8 +23,7 @@ def accuracy(process, windows):
 
 @pytest.mark.parametrize("target", ["thinker", "event"])
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"precision": "bfloat16"}, {"optimizer": {"name": "sgd", "momentum": 0.9}, "label_smoothing": 0.1}],
+    "options", [{}, {"precision": "bfloat16"}, {"optimizer": {"name": "sgd", "momentum": 0.9}, "label_smoothing": 0.1}]
 )
 def test_a_network_learns_its_target(data, target, options):
     process = Classification(model=Power, target=target, epochs=15, lr=0.05, **options).fit(data.select(sessions="0"))
@@ -90,10 +89,7 @@ def test_a_stopped_fit_resumes_to_the_same_weights(tmp_path, data):
     [
         ({"name": "step", "milestones": [5, 8]}, lambda o: torch.optim.lr_scheduler.MultiStepLR(o, [5, 8])),
         ("cosine", lambda o: torch.optim.lr_scheduler.CosineAnnealingLR(o, 12)),
-        (
-            {"name": "plateau", "patience": 2},
-            lambda o: torch.optim.lr_scheduler.ReduceLROnPlateau(o, patience=2),
-        ),
+        ({"name": "plateau", "patience": 2}, lambda o: torch.optim.lr_scheduler.ReduceLROnPlateau(o, patience=2)),
     ],
 )
 def test_schedules_equal_torchs(spec, theirs):
@@ -207,9 +203,7 @@ def test_a_saved_model_records_what_it_expects_and_refuses_other_data(tmp_path, 
 def test_channels_are_matched_by_name_when_a_model_meets_new_data():
     process = make_process(SPECTRUM).fit(separable(deep1010=False))
     other = separable(
-        deep1010=False,
-        picks=["O2", "O1", "P4", "P3", "C4", "C3", "Fp2", "Fp1"],
-        rename_channels={"EEG C3-REF": "C3"},
+        deep1010=False, picks=["O2", "O1", "P4", "P3", "C4", "C3", "Fp2", "Fp1"], rename_channels={"EEG C3-REF": "C3"}
     )
     np.testing.assert_allclose(process.embed(other), process.embed(separable(deep1010=False)))
 

@@ -50,12 +50,7 @@ def test_the_held_out_person_never_reaches_training_scaling_or_early_stopping(de
         (fold,) = folds_of(data, {"name": "loso", "test": "3"}, {"patience": 2}, target="event")
         assert (len(fold.train.thinkers), len(fold.validation.thinkers)) == (2, 1)
         process = dn3id.Classification(
-            model=TINY,
-            target="event",
-            channels="all",
-            epochs=4,
-            patience=2,
-            transforms=["euclidean_alignment"],
+            model=TINY, target="event", channels="all", epochs=4, patience=2, transforms=["euclidean_alignment"]
         )
         return process.fit(fold.train, fold.validation)
 
@@ -67,11 +62,7 @@ def test_the_held_out_person_never_reaches_training_scaling_or_early_stopping(de
 
 def test_lmso_with_fixed_test_people():
     (fold,) = folds_of(separable(people=6), {"name": "lmso", "test": ["1", "4"], "validation": 2}, target="event")
-    assert (list(fold.test.thinkers), len(fold.validation.thinkers), len(fold.train.thinkers)) == (
-        ["1", "4"],
-        2,
-        2,
-    )
+    assert (list(fold.test.thinkers), len(fold.validation.thinkers), len(fold.train.thinkers)) == (["1", "4"], 2, 2)
 
 
 def test_calibration_takes_whole_trials_of_every_class_and_no_test_sample(tmp_path, cohort):
@@ -85,11 +76,7 @@ def test_calibration_takes_whole_trials_of_every_class_and_no_test_sample(tmp_pa
         sets = [CalibratedLoso().calibration(fold, share) for share in (0.001, 0.15, 0.5)]
         for calibration in sets:
             counts = leakage.shared(calibration, fold.test)
-            assert (counts["samples"], counts["trials"], set(calibration.windows["label"])) == (
-                0,
-                0,
-                {"idle", "T1"},
-            )
+            assert (counts["samples"], counts["trials"], set(calibration.windows["label"])) == (0, 0, {"idle", "T1"})
         trials = [set(each.windows[["recording", "trial"]].itertuples(index=False)) for each in sets]
         assert (len(trials[0]), len(trials[1])) == (2, 5)
         assert trials[0] < trials[1] < trials[2]

@@ -75,11 +75,7 @@ def test_a_random_choice_applies_one_of_its_transforms(batch):
         "transforms": [{"name": "scale", "factor": 2}, {"name": "scale", "factor": 4}],
         "probability": 0.7,
     }
-    assert {round(float(applied(spec, batch, seed).x[0, 0, 0] / batch.x[0, 0, 0])) for seed in range(30)} == {
-        1,
-        2,
-        4,
-    }
+    assert {round(float(applied(spec, batch, seed).x[0, 0, 0] / batch.x[0, 0, 0])) for seed in range(30)} == {1, 2, 4}
 
 
 def test_augmentation_is_left_out_of_prediction():
@@ -116,10 +112,7 @@ def test_tvectors_as_an_extra_input_travel_with_the_model(tmp_path):
     encoder = dn3id.Classification(model=TINY, epochs=1).fit(data)
     encoder.save(tmp_path / "encoder")
     process = dn3id.Classification(
-        model=TINY,
-        target="event",
-        epochs=1,
-        transforms=[{"name": "tvectors", "path": str(tmp_path / "encoder")}],
+        model=TINY, target="event", epochs=1, transforms=[{"name": "tvectors", "path": str(tmp_path / "encoder")}]
     ).fit(data)
     np.testing.assert_allclose(next(process.batches(data)).x[:, 8:, 5], encoder.embed(data), atol=1e-4)
     process.save(tmp_path / "model")

@@ -38,13 +38,11 @@ def test_sliding_windows_are_those_that_a_plain_loop_finds(samples, stride, star
 
 
 @pytest.mark.parametrize(
-    "keys",
-    [{}, {"baseline": (-0.25, None)}, {"baseline": (None, 0)}, {"chunk_duration": 1.5}, {"drop_bad": True}],
+    "keys", [{}, {"baseline": (-0.25, None)}, {"baseline": (None, 0)}, {"chunk_duration": 1.5}, {"drop_bad": True}]
 )
 def test_event_windows_equal_mnes_epochs(keys):
     raw = annotated(
-        [(1.234, 4, "b"), (7, 3.1, "a"), (7.5, 0.1, "BAD_blink"), (12.006, 2, "b"), (29.5, 0.5, "a")],
-        first_samp=777,
+        [(1.234, 4, "b"), (7, 3.1, "a"), (7.5, 0.1, "BAD_blink"), (12.006, 2, "b"), (29.5, 0.5, "a")], first_samp=777
     )
     events, ids = mne.events_from_annotations(raw, chunk_duration=keys.get("chunk_duration"), verbose="error")
     options = {"baseline": keys.get("baseline"), "reject_by_annotation": "drop_bad" in keys, "preload": True}

@@ -88,11 +88,7 @@ def inspect(
 
 
 def prepare(
-    config: ConfigPath,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    overrides: Overrides = None,
-    trust: Trust = False,
+    config: ConfigPath, jobs: Jobs = None, cluster: Cluster = None, overrides: Overrides = None, trust: Trust = False
 ) -> None:
     """Fill the cache."""
     from dn3id.data import cache as entries

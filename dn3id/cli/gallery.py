@@ -10,33 +10,27 @@ import typer
 from dn3id.cli.common import AsJson, Trust, say
 
 if TYPE_CHECKING:
-    from dn3id.identity.gallery import Decision, Gallery
+    from dn3id.identity.decision import Decision
+    from dn3id.identity.gallery import Gallery
 
 GalleryPath = Annotated[Path, typer.Argument(metavar="GALLERY", help="The gallery's file.")]
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings.")]
 Person = Annotated[str, typer.Option("--person", metavar="NAME")]
 Model = Annotated[
-    Path | None,
-    typer.Option("--model", metavar="DIR", help="A saved model, in place of the default encoder."),
+    Path | None, typer.Option("--model", metavar="DIR", help="A saved model, in place of the default encoder.")
 ]
 Recipe = Annotated[str | None, typer.Option("--recipe", metavar="NAME", help="Read the files as this recipe does.")]
 Keys = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="A dataset key for reading, such as units=uV."),
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A dataset key for reading, such as units=uV.")
 ]
 Far = Annotated[float, typer.Option("--far", help="The false-accept rate to set the threshold for.")]
 Strangers = Annotated[
-    list[Path] | None,
-    typer.Option("--stranger", metavar="FILE", help="Set the threshold on these. Repeatable."),
+    list[Path] | None, typer.Option("--stranger", metavar="FILE", help="Set the threshold on these. Repeatable.")
 ]
 
 
 def _open(
-    path: Path,
-    model: Path | None = None,
-    recipe: str | None = None,
-    keys: list[str] | None = None,
-    trust: bool = False,
+    path: Path, model: Path | None = None, recipe: str | None = None, keys: list[str] | None = None, trust: bool = False
 ) -> "Gallery":
     from dn3id.config.tree import Origin, Section, assign
     from dn3id.config.yaml_io import parse_overrides

@@ -10,8 +10,7 @@ import typer
 from dn3id.cli.common import Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, say
 
 Out = Annotated[
-    Path | None,
-    typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one under runs/."),
+    Path | None, typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one under runs/.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in the folder.")]
 
@@ -49,8 +48,7 @@ def _run(
 def study(name: str) -> Callable[..., None]:
     def command(
         config: Annotated[
-            Path | None,
-            typer.Argument(help="A YAML config. Without one, a simulated cohort is written and used."),
+            Path | None, typer.Argument(help="A YAML config. Without one, a simulated cohort is written and used.")
         ] = None,
         out: Out = None,
         overwrite: Overwrite = False,
@@ -65,10 +63,7 @@ def study(name: str) -> Callable[..., None]:
             from dn3id.study import folder
             from dn3id.study.cohort import write_cohort
 
-            config, out = (
-                shipped("experiments") / f"{name}_simulated.yml",
-                out or folder.fresh(f"{name}_simulated"),
-            )
+            config, out = (shipped("experiments") / f"{name}_simulated.yml", out or folder.fresh(f"{name}_simulated"))
             folder.check_free(out, overwrite=overwrite)
             with folder.locked(out):
                 write_cohort(out / "cohort")

@@ -8,10 +8,7 @@ from collections import deque
 import numpy as np
 
 _SPARE: deque[np.ndarray] = deque(maxlen=3)
-_SMALLEST, _LARGEST = (
-    2**18,
-    2**26,
-)  # Values. malloc serves small ones well, and huge ones are not worth holding.
+_SMALLEST, _LARGEST = (2**18, 2**26)  # Values. malloc serves small ones well, and huge ones are not worth holding.
 
 
 class _Lease:

@@ -58,12 +58,7 @@ class Stored(NamedTuple):
 
 class Catalog:
     def __init__(
-        self,
-        parts: Sequence[Part],
-        recordings: Sequence[Stored],
-        labels: LabelMap,
-        kinds: dict[str, str],
-        sfreq: float,
+        self, parts: Sequence[Part], recordings: Sequence[Stored], labels: LabelMap, kinds: dict[str, str], sfreq: float
     ) -> None:
         self.parts, self.recordings, self.labels, self.sfreq = list(parts), list(recordings), labels, sfreq
         self.kinds = kinds  # Of each output channel, in order.

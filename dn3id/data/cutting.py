@@ -57,15 +57,7 @@ class Cutter:
         count = max(0, (segment.size - length) // self.stride + 1)
         hop = length if self.thinned else self.stride
         return Run(
-            self.recording,
-            self._sample(segment.onset),
-            segment.first,
-            length,
-            label,
-            trial,
-            count,
-            self.stride,
-            hop,
+            self.recording, self._sample(segment.onset), segment.first, length, label, trial, count, self.stride, hop
         )
 
     def _sliding(self) -> Iterator[Run]:
@@ -124,10 +116,7 @@ class Cutter:
         idle = self.labels.add(spans.idle) if spans and spans.idle else None
         changes: list[tuple[int, int, int]] = []
         for number, named in enumerate(self.events):
-            start, stop = (
-                self._sample(named.event.onset),
-                self._sample(named.event.onset + named.event.duration),
-            )
+            start, stop = (self._sample(named.event.onset), self._sample(named.event.onset + named.event.duration))
             if self.labels.label(named) is None:
                 continue
             if stop > start:

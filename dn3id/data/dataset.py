@@ -87,12 +87,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
         return [Batch(*fields) for fields in zip(*self.batch(indices), strict=True)]
 
     def loader(
-        self,
-        batch_size: int = 128,
-        *,
-        shuffle: bool = False,
-        seed: int | None = None,
-        drop_last: bool = False,
+        self, batch_size: int = 128, *, shuffle: bool = False, seed: int | None = None, drop_last: bool = False
     ) -> Loader:
         return Loader(self.batch, len(self), batch_size, shuffle, seed, drop_last)
 
@@ -122,12 +117,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
     ) -> Self:
         """The windows that fit all of these shell patterns. A pattern that matches nothing is an error."""
         view = self
-        for level, patterns in (
-            ("dataset", datasets),
-            ("thinker", thinkers),
-            ("session", sessions),
-            ("label", labels),
-        ):
+        for level, patterns in (("dataset", datasets), ("thinker", thinkers), ("session", sessions), ("label", labels)):
             if patterns := [
                 as_typed(pattern) for pattern in ([patterns] if isinstance(patterns, str | int) else patterns or ())
             ]:

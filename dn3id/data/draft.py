@@ -98,9 +98,7 @@ def _sample(draft: _Draft, found: Found) -> list[Processed]:
         if "reader" not in assumed and any("table, sfreq" in problem for problem in problems):
             assumed["reader"] = {"name": "table", "sfreq": _FALLBACK_RATE}
             draft.add(
-                "reader",
-                {"name": "table", "sfreq": None},
-                "EDIT: the files do not give their rate; put it here, in Hz",
+                "reader", {"name": "table", "sfreq": None}, "EDIT: the files do not give their rate; put it here, in Hz"
             )
         elif "units" not in assumed and any("units to uV" in problem for problem in problems):
             assumed["units"] = "V"
@@ -110,11 +108,7 @@ def _sample(draft: _Draft, found: Found) -> list[Processed]:
         deviation = np.median([np.median(each.recording.data.std(axis=1)) for each in read])
         unit = "V" if deviation < 2e-3 else "mV" if deviation < 1 else "uV"
         if "units" in assumed:
-            draft.add(
-                "units",
-                unit,
-                f"CHECK: the files give no unit; their deviation of {deviation:.2g} fits this one",
-            )
+            draft.add("units", unit, f"CHECK: the files give no unit; their deviation of {deviation:.2g} fits this one")
         elif deviation > 1:
             draft.say(f"CHECK: a deviation of {deviation:.2g} V is not EEG. If the unit is wrong, add: units: uV")
     elif any(source.name.lower().endswith((".mat", ".npy", ".npz")) for source in sources):

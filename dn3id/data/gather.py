@@ -72,11 +72,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def gather(
-    catalog: Catalog,
-    rows: np.ndarray,
-    channels: tuple[str, ...],
-    samples: int,
-    ranges: Sequence[float | None] | None,
+    catalog: Catalog, rows: np.ndarray, channels: tuple[str, ...], samples: int, ranges: Sequence[float | None] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The windows and their masks. They are scaled if `ranges`, each part's range for SCALE, is given."""
     x = buffers.empty((len(rows), len(channels), samples))

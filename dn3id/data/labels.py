@@ -27,11 +27,7 @@ def _is_bad(event: Event, settings: DatasetSettings) -> bool:
 
 
 def named_events(
-    events: Sequence[Event],
-    segments: Sequence[Segment],
-    sfreq: float,
-    source: Source,
-    settings: DatasetSettings,
+    events: Sequence[Event], segments: Sequence[Segment], sfreq: float, source: Source, settings: DatasetSettings
 ) -> list[Named]:
     bad = [Named(event, event.text, True) for event in events if _is_bad(event, settings)]
     events = [event for event in events if not _is_bad(event, settings)]

@@ -53,11 +53,7 @@ def of_windows(catalog: Catalog, table: Table) -> Fingerprint:
         for number, block in zip(numbers, np.split(values, starts[1:]), strict=True):
             hashes[number].update(block.tobytes())
     windows = {item.source.name: own.hexdigest()[:16] for item, own in zip(catalog.recordings, hashes, strict=True)}
-    output = {
-        "rate": catalog.sfreq,
-        "channels": catalog.parts[0].channel_map,
-        "classes": catalog.labels.names,
-    }
+    output = {"rate": catalog.sfreq, "channels": catalog.parts[0].channel_map, "classes": catalog.labels.names}
     if catalog.parts[0].settings.moabb is not None:  # MOABB keeps its own files, so the samples stand in for them.
         output["signals"] = [item.fingerprint for item in catalog.recordings]
     return {"windows": windows, "output": {key: digest(value)[:16] for key, value in output.items()}}

@@ -62,10 +62,7 @@ def tune(settings: Tuning, objective: Callable[[dict[str, Any]], float], databas
     finally:
         storage.engine.dispose()
     trials = [
-        {
-            "value": trial.value,
-            "values": {key: _suggest(trial, key, space) for key, space in settings.space.items()},
-        }
+        {"value": trial.value, "values": {key: _suggest(trial, key, space) for key, space in settings.space.items()}}
         for trial in done
     ]
     return {"best": max(trials, key=lambda trial: trial["value"])["values"], "trials": trials}
@@ -93,7 +90,6 @@ def remove_channels(
             return steps
         fits = ((name, fit([other for other in channels if other != name])) for name in channels)
         score, removed, process = max(
-            ((merit(each, validation, "accuracy"), name, each) for name, each in fits),
-            key=lambda item: item[0],
+            ((merit(each, validation, "accuracy"), name, each) for name, each in fits), key=lambda item: item[0]
         )
         channels = [name for name in channels if name != removed]

@@ -34,10 +34,7 @@ def _one_level(rows: np.ndarray, filters: np.ndarray) -> tuple[np.ndarray, np.nd
     columns = np.pad(np.arange(size), (overlap, 2 * _BLOCK * blocks - size), mode="symmetric")
     padded = np.empty((len(rows), len(columns)))
     padded[:, overlap : overlap + size] = rows
-    padded[:, :overlap], padded[:, overlap + size :] = (
-        rows[:, columns[:overlap]],
-        rows[:, columns[overlap + size :]],
-    )
+    padded[:, :overlap], padded[:, overlap + size :] = (rows[:, columns[:overlap]], rows[:, columns[overlap + size :]])
     frames = as_strided(padded, (blocks, len(rows), width), (16 * _BLOCK, padded.strides[0], 8))
     both = np.empty((2, len(rows), blocks, _BLOCK))
     for matrix, out in zip(filters, both, strict=True):

@@ -1,6 +1,6 @@
 """From a recording file to the statistics that a gallery keeps, and from those to scores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ from dn3id.storage import digest, file_digest
 FEWEST_ELECTRODES = 4
 MOST_WINDOWS = 120  # Of one recording, evenly spaced: more add size and time, and little else.
 _MODEL_ELECTRODES = 0.8
+Vectors = Callable[[Template], np.ndarray]
 
 
 class Signal(NamedTuple):
@@ -82,6 +83,7 @@ class SpectralEncoder:
     """The default encoder. It keeps cross-spectra, so each comparison can use the electrodes that all sides have."""
 
     identity = "default_encoder 1"
+    scoring = "whitened"
 
     def fewest_electrodes(self, enrolled: int) -> int:
         return min(FEWEST_ELECTRODES, enrolled)
@@ -93,22 +95,22 @@ class SpectralEncoder:
             ..., rows, columns
         ]
 
-    def comparable(
-        self, templates: Sequence[Template], electrodes: Sequence[str], enrolled: int
-    ) -> tuple[list[np.ndarray], Any]:
-        """Each template's vectors, fitted on the first `enrolled`, and the options to score them with."""
-        summaries = []
-        for template in templates:
-            size = len(template.electrodes)
-            if template.statistics.shape[1:] != (encoders.FREQUENCIES, size * (size + 1) // 2):
-                raise Dn3idError(f"The gallery's entry for {template.person} is damaged. Restore it from a copy.")
-            place = np.zeros((size, size), dtype=int)
-            place[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
-            own = [template.electrodes.index(name) for name in electrodes]
-            summaries.append(encoders.summary(template.statistics[..., np.maximum(place, place.T)[np.ix_(own, own)]]))
-        projection = encoders.Projection(np.concatenate(summaries[:enrolled]))
-        known = np.split(projection.enrolled, np.cumsum([len(own) for own in summaries[: enrolled - 1]]))
-        return [*known, *map(projection, summaries[enrolled:])], SCORING["whitened"]
+    def fit(self, known: Sequence[Template], electrodes: Sequence[str]) -> tuple[list[np.ndarray], Vectors]:
+        """The enrolled recordings' vectors on these electrodes, and a function that gives any other's."""
+        summaries = [self._summary(template, electrodes) for template in known]
+        projection = encoders.Projection(np.concatenate(summaries))
+        enrolled = np.split(projection.enrolled, np.cumsum([len(own) for own in summaries[:-1]]))
+        return enrolled, lambda template: projection(self._summary(template, electrodes))
+
+    @staticmethod
+    def _summary(template: Template, electrodes: Sequence[str]) -> np.ndarray:
+        size = len(template.electrodes)
+        if template.statistics.shape[1:] != (encoders.FREQUENCIES, size * (size + 1) // 2):
+            raise Dn3idError(f"The gallery's entry for {template.person} is damaged. Restore it from a copy.")
+        place = np.zeros((size, size), dtype=int)
+        place[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
+        own = [template.electrodes.index(name) for name in electrodes]
+        return encoders.summary(template.statistics[..., np.maximum(place, place.T)[np.ix_(own, own)]])
 
 
 class ModelEncoder:
@@ -123,6 +125,7 @@ class ModelEncoder:
         self.identity = "model " + digest(
             [file_digest(self.folder / name) for name in (files.DESCRIPTION, files.WEIGHTS)]
         )
+        self.scoring = self.process._scoring
         if self.process.simulated:
             warn(f"The model {folder} was trained on simulated data.")
 
@@ -150,21 +153,20 @@ class ModelEncoder:
         )
         return used, self.process.embed(data)
 
-    def comparable(
-        self, templates: Sequence[Template], electrodes: Sequence[str], enrolled: int
-    ) -> tuple[list[np.ndarray], Any]:
-        if len({template.statistics.shape[1:] for template in templates}) > 1 or templates[0].statistics.ndim != 2:
-            raise Dn3idError("The vectors differ in size. This model needs the same electrodes in every recording.")
-        return [template.statistics for template in templates], SCORING[self.process._scoring]
+    def fit(self, known: Sequence[Template], electrodes: Sequence[str]) -> tuple[list[np.ndarray], Vectors]:
+        def vectors_of(template: Template) -> np.ndarray:
+            if template.statistics.ndim != 2 or template.statistics.shape[1] != known[0].statistics.shape[-1]:
+                raise Dn3idError("The vectors differ in size. This model needs the same electrodes in every recording.")
+            return template.statistics
+
+        return list(map(vectors_of, known)), vectors_of
 
 
-def pooled(
-    enrolled: Sequence[np.ndarray], people: Sequence[int], probes: Sequence[np.ndarray], options: Any
-) -> np.ndarray:
-    """(probes, people): each probe's scores, averaged over its windows."""
-    scorer = Scorer(
-        np.concatenate(enrolled),
-        np.repeat(np.unique(people, return_inverse=True)[1], [len(own) for own in enrolled]),
-        **options,
-    )
-    return np.array([scorer(probe).mean(axis=0) for probe in probes])
+Encoder = SpectralEncoder | ModelEncoder
+
+
+def pooled_scorer(enrolled: Sequence[np.ndarray], people: np.ndarray, scoring: str) -> encoders.Scores:
+    """A function from one recording's vectors to its score for each person, averaged over its windows."""
+    of_window = np.repeat(np.unique(people, return_inverse=True)[1], [len(own) for own in enrolled])
+    scorer = Scorer(np.concatenate(enrolled), of_window, **SCORING[scoring])
+    return lambda vectors: scorer(vectors).mean(axis=0)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,31 +9,16 @@ import numpy as np
 
 from dn3id import plugins
 from dn3id.errors import Dn3idError, listing, suggest, warn
-from dn3id.identity import encoding, store, threshold
-from dn3id.identity.encoding import ModelEncoder, Signal, SpectralEncoder, shared_electrodes
+from dn3id.identity import encoding, store
+from dn3id.identity.decision import Decision, Judge
+from dn3id.identity.encoding import Encoder, ModelEncoder, Signal, SpectralEncoder, shared_electrodes
 from dn3id.identity.store import Template
 from dn3id.text import as_number
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-Encoder = SpectralEncoder | ModelEncoder
 _WINDOW_SECONDS = (4.0, 2.0, 1.0)  # The longest of which the first recording gives enough.
 _ENOUGH_WINDOWS, _FEWEST_TO_ENROL = 8, 4
 _SHORTEST_PROBE_SECONDS = 4.0
-
-
-@dataclass(frozen=True)
-class Decision:
-    file: str
-    person: str | None  # Who was accepted; None for nobody.
-    score: float  # Of the best person, or in verification of the one claimed.
-    threshold: float
-    calibrated: bool  # False: too few people to set the threshold for the false-accept rate.
-    enrolled: bool  # This very recording is in the gallery, so the match proves nothing.
-    ranking: list[tuple[str, float]]
-
-    @property
-    def accepted(self) -> bool:
-        return self.person is not None
 
 
 def _paths(files: Files) -> list[Path]:
@@ -123,12 +107,7 @@ class Gallery:
         return encoder
 
     def _template(
-        self,
-        signal: Signal,
-        person: str,
-        encoder: Encoder,
-        settings: Mapping[str, str],
-        known: Sequence[Template],
+        self, signal: Signal, person: str, encoder: Encoder, settings: Mapping[str, str], known: Sequence[Template]
     ) -> Template:
         seconds = as_number(settings.get("window_seconds", "")) or 0
         if not 0.01 <= seconds <= 3600:
@@ -164,10 +143,10 @@ class Gallery:
             raise Dn3idError("Give at least one recording to enrol.")
         encoder = self._encoder(settings)
         if not settings:
-            lengths = _WINDOW_SECONDS
+            lengths: tuple[float, ...] = _WINDOW_SECONDS
             if isinstance(encoder, ModelEncoder) and (expected := encoder.process.input):
                 any_length = getattr(getattr(encoder.process, "network", None), "any_length", False)
-                lengths = (expected.samples / expected.sfreq, *(lengths if any_length else ()))  # type: ignore[assignment]
+                lengths = (expected.samples / expected.sfreq, *(lengths if any_length else ()))
             sizes = np.array([segment.size for segment in signals[0].recording.segments]) / signals[0].recording.sfreq
             seconds = next((each for each in lengths if (sizes // each).sum() >= _ENOUGH_WINDOWS), lengths[-1])
             settings = {"encoder": encoder.identity, "window_seconds": repr(seconds)}
@@ -193,48 +172,10 @@ class Gallery:
             raise Dn3idError(
                 f"{self.path} holds {len(names)} people. Scores are relative to other people, so enrol two or more."
             )
-        encoder, people = (
-            self._encoder(settings),
-            np.array([names.index(template.person) for template in known]),
-        )
-        probes, others = (
-            [self._template(signal, "", encoder, settings, known) for signal in self._read(own)]
-            for own in (paths, strangers)
-        )
-        fingerprints = {template.fingerprint for template in known}
-        if 0 < len(others) < threshold.FEWEST_PEOPLE or fingerprints & {other.fingerprint for other in others}:
-            raise Dn3idError(
-                f"strangers must be {threshold.FEWEST_PEOPLE} recordings or more, of people who are not enrolled."
-            )
-        calibrated = bool(others) or len(names) >= threshold.FEWEST_PEOPLE
-        if not calibrated:
-            warn(
-                f"With fewer than {threshold.FEWEST_PEOPLE} people the false-accept rate cannot be set, "
-                "and strangers will often be accepted."
-            )
+        encoder = self._encoder(settings)
 
-        groups: dict[tuple[str, ...], list[int]] = {}
-        for index, probe in enumerate(probes):
-            groups.setdefault(
-                tuple(shared_electrodes([each.electrodes for each in (*known, *others, probe)])), []
-            ).append(index)
-        decisions = {}
-        for electrodes, indices in groups.items():
-            vectors, options = encoder.comparable(
-                [*known, *others, *(probes[i] for i in indices)], electrodes, len(known)
-            )
-            scores = encoding.pooled(vectors[: len(known)], people.tolist(), vectors[len(known) :], options)
-            limit = threshold.UNCALIBRATED
-            if calibrated:
-                false = list(scores[: len(others)]) or threshold.stranger_scores(vectors[: len(known)], people, options)
-                limit = threshold.threshold(false, len(others) or len(names), far, of_best=claimed is None)
-            for index, own in zip(indices, scores[len(others) :], strict=True):
-                ranking = sorted(zip(names, own.tolist(), strict=True), key=lambda pair: -pair[1])
-                person, score = ranking[0] if claimed is None else (claimed, float(own[names.index(claimed)]))
-                file, enrolled = str(paths[index]), probes[index].fingerprint in fingerprints
-                if enrolled:
-                    warn(f"{file} is itself enrolled, so this match proves nothing.")
-                decisions[index] = Decision(
-                    file, person if score > limit else None, score, limit, calibrated, enrolled, ranking
-                )
-        return [decisions[index] for index in range(len(probes))]
+        def encoded(files: Files) -> list[Template]:
+            return [self._template(signal, "", encoder, settings, known) for signal in self._read(files)]
+
+        judge = Judge(encoder, known, encoded(strangers), claimed, far)
+        return [judge.decide(str(path), probe) for path, probe in zip(paths, encoded(paths), strict=True)]

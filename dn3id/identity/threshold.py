@@ -1,27 +1,26 @@
 """The score above which a stranger is accepted at no more than a chosen rate."""
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import compress
 
 import numpy as np
 from scipy.special import stdtrit
 
-from dn3id.identity.encoding import pooled
+from dn3id.identity.encoding import pooled_scorer
 
 FEWEST_PEOPLE = 4
 UNCALIBRATED = 0.5
 _MOST_REFITS = 8
 
 
-def stranger_scores(vectors: Sequence[np.ndarray], people: np.ndarray, options: Any) -> list[np.ndarray]:
+def stranger_scores(vectors: Sequence[np.ndarray], people: np.ndarray, scoring: str) -> list[np.ndarray]:
     """Each enrolled recording's scores against a gallery from which its person is left out."""
     groups = people % min(_MOST_REFITS, people.max() + 1)
     scores: list[np.ndarray] = []
     for group in np.unique(groups):
-        inside, outside = np.flatnonzero(groups != group).tolist(), np.flatnonzero(groups == group).tolist()
-        scores += list(
-            pooled([vectors[i] for i in inside], people[inside].tolist(), [vectors[i] for i in outside], options)
-        )
+        inside = groups != group
+        scores_of = pooled_scorer(list(compress(vectors, inside)), people[inside], scoring)
+        scores += map(scores_of, compress(vectors, ~inside))
     return scores
 
 

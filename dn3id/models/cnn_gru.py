@@ -21,11 +21,7 @@ class CnnGru(Model):
         self.convolutions = nn.Sequential(*layers, nn.Dropout(0.3))
         self.gru = nn.GRU(128, hidden, num_layers=2, dropout=0.3, bidirectional=True, batch_first=True)
         self.head = nn.Sequential(
-            nn.Linear(2 * hidden, 256),
-            nn.BatchNorm1d(256),
-            nn.ReLU(),
-            nn.Dropout(0.5),
-            nn.Linear(256, shape.outputs),
+            nn.Linear(2 * hidden, 256), nn.BatchNorm1d(256), nn.ReLU(), nn.Dropout(0.5), nn.Linear(256, shape.outputs)
         )
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:

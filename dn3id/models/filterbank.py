@@ -38,9 +38,7 @@ class _MatrixLog(torch.autograd.Function):
         values, axes = ctx.saved_tensors
         rows, columns = values[..., :, None], values[..., None, :]
         slopes = torch.where(
-            (rows - columns).abs() < 1e-2 * rows,
-            2 / (rows + columns),
-            (rows / columns).log() / (rows - columns),
+            (rows - columns).abs() < 1e-2 * rows, 2 / (rows + columns), (rows / columns).log() / (rows - columns)
         )
         return axes @ (slopes * (axes.mT @ (gradient + gradient.mT) @ axes / 2)) @ axes.mT
 
@@ -67,9 +65,7 @@ class FilterBank(Model):
             raise Dn3idError("keep bands, power or both.")
         self.uses_power = power
         self.register_buffer(
-            "fourier",
-            torch.tensor(basis(shape.sfreq, taper=TAPER, **BINS), dtype=torch.float32),
-            persistent=False,
+            "fourier", torch.tensor(basis(shape.sfreq, taper=TAPER, **BINS), dtype=torch.float32), persistent=False
         )
         self.register_buffer("sites", _points(_SITES.split()), persistent=False)
         self.register_buffer("points", torch.empty(0, 3), persistent=False)

@@ -41,11 +41,7 @@ class Bandpass(Step):
             options["iir_params"] = {"order": self.order, "ftype": "butter", "output": "sos"}
         else:
             width = self.transition or "auto"
-            options |= {
-                "l_trans_bandwidth": width,
-                "h_trans_bandwidth": width,
-                "filter_length": self.taps or "auto",
-            }
+            options |= {"l_trans_bandwidth": width, "h_trans_bandwidth": width, "filter_length": self.taps or "auto"}
         return each_segment(
             recording,
             _signals(recording),

@@ -224,10 +224,7 @@ class Process(plugins.Plugin):
 
     def _adopt(self, description: dict[str, Any], arrays: Arrays) -> Self:
         self.input = description["input"] and Input.model_validate(description["input"])
-        self.classes, self.history = (
-            [str(name) for name in description["classes"]],
-            list(description["history"]),
-        )
+        self.classes, self.history = ([str(name) for name in description["classes"]], list(description["history"]))
         if self.input is not None and not self.classes:
             raise Dn3idError("the saved model is fitted but lists no classes. Restore it from a copy.")
         self.trained_on, self.simulated = set(description["trained_on"]), bool(description["simulated"])

@@ -146,9 +146,7 @@ class Classification(Process):
         if self._modules and self._built_for == self.classes:
             return
         network: Model = plugins.create(
-            "model",
-            self.model,
-            self.network.shape._replace(outputs=shape.outputs) if self._modules else shape,
+            "model", self.model, self.network.shape._replace(outputs=shape.outputs) if self._modules else shape
         )
         if self._modules:
             head = next(name for name, module in network.named_modules() if module is network.head) + "."
@@ -170,10 +168,7 @@ class Classification(Process):
         mean = batch.x.sum((0, 2), keepdim=True, dtype=torch.float64) / signal.sum((0, 2), keepdim=True).clamp(min=1)
         deviation = float((batch.x - mean)[signal].std())
         if 0 < deviation < _SMALL_DEVIATION:
-            self._standard = {
-                "mean": mean.float().numpy(),
-                "gain": np.array([1 / deviation], dtype=np.float32),
-            }
+            self._standard = {"mean": mean.float().numpy(), "gain": np.array([1 / deviation], dtype=np.float32)}
 
     def _fitted(self, batch: Batch) -> Batch:
         """A batch as the network takes it."""

@@ -26,10 +26,7 @@ from dn3id.processes.loading import make_process, restored
 from dn3id.storage import digest
 from dn3id.transforms.base import Transform
 
-_DEFAULTS: dict[str, dict[str, Any]] = {
-    "lda": {"solver": "lsqr", "shrinkage": "auto"},
-    "logistic": {"max_iter": 1000},
-}
+_DEFAULTS: dict[str, dict[str, Any]] = {"lda": {"solver": "lsqr", "shrinkage": "auto"}, "logistic": {"max_iter": 1000}}
 _LAST_NETWORK: dict[str, tuple[Process, str]] = {}
 
 
@@ -114,10 +111,7 @@ class Shallow(Process):
         key = digest(plugins.describe([self._network(), sorted(self._network().trained_on), rows]))
         if key not in _LAST_NETWORK:
             _LAST_NETWORK.clear()
-            _LAST_NETWORK[key] = (
-                self._network().fit(train, validation, checkpoint=checkpoint),
-                self._inner_key,
-            )
+            _LAST_NETWORK[key] = (self._network().fit(train, validation, checkpoint=checkpoint), self._inner_key)
         self._inner, self._inner_key = _LAST_NETWORK[key]
         self.history = self._inner.history
 

@@ -150,15 +150,11 @@ class CrossDataset(Protocol):
         # Which electrodes a dataset has is a fact of its headset, not of its test signals.
         involved = [
             side
-            for side in (
-                fold.train,
-                fold.test if self.channels == "common" or self._mode != "direct" else None,
-            )
+            for side in (fold.train, fold.test if self.channels == "common" or self._mode != "direct" else None)
             if side
         ]
         channels = chosen_channels(
-            Dataset.join(involved or [fold.test]),
-            "common" if self.channels == "common" and wanted == "eeg" else wanted,
+            Dataset.join(involved or [fold.test]), "common" if self.channels == "common" and wanted == "eeg" else wanted
         )
         source = trainer.fit(fold.train, fold.validation, channels=channels)
         origin, outcomes = " + ".join(_names(fold.train)) or "saved model", []
@@ -171,9 +167,6 @@ class CrossDataset(Protocol):
                 adapt = _of_dataset(fold.adaptation, name)
                 outcome = trainer.score(self._adapt(source, adapt), condition, adaptation=adapt, **sides)
             if outcome is not None:
-                outcome.headline, outcome.details = (
-                    name not in _names(fold.train),
-                    {"source": origin, "target": name},
-                )
+                outcome.headline, outcome.details = (name not in _names(fold.train), {"source": origin, "target": name})
                 outcomes.append(outcome)
         return outcomes

@@ -32,13 +32,7 @@ def _count_for_person(data: Dataset, runs: np.ndarray) -> np.ndarray:
 
 
 def two_parts(
-    data: Dataset,
-    first: Sequence[str],
-    second: Sequence[str],
-    *,
-    share: float,
-    by_class: bool,
-    keys: tuple[str, str],
+    data: Dataset, first: Sequence[str], second: Sequence[str], *, share: float, by_class: bool, keys: tuple[str, str]
 ) -> tuple[Dataset, Dataset]:
     """With no patterns, the second part is each person's last session. With one list, the other part is the rest.
 

@@ -75,9 +75,7 @@ class Trainer:
 
             def objective(values: dict[str, Any]) -> float:
                 return tuning.merit(
-                    new_process(self.experiment, values, **shared).fit(train, validation),
-                    validation,
-                    settings.metric,
+                    new_process(self.experiment, values, **shared).fit(train, validation), validation, settings.metric
                 )
 
             self.notes["tuning"] = tuning.tune(settings, objective, self.folder / "tuning.sqlite", self.experiment.seed)
@@ -112,11 +110,7 @@ class Trainer:
         windows = test.windows
         predictions = {key: windows[key].tolist() for key in ("dataset", "thinker", "session", "recording", "onset")}
         if target == "value":
-            predictions |= {
-                "true": truth.tolist(),
-                "predicted": scores[:, 0].tolist(),
-                "score": [None] * len(test),
-            }
+            predictions |= {"true": truth.tolist(), "predicted": scores[:, 0].tolist(), "score": [None] * len(test)}
         else:
             column, names = target_names(test, target)
             true = [names[number] for number in test._ids(column).tolist()]
@@ -135,10 +129,5 @@ class Trainer:
         metrics = metrics_of(truth, scores, target, self.experiment.metrics)
         sizes = {role: len(side) for role, side in sides.items() if side}
         return Outcome(
-            condition,
-            metrics,
-            None if target == "value" else 1 / len(classes),
-            self.check(sides),
-            sizes,
-            predictions,
+            condition, metrics, None if target == "value" else 1 / len(classes), self.check(sides), sizes, predictions
         )

@@ -106,12 +106,7 @@ class UnseenThinkers(Protocol):
                 enrol, probe, both = (view.pick(shared) for view in (enrol, probe, both))
             trial = Trial(process, enrol, probe)
             classes = [enrol._catalog.thinker_key(person) for person in trial.people.tolist()]
-            sides = {
-                "train": fold.train,
-                "validation": fold.validation,
-                "enrolment": enrol,
-                "test": probe,
-            }
+            sides = {"train": fold.train, "validation": fold.validation, "enrolment": enrol, "test": probe}
             outcome = trainer.outcome(enrol._parts[0].name, classes, trial.truth, trial.scores, sides)
             if (open_set := trial.open_set()) is not None:
                 outcome.metrics["open_set"] = open_set

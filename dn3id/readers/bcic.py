@@ -35,11 +35,7 @@ class BcicReader(MneReader):
         if path.suffix.lower() == ".mat":
             return []
         name = f"{path.stem}.mat"
-        found = [
-            *path.parent.glob(name),
-            *path.parent.glob(f"*/{name}"),
-            *path.parent.parent.glob(f"*label*/{name}"),
-        ]
+        found = [*path.parent.glob(name), *path.parent.glob(f"*/{name}"), *path.parent.parent.glob(f"*label*/{name}")]
         # BNCI's recordings have the same names as the label files, and are thousands of times larger.
         return sorted(dict.fromkeys(found), key=lambda item: item.stat().st_size)[:1]
 

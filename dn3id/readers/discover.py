@@ -115,12 +115,7 @@ def _identify(root: Path, name: str, extension: str, patterns: list[Pattern], bi
         if fields is None:
             return f"does not match filename_format {listing(pattern.text for pattern in patterns)}"
         return Source(
-            name,
-            fields["subject"],
-            fields.get("session", stem),
-            path,
-            fields.get("run", ""),
-            fields.get("label"),
+            name, fields["subject"], fields.get("session", stem), path, fields.get("run", ""), fields.get("label")
         )
     if not bids:
         return Source(name, path.parent.name, stem, path)

@@ -71,8 +71,7 @@ def _by_name(stems: Sequence[str]) -> Layout:
     heads = [re.match(r"([A-Za-z]*\d+)(?=\D)", stem) for stem in stems]
     widths = {head.end() if head else 0 for head in heads}
     return Layout(
-        f"{{subject:{min(widths)}}}{{session}}" if len(widths) == 1 and 0 < min(widths) < 100 else "{subject}",
-        False,
+        f"{{subject:{min(widths)}}}{{session}}" if len(widths) == 1 and 0 < min(widths) < 100 else "{subject}", False
     )
 
 

@@ -59,11 +59,7 @@ def runs(settings: DatasetSettings, subject: str) -> list[tuple[str, str, Any]]:
         sessions = dataset.get_data(subjects=[key])[key]
     # MOABB's annotations mark the cue and carry the class names; its stim channel marks the trial's start.
     return [
-        (
-            str(session),
-            str(run),
-            raw.pick([i for i, kind in enumerate(raw.get_channel_types()) if kind != "stim"]),
-        )
+        (str(session), str(run), raw.pick([i for i, kind in enumerate(raw.get_channel_types()) if kind != "stim"]))
         for session, recordings in sessions.items()
         for run, raw in recordings.items()
     ]

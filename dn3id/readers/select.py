@@ -60,10 +60,7 @@ def _stim_events(recording: Recording) -> list[Event]:
         starts, stops = runs_of(values.round())
         if len(starts) > 1:
             runs = zip(
-                recording.time_of(starts),
-                (stops - starts) / recording.sfreq,
-                values[starts].round(),
-                strict=True,
+                recording.time_of(starts), (stops - starts) / recording.sfreq, values[starts].round(), strict=True
             )
             events += [Event(float(onset), float(length), str(int(code))) for onset, length, code in runs if code]
     return events

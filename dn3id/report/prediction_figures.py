@@ -17,20 +17,11 @@ def learning_curves(histories: list[list[dict[str, float]]]) -> Figure | None:
     has_accuracy = "validation_accuracy" in frames[0]
     figure, axes = panels(1 + has_accuracy)
     for number, frame in enumerate(frames):
-        for panel, key, colour in (
-            (0, "loss", "C0"),
-            (0, "validation_loss", "C1"),
-            (1, "validation_accuracy", "C1"),
-        ):
+        for panel, key, colour in ((0, "loss", "C0"), (0, "validation_loss", "C1"), (1, "validation_accuracy", "C1")):
             if key in frame:
                 name = None if number else "training" if key == "loss" else "validation"
                 axes[panel].plot(
-                    frame["epoch"],
-                    frame[key],
-                    ".-",
-                    color=colour,
-                    alpha=max(0.3, 1 / len(frames)),
-                    label=name,
+                    frame["epoch"], frame[key], ".-", color=colour, alpha=max(0.3, 1 / len(frames)), label=name
                 )
     for panel, name in zip(axes, ("Loss", "Accuracy"), strict=False):
         panel.set(xlabel="Epoch", ylabel=name)
@@ -46,9 +37,7 @@ def confusion_matrix(predictions: pd.DataFrame) -> Figure:
     side = float(np.clip(2.8 + 0.13 * len(names), 3.5, 8))
     figure, (axes,) = panels(width=side + 1, height=side)
     figure.colorbar(
-        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1),
-        label="Share of the true class's windows",
-        shrink=0.7,
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1), label="Share of the true class's windows", shrink=0.7
     )
     name_ticks(axes.xaxis, names, rotation=90)
     name_ticks(axes.yaxis, names)
@@ -76,11 +65,7 @@ def confidence(predictions: pd.DataFrame) -> Figure:
         if own.any():
             scores = predictions["score"][own]
             axes.hist(
-                scores,
-                bins,
-                color=colour,
-                alpha=0.6,
-                label=f"{name}: {own.sum():,} windows, mean {scores.mean():.2f}",
+                scores, bins, color=colour, alpha=0.6, label=f"{name}: {own.sum():,} windows, mean {scores.mean():.2f}"
             )
     axes.set(xlabel="Score of the predicted class", ylabel="Windows")
     axes.legend()
@@ -114,11 +99,7 @@ def tsne(picture: dict[str, Any] | None) -> Figure | None:
         panel.set(title=f"By {target} ({len(names)})", xticks=[], yticks=[])
         if len(names) <= MOST_IN_A_LEGEND and target != "subject":
             panel.legend(
-                handles,
-                [short(name) or "none" for name in names],
-                loc="upper center",
-                bbox_to_anchor=(0.5, 0),
-                ncols=2,
+                handles, [short(name) or "none" for name in names], loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2
             )
     return figure
 

@@ -68,12 +68,7 @@ def band_spectra(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float)
     for x, _ in samples.values():
         freqs, power = signal.welch(x, sfreq, nperseg=min(int(sfreq), x.shape[-1]))
         decibels = 10 * np.log10(power.mean(axis=(0, 1)) + 1e-12)
-        lines.plot(
-            freqs[(freqs > 0) & (freqs <= 45)],
-            decibels[(freqs > 0) & (freqs <= 45)],
-            linewidth=0.8,
-            alpha=0.7,
-        )
+        lines.plot(freqs[(freqs > 0) & (freqs <= 45)], decibels[(freqs > 0) & (freqs <= 45)], linewidth=0.8, alpha=0.7)
         levels.append([np.interp(np.arange(low, high), freqs, decibels).mean() for low, high in _BANDS.values()])
     lines.set(xlabel="Hz", ylabel="dB (uV squared a hertz)", title="One line a person")
     image = bands.imshow((levels - np.mean(levels, axis=0)).T, aspect="auto", cmap="RdBu_r", interpolation="nearest")

@@ -63,8 +63,7 @@ def _curves(summary: Record, keys: dict[str, tuple[str, str]]) -> tuple[Figure, 
 
 def det_and_ranks(summary: Record) -> Figure | None:
     drawn = _curves(
-        summary,
-        {"det": ("False accepts", "False rejects"), "ranks": ("Rank", "True person within that rank")},
+        summary, {"det": ("False accepts", "False rejects"), "ranks": ("Rank", "True person within that rank")}
     )
     if drawn is None:
         return None
@@ -148,17 +147,10 @@ def _head(axes: Any, order: dict[str, float]) -> None:
                 edgecolors="grey",
             )
             axes.text(
-                *at,
-                f"{identity(name)}\n{place:.3g}",
-                ha="center",
-                va="center",
-                fontsize=7 if len(order) < 25 else 4,
+                *at, f"{identity(name)}\n{place:.3g}", ha="center", va="center", fontsize=7 if len(order) < 25 else 4
             )
     axes.set(
-        xlim=(-1.45, 1.45),
-        ylim=(-1.45, 1.45),
-        aspect="equal",
-        title="Order of removal (1 went first), mean over folds",
+        xlim=(-1.45, 1.45), ylim=(-1.45, 1.45), aspect="equal", title="Order of removal (1 went first), mean over folds"
     )
     axes.axis("off")
 
@@ -176,7 +168,6 @@ def channel_removal(summary: Record) -> Figure | None:
     curve.legend()
     orders = [[*(step["removed"] for step in own[1:]), *own[-1]["kept"]] for own in steps]
     _head(
-        head,
-        pd.DataFrame([{name: place for place, name in enumerate(order, 1)} for order in orders]).mean().to_dict(),
+        head, pd.DataFrame([{name: place for place, name in enumerate(order, 1)} for order in orders]).mean().to_dict()
     )
     return figure

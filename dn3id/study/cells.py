@@ -101,15 +101,7 @@ def _cell(name: str, settings: dict[str, Any], config: Config, data: Dataset) ->
     seen = process.trained_on.union(*(each.trained_on() for each in process._transforms))
     simulated = process.simulated or any(part.simulated for part in data._parts)
     return Cell(
-        name,
-        plain(settings),
-        experiment,
-        data,
-        protocol,
-        folds,
-        seen,
-        isinstance(process, Classification),
-        simulated,
+        name, plain(settings), experiment, data, protocol, folds, seen, isinstance(process, Classification), simulated
     )
 
 

@@ -34,15 +34,7 @@ class Site:
 
 SITES = (
     Site("clinic", "FP1 FP2 F7 F3 FZ F4 F8 T3 C3 CZ C4 T4 T5 P3 PZ P4 T6 O1 O2", 250, 20, 2, 48, _WORDS[:2]),
-    Site(
-        "lab",
-        "Fp1 Fp2 Fz Fc3 Fcz Fc4 T7 C3 Cz C4 T8 Cp3 Cpz Cp4 P7 P3 Pz P4 P8 O1 O2",
-        160,
-        6,
-        5,
-        64,
-        _WORDS[:2],
-    ),
+    Site("lab", "Fp1 Fp2 Fz Fc3 Fcz Fc4 T7 C3 Cz C4 T8 Cp3 Cpz Cp4 P7 P3 Pz P4 P8 O1 O2", 160, 6, 5, 64, _WORDS[:2]),
     Site("headset", "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4", 128, 8, 2, 120, _WORDS),
 )
 Events = list[tuple[float, float, str]]
@@ -56,10 +48,7 @@ def _rhythm(random: np.random.Generator, size: int, gain: np.ndarray) -> np.ndar
 
 def simulate(site: Site, person: int, session: int, seed: int) -> tuple[np.ndarray, Events]:
     """One recording in microvolts, and its trials."""
-    shared, own = (
-        np.random.default_rng([seed, 0]),
-        np.random.default_rng([seed, 1, SITES.index(site), person]),
-    )
+    shared, own = (np.random.default_rng([seed, 0]), np.random.default_rng([seed, 1, SITES.index(site), person]))
     today = np.random.default_rng([seed, 2, SITES.index(site), person, session])
 
     def trait(spread: float, drift: float, *shape: int) -> np.ndarray:
@@ -87,10 +76,7 @@ def simulate(site: Site, person: int, session: int, seed: int) -> tuple[np.ndarr
     effects = {task: (shared.random(_SOURCES) < 0.25) | (own.random(_SOURCES) < 0.35) for task in site.tasks}
     events: Events = []
     for number, task in enumerate(today.permutation(np.resize(site.tasks, site.seconds // _TRIAL_SECONDS)).tolist()):
-        onset, duration = (
-            number * _TRIAL_SECONDS + 1.0,
-            2.0 if site.name != "headset" else today.integers(10, 22) / 8,
-        )
+        onset, duration = (number * _TRIAL_SECONDS + 1.0, 2.0 if site.name != "headset" else today.integers(10, 22) / 8)
         alpha[effects[task], round(onset * site.sfreq) : round((onset + duration) * site.sfreq)] *= 0.3
         events.append((onset, float(duration), task))
     sources = (background + alpha) * np.exp(trait(0.15, 0.08, _SOURCES, 1))
@@ -117,20 +103,12 @@ def _write(folder: Path, site: Site, person: int, session: int, seed: int) -> No
     names = site.electrodes.split()
     if site.name == "clinic":
         _write_edf(
-            folder / f"C{person:02}_{session}.edf",
-            [f"EEG {name}-REF" for name in names],
-            data,
-            site.sfreq,
-            events,
+            folder / f"C{person:02}_{session}.edf", [f"EEG {name}-REF" for name in names], data, site.sfreq, events
         )
     elif site.name == "lab":
         coded = [(onset, duration, f"T{site.tasks.index(task) + 1}") for onset, duration, task in events]
         _write_edf(
-            folder / f"L{person:02}" / f"{session}.edf",
-            [name.ljust(4, ".") for name in names],
-            data,
-            site.sfreq,
-            coded,
+            folder / f"L{person:02}" / f"{session}.edf", [name.ljust(4, ".") for name in names], data, site.sfreq, coded
         )
     else:
         words = np.full(data.shape[1], "", dtype=object)

@@ -83,19 +83,14 @@ class Job:
                 pictures = self._pictures(trainer)
             if self.model_folder and trainer.first:
                 trainer.first.save(self.model_folder)
-        result = {
-            "format": FORMAT,
-            "fold": self.fold.name,
-            "history": trainer.first.history if trainer.first else [],
-        }
+        result = {"format": FORMAT, "fold": self.fold.name, "history": trainer.first.history if trainer.first else []}
         result |= {
             "outcomes": [
                 {field.name: getattr(each, field.name) for field in dataclasses.fields(each)} for each in outcomes
             ]
         }
         write_json(
-            self.folder / "result.json",
-            result | {"notes": trainer.notes, "pictures": pictures, "warnings": warnings},
+            self.folder / "result.json", result | {"notes": trainer.notes, "pictures": pictures, "warnings": warnings}
         )
         for checkpoint in self.folder.glob("*.checkpoint"):
             checkpoint.unlink()

@@ -1,0 +1,78 @@
+"""From statistics to an answer: who, or nobody."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dn3id.errors import Dn3idError, warn
+from dn3id.features.encoders import Scores
+from dn3id.identity import threshold
+from dn3id.identity.encoding import Encoder, Vectors, pooled_scorer, shared_electrodes
+from dn3id.identity.store import Template
+
+
+@dataclass(frozen=True)
+class Decision:
+    file: str
+    person: str | None  # Who was accepted; None for nobody.
+    score: float  # Of the best person, or in verification of the one claimed.
+    threshold: float
+    calibrated: bool  # False: too few people to set the threshold for the false-accept rate.
+    enrolled: bool  # This very recording is in the gallery, so the match proves nothing.
+    ranking: list[tuple[str, float]]
+
+    @property
+    def accepted(self) -> bool:
+        return self.person is not None
+
+
+class Judge:
+    """Scoring and the threshold are fitted once for each set of electrodes, and never to a probe's values."""
+
+    def __init__(
+        self,
+        encoder: Encoder,
+        known: Sequence[Template],
+        strangers: Sequence[Template],
+        claimed: str | None,
+        far: float,
+    ) -> None:
+        self.encoder, self.known, self.strangers, self.claimed, self.far = encoder, known, strangers, claimed, far
+        self.names = sorted({template.person for template in known})
+        self.people = np.array([self.names.index(template.person) for template in known])
+        self.fingerprints = {template.fingerprint for template in known}
+        fewest = threshold.FEWEST_PEOPLE
+        if 0 < len(strangers) < fewest or any(each.fingerprint in self.fingerprints for each in strangers):
+            raise Dn3idError(f"strangers must be {fewest} recordings or more, of people who are not enrolled.")
+        self.calibrated = bool(strangers) or len(self.names) >= fewest
+        if not self.calibrated:
+            warn(
+                f"With fewer than {fewest} people the false-accept rate cannot be set, and most strangers are accepted."
+            )
+        self._fitted: dict[tuple[str, ...], tuple[Vectors, Scores, float]] = {}
+
+    def _fit(self, electrodes: Sequence[str]) -> tuple[Vectors, Scores, float]:
+        enrolled, vectors_of = self.encoder.fit(self.known, electrodes)
+        scores_of = pooled_scorer(enrolled, self.people, self.encoder.scoring)
+        if not self.calibrated:
+            return vectors_of, scores_of, threshold.UNCALIBRATED
+        false = [scores_of(vectors_of(each)) for each in self.strangers]
+        false = false or threshold.stranger_scores(enrolled, self.people, self.encoder.scoring)
+        count = len(self.strangers) or len(self.names)
+        return vectors_of, scores_of, threshold.threshold(false, count, self.far, of_best=self.claimed is None)
+
+    def decide(self, file: str, probe: Template) -> Decision:
+        electrodes = tuple(shared_electrodes([each.electrodes for each in (*self.known, *self.strangers, probe)]))
+        if len(electrodes) < 2:
+            raise Dn3idError(f"{file} shares too few electrodes with the strangers and the gallery together.")
+        if electrodes not in self._fitted:
+            self._fitted[electrodes] = self._fit(electrodes)
+        vectors_of, scores_of, limit = self._fitted[electrodes]
+        scores = dict(zip(self.names, scores_of(vectors_of(probe)).tolist(), strict=True))
+        ranking = sorted(scores.items(), key=lambda pair: -pair[1])
+        person = self.claimed or ranking[0][0]
+        if enrolled := probe.fingerprint in self.fingerprints:
+            warn(f"{file} is itself enrolled, so this match proves nothing.")
+        accepted = person if scores[person] > limit else None
+        return Decision(file, accepted, scores[person], limit, self.calibrated, enrolled, ranking)
