@@ -38,3 +38,4 @@ def load(config: dict[str, Any], stem: Path, arguments: argparse.Namespace) -> A
 def print_table(header: list[str], rows: dict[str, list[str]]) -> None:
     for row in (header, ["---"] * len(header), *([name, *cells] for name, cells in rows.items())):
         print(f"| {' | '.join(row)} |")
+    print()

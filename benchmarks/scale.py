@@ -1,6 +1,7 @@
 """Generated corpora in TUEG's layout, with mixed montages and rates, opened with at most 256 open files.
 
-The recordings are random numbers. Each measurement is a process of its own. Linux only.
+The recordings are random numbers. Each measurement is a process of its own. Own memory leaves out mapped
+files, which the system takes back when it needs to. Linux only.
 """
 
 import argparse
@@ -54,7 +55,8 @@ def measure(config: str, stride: str, read: str) -> None:
     for _, batch in zip(range(int(read)), data.loader(shuffle=True), strict=False):
         count += len(batch.x)
     result |= {"rate": count / (time.perf_counter() - started), "cache": cache.usage()[1]}
-    print(json.dumps(result | {"memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024}))
+    status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
+    print(json.dumps(result | {key: int(status[key].split()[0]) * 1024 for key in ("VmHWM", "RssAnon")}))
 
 
 def child(folder: Path, stride: str = "30 s", read: int = 0) -> dict[str, float]:
@@ -69,14 +71,14 @@ def main() -> None:
     if measured := options.parse_args().measure:
         return measure(*measured)
     rows = {}
-    for files, seconds, stride in ((2000, 6, "30 s"), (20_000, 6, "30 s"), (2000, 6, "1"), (150, 1200, "30 s")):
+    for files, seconds, stride in ((2000, 6, "30 s"), (20_000, 6, "30 s"), (150, 1200, "30 s"), (40, 1200, "1")):
         with tempfile.TemporaryDirectory() as name:
             generate(Path(name), files, seconds)
             cold, warm = child(Path(name), stride), child(Path(name), stride, 40)
         rows[f"{files:,} files of {seconds} s, stride {stride}"] = [
             f"{warm['windows']:,}",
             *(f"{each['seconds']:.1f}" for each in (cold, warm)),
-            *(f"{each / 1e6:,.0f}" for each in (cold["memory"], warm["memory"], warm["cache"])),
+            *(f"{each / 1e6:,.0f}" for each in (cold["VmHWM"], warm["RssAnon"], warm["cache"])),
             f"{warm['rate']:,.0f}",
         ]
     header = [
@@ -85,7 +87,7 @@ def main() -> None:
         "Prepare (s)",
         "Reopen (s)",
         "Peak MB, preparing",
-        "Peak MB, reading",
+        "Own MB, reading",
         "Cache MB",
         "Windows a second",
     ]

@@ -1,9 +1,10 @@
 """Copying windows from the stored signals into one array, with Deep1010's rows and scaling."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,17 @@ from dn3id.errors import Dn3idError
 _MOST_THREADS = 4
 _WORTH_A_THREAD = 2**15  # Values in a window. Below it, threads only wait for each other.
 _MOST_MAPS = 2048
+_BLOCK_VALUES = 3 * 2**19
 Rows = slice | np.ndarray
 
 
 class Plan(NamedTuple):
     """How one montage fills the output channels."""
 
-    groups: list[tuple[Rows, Rows, int]]  # Stored rows, output rows, and how many. EEG comes first.
+    groups: list[tuple[Rows, slice]]  # Stored rows that are scaled together, and their place in a stack. EEG is first.
+    filled: Rows  # The output row of each row of the stack.
     absent: Rows
+    order: np.ndarray  # Each output row's place in the stack, which ends with a row of zeros.
     mask: np.ndarray
 
 
@@ -36,13 +40,15 @@ def _rows(indices: Sequence[int]) -> Rows:
 
 @lru_cache(maxsize=1024)
 def plan(names: tuple[str | None, ...], channels: tuple[str, ...], scaled: bool) -> Plan:
-    groups = []
+    groups, filled = [], list[int]()
     for members in GROUPS.values() if scaled else [channels]:
-        stored = [index for index, name in enumerate(names) if name in members and name in channels]
-        if stored:
-            groups.append((_rows(stored), _rows([channels.index(names[index]) for index in stored]), len(stored)))
-    mask = np.array([name in names for name in channels])
-    return Plan(groups, _rows(np.flatnonzero(~mask).tolist()), mask)
+        if stored := [index for index, name in enumerate(names) if name in members and name in channels]:
+            groups.append((_rows(stored), slice(len(filled), len(filled) + len(stored))))
+            filled += [channels.index(names[index]) for index in stored]
+    order = np.full(len(channels), len(filled))
+    order[filled] = range(len(filled))
+    mask = order < len(filled)
+    return Plan(groups, _rows(filled), _rows(np.flatnonzero(~mask).tolist()), order, mask)
 
 
 @lru_cache(maxsize=_MOST_MAPS)
@@ -81,52 +87,63 @@ def gather(
     where = list(zip(rows["recording"].tolist(), rows["offset"].tolist(), rows["length"].tolist(), strict=True))
     # In a corpus larger than the maps that are kept, none would be used twice; they would only hold memory.
     keep = len(catalog.recordings) <= _MOST_MAPS
-    plans: dict[int, Plan] = {}
+    recordings = [catalog.recordings[number] for number, _, _ in where]
 
-    def fill(indices: range) -> None:
-        scratch = np.empty(len(channels) * samples, dtype=np.float32)
-        for index in indices:
-            number, offset, length = where[index]
-            recording, out = catalog.recordings[number], x[index]
-            if (own := plans.get(id(recording.names))) is None:
-                own = plans[id(recording.names)] = plan(recording.names, channels, ranges is not None)
-            window = signal(recording, keep=keep)[:, offset : offset + length]
-            if columns := catalog.parts[recording.part].settings.baseline_columns(catalog.sfreq, length):
-                window = window - window[:, columns].mean(axis=1, keepdims=True, dtype=float)
-            if length < samples:
-                out[:, length:] = 0
-                out = out[:, :length]
-            out[own.absent] = 0
-            mask[index] = own.mask
-            spans = []
-            for stored, output, count in own.groups:
-                if ranges is None:
-                    out[output] = window[stored]
-                else:
-                    values = scratch[: count * length].reshape(count, length)
-                    spans.append(_scale(window[stored], values))
-                    out[output] = values
-            if ranges and scale_row is not None and spans and (whole := ranges[recording.part]):
-                out[scale_row], mask[index, scale_row] = 2 * (min(spans[0] / whole, 1) - 0.5), True
+    def window(index: int) -> np.ndarray:
+        (_, offset, length), recording = where[index], recordings[index]
+        values = signal(recording, keep=keep)[:, offset : offset + length]
+        if columns := catalog.parts[recording.part].settings.baseline_columns(catalog.sfreq, length):
+            return values - values[:, columns].mean(axis=1, keepdims=True, dtype=float)
+        return values
 
-    threads = min(_MOST_THREADS, torch.get_num_threads(), len(rows) // 8) if x[:1].size >= _WORTH_A_THREAD else 1
-    shares = [range(first, len(rows), threads) for first in range(threads)] or [range(len(rows))]
-    others = [_pool(os.getpid()).submit(fill, share) for share in shares[1:]]
+    def fill(blocks: Sequence[list[int]]) -> None:
+        for block in blocks:
+            first, length, span = recordings[block[0]], where[block[0]][2], slice(block[0], block[-1] + 1)
+            own, out = plan(first.names, channels, ranges is not None), x[span, :, :length]
+            mask[span], x[span, :, length:] = own.mask, 0
+            if ranges is None:
+                _copy(map(window, block), own, out)
+                continue
+            spans = _copy_scaled(map(window, block), own, out)
+            if scale_row is not None and spans and (whole := ranges[first.part]):
+                out[:, scale_row], mask[span, scale_row] = 2 * np.minimum(spans[0] / whole, 1) - 1, True
+
+    # Neighbours of one montage and length are scaled in one go: threads gain only while NumPy's calls are long.
+    most = max(1, _BLOCK_VALUES // (len(channels) * samples))
+    alike = groupby(range(len(rows)), lambda i: (i // most, id(recordings[i].names), recordings[i].part, where[i][2]))
+    blocks = [list(block) for _, block in alike]
+    worth = x[:1].size >= _WORTH_A_THREAD
+    threads = max(1, min(_MOST_THREADS, torch.get_num_threads(), len(rows) // 8)) if worth else 1
+    others = [_pool(os.getpid()).submit(fill, blocks[first::threads]) for first in range(1, threads)]
     try:
-        fill(shares[0])
+        fill(blocks[::threads])
     finally:
         for other in others:
             other.result()
     return x, mask
 
 
-def _scale(window: np.ndarray, out: np.ndarray) -> float:
-    """Scale a group as a whole to [-1, 1], exactly, and give its range. A flat group becomes zero."""
-    out[...] = window
-    low = out.min()
-    span = out.max() - low
-    out -= low
-    if span:
-        out /= span / 2
-        out -= 1
-    return float(span)
+def _copy(windows: Iterable[np.ndarray], own: Plan, out: np.ndarray) -> None:
+    out[:, own.absent] = 0
+    for values, target in zip(windows, out, strict=True):
+        for stored, _ in own.groups:
+            target[own.filled] = values[stored]
+
+
+def _copy_scaled(windows: Iterable[np.ndarray], own: Plan, out: np.ndarray) -> list[np.ndarray]:
+    """Scale each group of each window as a whole to [-1, 1], exactly, and give their ranges. A flat one is zero."""
+    stacks = np.empty((len(out), np.count_nonzero(own.mask) + 1, out.shape[-1]), dtype=np.float32)
+    stacks[:, -1] = 0
+    for values, stack in zip(windows, stacks, strict=True):
+        for stored, place in own.groups:
+            stack[place] = values[stored]
+    spans = []
+    for _, place in own.groups:
+        group = stacks[:, place].reshape(len(out), -1)
+        low = group.min(axis=1, keepdims=True)
+        spans.append(group.max(axis=1, keepdims=True) - low)
+        group -= low
+        group /= np.where(spans[-1], spans[-1] / 2, 1)
+        group -= np.sign(spans[-1])
+    stacks.take(own.order, axis=1, out=out, mode="clip")  # Any other mode copies `out` first.
+    return spans

@@ -35,7 +35,7 @@ class Feature(TransformerMixin, BaseEstimator):
 
     def transform(self, x: Any) -> np.ndarray:
         x = _windows(x)
-        block = max(1, 2**17 // x[0].size)  # Blocks that stay in the processor's cache.
+        block = max(1, 2**16 // x[0].size)  # Blocks that stay in the processor's cache.
         return self.project(np.concatenate([self.measure(x[i : i + block]) for i in range(0, len(x), block)]))
 
 

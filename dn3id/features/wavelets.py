@@ -10,7 +10,7 @@ from dn3id.config.types import Count
 from dn3id.errors import Dn3idError, suggest
 from dn3id.features.base import TINY, Feature
 
-_BLOCK = 16  # Coefficients of each kind from one block of samples.
+_BLOCK = 8  # Coefficients of each kind from one block of samples.
 
 
 @lru_cache(maxsize=16)
@@ -25,31 +25,41 @@ def _filters(wavelet: str) -> np.ndarray:
     return matrix.transpose(1, 0, 2).copy()
 
 
-def _one_level(rows: np.ndarray, filters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`pywt.dwt` with symmetric ends, as matrix products, which are several times as fast."""
-    size, width = rows.shape[1], filters.shape[1]
+@lru_cache(maxsize=64)
+def _mirrored(size: int, before: int, after: int) -> np.ndarray:
+    return np.pad(np.arange(size), (before, after), mode="symmetric")
+
+
+def _one_level(padded: np.ndarray, size: int, filters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`pywt.dwt` with symmetric ends, as matrix products, which are several times as fast.
+
+    The input and the approximation have room at both ends, so that no level is copied in order to mirror it.
+    """
+    rows, width = len(padded), filters.shape[1]
     overlap = width - 2 * _BLOCK
     count = (size + overlap + 1) // 2
     blocks = -(-count // _BLOCK)
-    columns = np.pad(np.arange(size), (overlap, 2 * _BLOCK * blocks - size), mode="symmetric")
-    padded = np.empty((len(rows), len(columns)))
-    padded[:, overlap : overlap + size] = rows
-    padded[:, :overlap], padded[:, overlap + size :] = (rows[:, columns[:overlap]], rows[:, columns[overlap + size :]])
-    frames = as_strided(padded, (blocks, len(rows), width), (16 * _BLOCK, padded.strides[0], 8))
-    both = np.empty((2, len(rows), blocks, _BLOCK))
-    for matrix, out in zip(filters, both, strict=True):
-        np.matmul(frames, matrix, out=out.transpose(1, 0, 2))
-    low, high = both.reshape(2, len(rows), -1)[:, :, :count]
-    return low, high
+    columns = overlap + _mirrored(size, overlap, 2 * _BLOCK * blocks - size)
+    padded[:, :overlap] = padded[:, columns[:overlap]]
+    padded[:, overlap + size : len(columns)] = padded[:, columns[overlap + size :]]
+    frames = as_strided(padded, (blocks, rows, width), (16 * _BLOCK, padded.strides[0], 8))
+    low, high = np.empty((rows, count + 2 * width)), np.empty((rows, blocks * _BLOCK))
+    for matrix, out in zip(filters, (low[:, overlap : overlap + blocks * _BLOCK], high), strict=True):
+        np.matmul(frames, matrix, out=out.reshape(rows, blocks, _BLOCK).transpose(1, 0, 2))
+    return low, high[:, :count]
 
 
 def bands(x: np.ndarray, wavelet: str, levels: int) -> list[np.ndarray]:
     """As `pywt.wavedec`: the approximation, then the details from coarsest to finest."""
-    rows, details = x.reshape(-1, x.shape[-1]), []
+    filters, size, details = _filters(wavelet), x.shape[-1], []
+    overlap = filters.shape[1] - 2 * _BLOCK
+    padded = np.empty((x.size // size, size + 2 * filters.shape[1]))
+    padded[:, overlap : overlap + size] = x.reshape(-1, size)
     for _ in range(levels):
-        rows, detail = _one_level(rows, _filters(wavelet))
+        padded, detail = _one_level(padded, size, filters)
         details.append(detail)
-    return [band.reshape(*x.shape[:-1], -1) for band in (rows, *details[::-1])]
+        size = detail.shape[1]
+    return [band.reshape(*x.shape[:-1], -1) for band in (padded[:, overlap : overlap + size], *details[::-1])]
 
 
 class WaveletEnergy(Feature):
