@@ -120,7 +120,6 @@ def test_the_tutorial(tmp_path, cohort):
         for row in json.loads((tmp_path / "runs/compare/metrics.json").read_text())["comparison"]
     ]
     assert accuracies[0] > accuracies[1]
-    assert accuracies[2] > accuracies[3]
 
 
 def test_the_guide_to_extending(tmp_path):

@@ -31,7 +31,7 @@ def test_each_format_loads_with_mnes_values(tmp_path, real, name):
     data = build(alone(tmp_path, real / "formats" / name, *extra), tlen=0.5)
     raw = mne.io.read_raw(real / "formats" / name, preload=True, verbose="error").pick(list(data.channels))
     expected = [raw.get_data()[:, start : start + data.samples] for start in data.windows["start"]]
-    np.testing.assert_allclose(data.to_numpy()[0], expected, rtol=2e-7)
+    np.testing.assert_allclose(data.to_numpy()[0], expected, rtol=2e-7, atol=np.finfo(np.float32).tiny)
 
 
 def test_a_file_of_annotations_alone_is_refused_for_that_reason(tmp_path, real):
@@ -152,10 +152,14 @@ def test_the_baseline_is_reproduced_and_the_default_encoder_beats_it(tmp_path, r
 
 
 def test_a_gallery_names_people_from_their_other_recording_and_rejects_strangers(tmp_path, real):
-    gallery = dn3id.Gallery(tmp_path / "gallery")
-    for number in range(16):
-        gallery.enroll(real / f"eegmat/Subject{number:02}_1.edf", person=str(number))
-    decisions = gallery.identify([real / f"eegmat/Subject{number:02}_2.edf" for number in range(24)])
-    assert [decision.ranking[0][0] for decision in decisions[:16]] == [str(number) for number in range(16)]
-    assert sum(decision.accepted for decision in decisions[:16]) >= 15
-    assert sum(decision.accepted for decision in decisions[16:]) <= 1
+    named = accepted = 0
+    for third in range(3):
+        gallery, people = dn3id.Gallery(tmp_path / str(third)), [number for number in range(24) if number // 8 != third]
+        for number in people:
+            gallery.enroll(real / f"eegmat/Subject{number:02}_1.edf", person=str(number))
+        decisions = gallery.identify([real / f"eegmat/Subject{number:02}_2.edf" for number in range(24)], far=0.05)
+        assert [decisions[number].ranking[0][0] for number in people] == list(map(str, people))
+        named += sum(decisions[number].accepted for number in people)
+        accepted += sum(decision.accepted for decision in decisions[8 * third : 8 * third + 8])
+    assert named >= 0.85 * 48
+    assert accepted <= 4  # At a true rate of 5%, five or more of 24 has a chance of 0.6%.

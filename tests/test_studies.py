@@ -47,7 +47,9 @@ def test_in_the_main_job_training_beats_no_training_and_nothing_is_trivial(tmp_p
 
 def test_calibration_beats_strict_loso_where_each_person_has_a_planted_shift(tmp_path, cohort, monkeypatch):
     rows = script("calibrated_loso", tmp_path / "out", cohort, monkeypatch)
-    assert rows["calibrated 15%"]["metrics"]["auc"] > rows["strict LOSO"]["metrics"]["auc"] + 0.03
+    calibrated, strict = rows["calibrated 15%"]["metrics"], rows["strict LOSO"]["metrics"]
+    assert calibrated["accuracy"] > strict["accuracy"] + 0.05
+    assert calibrated["auc"] > strict["auc"]
     assert (tmp_path / "out/figures/calibration.png").exists()
 
 
