@@ -100,7 +100,7 @@ def test_local_processes_and_a_dask_cluster_agree_with_one_process(tmp_path, coh
 def test_two_ranks_agree_with_one_process(tmp_path, cohort):
     process = {
         "epochs": 3,
-        "batch_size": 25,
+        "batch_size": 23,  # Odd, so that the ranks' shares differ.
         "optimizer": "sgd",
         "lr": 0.05,
         "patience": 3,

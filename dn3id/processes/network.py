@@ -87,7 +87,7 @@ class Classification(Process):
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         """The positions in `train` of each batch of an epoch."""
-        smallest = 2 * ranks.count()
+        smallest = 2 * ranks.count()  # Batch norm needs two windows on each rank.
         positions = sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
         if self.network.any_length and len({part.samples for part in train._parts}) > 1:
             # A batch is cut to its shortest window, so datasets of different lengths get batches of their own.
