@@ -197,6 +197,16 @@ def test_people_with_the_same_names_in_another_dataset_are_other_people():
     assert len(process._training["targets"]) == 96
 
 
+def test_a_new_head_that_is_never_trained_is_not_used_in_silence(tmp_path):
+    make_process(TINY, {"epochs": 1}).fit(separable()).save(tmp_path)
+    saved, others = {"name": "pretrained", "path": str(tmp_path)}, separable(people=6)
+    make_process(saved, {"epochs": 0}).fit(separable()).predict(separable())
+    process = make_process(saved, {"epochs": 0}).fit(others)
+    process.embed(others)
+    with pytest.warns(dn3id.Dn3idWarning, match="new head had no epochs"):
+        process.predict(others)
+
+
 def test_a_saved_model_is_given_only_the_channels_that_are_asked_for(tmp_path):
     make_process(TINY, {"epochs": 0}).fit(separable()).save(tmp_path)
     process = make_process({"name": "pretrained", "path": str(tmp_path)}, channels=["C3"])

@@ -15,7 +15,7 @@ from dn3id.config.types import Count, NonNegative, Positive, Probability, Spec, 
 from dn3id.data.batch import Batch
 from dn3id.data.dataset import Windows
 from dn3id.data.splitting import members
-from dn3id.errors import Dn3idError
+from dn3id.errors import Dn3idError, warn
 from dn3id.models.base import Model
 from dn3id.models.kinds import Shape
 from dn3id.models.zoo import model_spec
@@ -69,6 +69,7 @@ class Classification(Process):
         self._device = _device(self.device)
         self._modules = nn.ModuleDict()
         self._built_for: list[str] = []
+        self._head_is_random = False  # A trained network was given a new head, and no epochs.
         self._standard: Arrays = {}  # For input in volts: each channel's training mean, and one gain.
         self.progress = 0.0  # From 0 to 1, over the training.
 
@@ -118,6 +119,7 @@ class Classification(Process):
         torch.manual_seed(self.seed)
         if not self._modules:
             self._standardise(train)
+        self._head_is_random = bool(self._modules) and self._built_for != self.classes and not self._epochs
         self._build(self._view(train)[1])
         example = self._fitted(self._fetcher(train)(np.arange(min(2, len(train))), None))
         try:
@@ -252,6 +254,8 @@ class Classification(Process):
         return self._map(data, on_batch, min(self.batch_size, 64))
 
     def predict(self, data: Windows) -> np.ndarray:
+        if self._head_is_random:
+            warn("The model was trained on other classes, and its new head had no epochs. Raise process.epochs.")
         return self._apply(data, lambda x, mask: self.network(x, mask).softmax(dim=1))
 
     def embed(self, data: Windows) -> np.ndarray:
