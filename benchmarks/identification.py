@@ -21,6 +21,9 @@ from dn3id.protocols.sessions import two_parts
 RECIPE = read_yaml(shipped("experiments") / "parts" / "filterbank.yml")
 T_VECTOR = {"name": "tvector", "hidden": 64}
 T_VECTOR_TRAINING = {"batch_size": 32, "weight_decay": 1e-5, "schedule": "step", "transforms": ["random_crop"]}
+# The electrodes nearest to a Muse's that all three sets have. They keep the reference of their files.
+FOUR = ["F7", "F8", "T7", "T8"]
+ON_FOUR = ("Whitened spectrum", "Default encoder", "Filter bank")
 # Changes to the filter bank's model and to its process.
 ABLATIONS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "untrained": ({}, {"epochs": 0}),
@@ -52,24 +55,32 @@ def encoders(train: Dataset, *, neural: bool, ablations: bool) -> Any:
         yield f"Filter bank, {name}", *trained(RECIPE["model"] | model, RECIPE["process"] | process, train)
 
 
+def scored(encoder: Any, data: Any) -> str:
+    trial = Trial(encoder, *two_parts(data, (), (), share=0.5, by_class=False, keys=("enrol", "probe")))
+    metrics = metrics_of(trial.truth, trial.scores, "thinker")
+    return f"{100 * metrics['rank1']:.1f}, {100 * metrics['eer']:.1f}"
+
+
 def main() -> None:
     options = parser(__doc__, "identification")
     options.add_argument("--neural", action="store_true", help="also train the networks (about 7 minutes)")
     options.add_argument("--ablations", action="store_true", help="also vary the filter bank (about 10 minutes)")
     arguments = options.parse_args()
     data = load({"Configuratron": HEADER, "datasets": SETS}, arguments.out / "sets", arguments).build()
+    recorded = load({"Configuratron": {"sfreq": 256}, "datasets": SETS}, arguments.out / "recorded", arguments).build()
     rows: dict[str, list[str]] = {}
+    four: dict[str, list[str]] = {}
     times: dict[str, list[str]] = {}
     for name in SETS:
-        enrol, probe = two_parts(data.select(datasets=name), (), (), share=0.5, by_class=False, keys=("enrol", "probe"))
         others = data.select(datasets=[other for other in SETS if other != name])
         for method, encoder, seconds in encoders(others, neural=arguments.neural, ablations=arguments.ablations):
-            trial = Trial(encoder, enrol, probe)
-            metrics = metrics_of(trial.truth, trial.scores, "thinker")
-            rows.setdefault(method, []).append(f"{100 * metrics['rank1']:.1f}, {100 * metrics['eer']:.1f}")
+            rows.setdefault(method, []).append(scored(encoder, data.select(datasets=name)))
+            if method in ON_FOUR:
+                four.setdefault(method, []).append(scored(encoder, recorded.select(datasets=name).pick(FOUR)))
             times.setdefault(method, []).append(f"{seconds:.0f}")
     header = ["Rank-1, equal error rate (%)", *SETS, "Training (s)"]
     print_table(header, {method: [*cells, ", ".join(times[method])] for method, cells in rows.items()})
+    print_table([f"{', '.join(FOUR)} alone", *SETS], four)
 
 
 if __name__ == "__main__":

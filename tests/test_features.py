@@ -75,7 +75,13 @@ def test_the_log_spectrum_is_welchs(sfreq):
 
 def test_cross_spectra_are_scipys():
     theirs = signal.csd(X[0, 1], X[0, 2], 256, window=("tukey", 0.5), nperseg=128, noverlap=96)[1]
-    np.testing.assert_allclose(encoders.cross_spectra(X, 256)[0, :, 1, 2], theirs.real[1:23], rtol=1e-6)
+    np.testing.assert_allclose(encoders.cross_spectra(X, 256, hum=())[0, :, 1, 2], theirs.real[1:23], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("sfreq", "mains"), [(256, 50), (256, 60), (125, 50)])
+def test_mains_hum_does_not_reach_the_encoders_spectra(sfreq, mains):
+    hum = 100 * X.std() * np.sin(2 * np.pi * mains * np.arange(X.shape[-1]) / sfreq + 1)
+    np.testing.assert_allclose(encoders.cross_spectra(X + hum, sfreq), encoders.cross_spectra(X, sfreq), rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["moments", "stv", "wavelet_energy", "iwe", "twe", "log_spectrum", "tangent_space"])

@@ -97,6 +97,23 @@ def test_another_montage_rate_and_reference_still_match(tmp_path, gallery, cohor
         assert gallery.identify(path)[0].ranking[0][0] == "person 3"
 
 
+def test_a_small_headset_keeps_its_reference_unless_a_recording_has_lost_it(tmp_path, cohort):
+    def four(person, session, reference):
+        values = mne_values(clinic(cohort, person, session))[::5] * 1e6
+        path = tmp_path / f"{person} {session} {len(reference)}.edf"
+        common = values[reference].mean(axis=0) if reference else 0
+        return write_edf(path, values - common, labels=ELECTRODES[::5], sfreq=250)
+
+    recorded, average = Gallery(tmp_path / "recorded"), Gallery(tmp_path / "average")
+    for person in range(1, 6):
+        recorded.enroll(four(person, 1, []), person=str(person))
+        average.enroll(four(person, 1, [0, 1, 2, 3]), person=str(person))
+    expected = dict(average.identify(four(3, 2, [0, 1, 2, 3]))[0].ranking)
+    for gallery, reference in ((recorded, [0, 1, 2, 3]), (recorded, [0, 1]), (average, [])):
+        assert dict(gallery.identify(four(3, 2, reference))[0].ranking) == pytest.approx(expected, abs=0.01)
+    assert dict(recorded.identify(four(3, 2, []))[0].ranking) != pytest.approx(expected, abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("channels", "samples", "gain", "reason"),
     [(19, 500, 1, "too short"), (19, 5000, 0, "it is flat"), (3, 5000, 1, "too few electrodes")],

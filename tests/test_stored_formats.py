@@ -23,7 +23,9 @@ def stored(tmp_path):
 @pytest.mark.parametrize("name", ["tvector", "features", "filterbank"])
 def test_a_saved_model_gives_the_same_scores(stored, name):
     data = dn3id.load_config(stored / "study.yml").build().take([0, 9])
-    np.testing.assert_allclose(dn3id.load_model(stored / name).predict(data), EXPECTED[name], atol=1e-3)
+    model = dn3id.load_model(stored / name)
+    np.testing.assert_allclose(model.predict(data), EXPECTED[name]["scores"], atol=1e-3)
+    np.testing.assert_allclose(model.embed(data)[:, :3], EXPECTED[name]["vectors"], atol=1e-3)
 
 
 def test_a_gallery_gives_the_same_ranking(stored):

@@ -1,9 +1,9 @@
 """Encoders that need no training: the default encoder, and the whitened spectrum that it is measured against.
 
-Both take EEG in volts, at any rate above 88 Hz, and set an average reference themselves.
+Both take EEG in volts, at any rate above 88 Hz.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,21 +13,26 @@ from dn3id.features.scoring import SCORING, Scorer
 BINS = {"low": 2.0, "high": 44.0, "step": 2.0}
 FREQUENCIES = 22
 TAPER, OVERLAP = 0.5, 0.75
+MAINS = (50.0, 60.0)  # Their hum follows the electrodes' contact, not the person.
 BAND_STARTS = (0, 3, 6, 13)  # 2 to 6, 8 to 12, 14 to 26 and 28 to 44 Hz
+FEW_ELECTRODES = 7  # An average reference costs one dimension, which so few cannot spare.
 _FLOOR = 1e-24  # V^2/Hz, far below any amplifier's noise.
 _WINDOW_SHRINKAGE, _MEAN_SHRINKAGE = 0.1, 0.01
 Scores = Callable[[np.ndarray], np.ndarray]
 
 
-def cross_spectra(x: np.ndarray, sfreq: float) -> np.ndarray:
+def cross_spectra(x: np.ndarray, sfreq: float, hum: Sequence[float] = MAINS) -> np.ndarray:
     """(windows, frequencies, channels, channels). Any subset of channels, in any reference, follows from it."""
-    coefficients = np.ascontiguousarray(short_time(x, sfreq, overlap=OVERLAP, taper=TAPER, **BINS))
+    coefficients = np.ascontiguousarray(short_time(x, sfreq, overlap=OVERLAP, taper=TAPER, hum=hum, **BINS))
     return coefficients @ coefficients.swapaxes(-1, -2)
 
 
-def summary(spectra: np.ndarray) -> np.ndarray:
-    """In an average reference, each channel's log spectrum and then each band's covariance, as one array."""
-    if spectra.shape[-1] > 1:
+def summary(spectra: np.ndarray, *, one_reference: bool = True) -> np.ndarray:
+    """Each channel's log spectrum and then each band's covariance, as one array.
+
+    It is in an average reference, unless the electrodes are few and all that is compared has `one_reference`.
+    """
+    if spectra.shape[-1] > FEW_ELECTRODES or not one_reference:
         means = spectra.mean(axis=-1, keepdims=True, dtype=float)
         spectra = spectra - means - means.swapaxes(-1, -2) + means.mean(axis=-2, keepdims=True)
     power = np.log(spectra.diagonal(axis1=-1, axis2=-2).clip(0) + _FLOOR)

@@ -1,14 +1,18 @@
 """Short-time Fourier coefficients, in NumPy alone so that the gallery starts quickly."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dn3id.errors import Dn3idError
 
 
-def basis(sfreq: float, *, low: float, high: float, step: float, taper: float) -> np.ndarray:
+def basis(sfreq: float, *, low: float, high: float, step: float, taper: float, hum: Sequence[float] = ()) -> np.ndarray:
     """A matrix (samples, 2 * frequencies) that removes a segment's mean, tapers it, and gives the real
-    parts and then the imaginary ones, scaled as a density. `taper` is Tukey's: 1 is Hann's window."""
+    parts and then the imaginary ones, scaled as a density. `taper` is Tukey's: 1 is Hann's window.
+    The frequencies in `hum` are removed with the mean, so that they leak into no bin."""
     if high >= sfreq / 2:
         raise Dn3idError(f"A spectrum up to {high:g} Hz needs a rate above {2 * high:g} Hz, and this is {sfreq:g} Hz.")
     size = round(sfreq / step)
@@ -16,10 +20,12 @@ def basis(sfreq: float, *, low: float, high: float, step: float, taper: float) -
     window = np.where(edge < taper / 2, 0.5 - 0.5 * np.cos(2 * np.pi * edge / taper), 1.0)
     angles = 2 * np.pi * np.arange(size)[:, None] / sfreq * np.arange(low, high + step / 1e6, step)
     matrix = np.concatenate([np.cos(angles), np.sin(angles)], axis=1) * window[:, None]
-    return (matrix - matrix.mean(axis=0)) * np.sqrt(2 / (sfreq * (window**2).sum()))
+    phases = 2 * np.pi * np.arange(size)[:, None] / sfreq * [each for each in hum if each < sfreq / 2]
+    unwanted = np.linalg.qr(np.c_[np.ones(size), np.cos(phases), np.sin(phases)]).Q
+    return (matrix - unwanted @ (unwanted.T @ matrix)) * np.sqrt(2 / (sfreq * (window**2).sum()))
 
 
-def short_time(x: np.ndarray, sfreq: float, *, overlap: float, **band: float) -> np.ndarray:
+def short_time(x: np.ndarray, sfreq: float, *, overlap: float, **band: Any) -> np.ndarray:
     """(windows, frequencies, channels, parts), whose squares sum over the parts to Welch's density."""
     matrix = basis(sfreq, **band)
     if x.shape[-1] < len(matrix):

@@ -9,12 +9,19 @@ class Scorer:
     """Cosine against each person's mean vector, about the mean of all enrolment vectors.
 
     With `shrinkage`, the space is first whitened by the within-person covariance, with that share of its
-    mean eigenvalue on the diagonal. `outside` weighs the part of a probe that lies outside the span of the
-    people's means: it says little about which of them the probe is, and mostly follows the person's state.
+    mean eigenvalue on the diagonal; less for vectors shorter than `long`, whose covariance is better known.
+    `outside` weighs the part of a probe that lies outside the span of the people's means: it says little about
+    which of them the probe is, and mostly follows the person's state.
     """
 
     def __init__(
-        self, vectors: np.ndarray, people: np.ndarray, *, shrinkage: float | None = None, outside: float = 1.0
+        self,
+        vectors: np.ndarray,
+        people: np.ndarray,
+        *,
+        shrinkage: float | None = None,
+        long: float = 1,
+        outside: float = 1.0,
     ) -> None:
         if people.max() < 1:
             raise Dn3idError("Scoring needs two enrolled people or more.")
@@ -26,7 +33,7 @@ class Scorer:
         residuals = (centred - means[people]) / np.sqrt(len(vectors))
         if shrinkage is not None and residuals.any():
             # The inverse covariance is (I - N'N) / ridge. N comes from the smaller of two Gram matrices.
-            self._ridge = shrinkage * float((residuals**2).sum()) / vectors.shape[1]
+            self._ridge = shrinkage * float((residuals**2).sum()) / max(vectors.shape[1], long)
             if len(residuals) > vectors.shape[1]:
                 values, axes = np.linalg.eigh(residuals.T @ residuals)
                 residuals = axes.T * np.sqrt(values.clip(0))[:, None]
@@ -46,4 +53,4 @@ class Scorer:
         return products / np.sqrt((inside + self._outside * (whole - inside)).clip(1e-300))[:, None]
 
 
-SCORING = {"cosine": {}, "whitened": {"shrinkage": 1.0, "outside": 0.01}}
+SCORING = {"cosine": {}, "whitened": {"shrinkage": 1.0, "long": 700, "outside": 0.01}}

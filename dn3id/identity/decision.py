@@ -28,7 +28,7 @@ class Decision:
 
 
 class Judge:
-    """Scoring and the threshold are fitted once for each set of electrodes, and never to a probe's values."""
+    """Scoring and the threshold are fitted once for each montage, and never to a probe's scores."""
 
     def __init__(
         self,
@@ -50,10 +50,10 @@ class Judge:
             warn(
                 f"With fewer than {fewest} people the false-accept rate cannot be set, and most strangers are accepted."
             )
-        self._fitted: dict[tuple[str, ...], tuple[Vectors, Scores, float]] = {}
+        self._fitted: dict[tuple[tuple[str, ...], bool], tuple[Vectors, Scores, float]] = {}
 
-    def _fit(self, electrodes: Sequence[str]) -> tuple[Vectors, Scores, float]:
-        enrolled, vectors_of = self.encoder.fit(self.known, electrodes)
+    def _fit(self, electrodes: Sequence[str], one_reference: bool) -> tuple[Vectors, Scores, float]:
+        enrolled, vectors_of = self.encoder.fit(self.known, electrodes, one_reference)
         scores_of = pooled_scorer(enrolled, self.people, self.encoder.scoring)
         if not self.calibrated:
             return vectors_of, scores_of, threshold.UNCALIBRATED
@@ -63,12 +63,14 @@ class Judge:
         return vectors_of, scores_of, threshold.threshold(false, count, self.far, of_best=self.claimed is None)
 
     def decide(self, file: str, probe: Template) -> Decision:
-        electrodes = tuple(shared_electrodes([each.electrodes for each in (*self.known, *self.strangers, probe)]))
+        compared = (*self.known, *self.strangers, probe)
+        electrodes = tuple(shared_electrodes([each.electrodes for each in compared]))
         if len(electrodes) < 2:
             raise Dn3idError(f"{file} shares too few electrodes with the strangers and the gallery together.")
-        if electrodes not in self._fitted:
-            self._fitted[electrodes] = self._fit(electrodes)
-        vectors_of, scores_of, limit = self._fitted[electrodes]
+        montage = electrodes, all(self.encoder.keeps_reference(each, electrodes) for each in compared)
+        if montage not in self._fitted:
+            self._fitted[montage] = self._fit(*montage)
+        vectors_of, scores_of, limit = self._fitted[montage]
         scores = dict(zip(self.names, scores_of(vectors_of(probe)).tolist(), strict=True))
         ranking = sorted(scores.items(), key=lambda pair: -pair[1])
         person = self.claimed or ranking[0][0]

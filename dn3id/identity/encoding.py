@@ -24,6 +24,7 @@ from dn3id.storage import digest, file_digest
 FEWEST_ELECTRODES = 4
 MOST_WINDOWS = 120  # Of one recording, evenly spaced: more add size and time, and little else.
 _MODEL_ELECTRODES = 0.8
+_REREFERENCED = 1e-3  # Referencing to a recording's own electrodes leaves one direction with rounding alone.
 Vectors = Callable[[Template], np.ndarray]
 
 
@@ -89,28 +90,40 @@ class SpectralEncoder:
         return min(FEWEST_ELECTRODES, enrolled)
 
     def encode(self, signal: Signal, x: np.ndarray, electrodes: Sequence[str] | None) -> tuple[list[str], np.ndarray]:
-        referenced = x - x.mean(axis=1, keepdims=True)  # So that float32 loses nothing to a common signal.
+        if x.shape[1] > encoders.FEW_ELECTRODES:
+            x = x - x.mean(axis=1, keepdims=True)  # So that float32 loses nothing to a common signal.
         rows, columns = np.triu_indices(x.shape[1])
-        return list(signal.recording.labels), encoders.cross_spectra(referenced, signal.recording.sfreq)[
-            ..., rows, columns
-        ]
+        return list(signal.recording.labels), encoders.cross_spectra(x, signal.recording.sfreq)[..., rows, columns]
 
-    def fit(self, known: Sequence[Template], electrodes: Sequence[str]) -> tuple[list[np.ndarray], Vectors]:
+    def keeps_reference(self, template: Template, electrodes: Sequence[str]) -> bool:
+        """Whether it looks as a small headset records: these electrodes alone, and not referenced to any of them."""
+        if not len(template.electrodes) == len(electrodes) <= encoders.FEW_ELECTRODES:
+            return False
+        variances = np.linalg.eigvalsh(self._spectra(template, electrodes).sum(axis=(0, 1), dtype=float))
+        return bool(variances[0] > _REREFERENCED * variances[1])
+
+    def fit(
+        self, known: Sequence[Template], electrodes: Sequence[str], one_reference: bool
+    ) -> tuple[list[np.ndarray], Vectors]:
         """The enrolled recordings' vectors on these electrodes, and a function that gives any other's."""
-        summaries = [self._summary(template, electrodes) for template in known]
+
+        def summary(template: Template) -> np.ndarray:
+            return encoders.summary(self._spectra(template, electrodes), one_reference=one_reference)
+
+        summaries = list(map(summary, known))
         projection = encoders.Projection(np.concatenate(summaries))
         enrolled = np.split(projection.enrolled, np.cumsum([len(own) for own in summaries[:-1]]))
-        return enrolled, lambda template: projection(self._summary(template, electrodes))
+        return enrolled, lambda template: projection(summary(template))
 
     @staticmethod
-    def _summary(template: Template, electrodes: Sequence[str]) -> np.ndarray:
+    def _spectra(template: Template, electrodes: Sequence[str]) -> np.ndarray:
         size = len(template.electrodes)
         if template.statistics.shape[1:] != (encoders.FREQUENCIES, size * (size + 1) // 2):
             raise Dn3idError(f"The gallery's entry for {template.person} is damaged. Restore it from a copy.")
         place = np.zeros((size, size), dtype=int)
         place[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
         own = [template.electrodes.index(name) for name in electrodes]
-        return encoders.summary(template.statistics[..., np.maximum(place, place.T)[np.ix_(own, own)]])
+        return template.statistics[..., np.maximum(place, place.T)[np.ix_(own, own)]]
 
 
 class ModelEncoder:
@@ -141,7 +154,10 @@ class ModelEncoder:
         used = [name for name in electrodes or wanted if name in recording.labels]
         if len(used) < min(FEWEST_ELECTRODES, len(wanted)):
             raise Dn3idError(f"it has {len(used)} of the model's electrodes ({listing(wanted, 30)}).")
-        trials = from_trials(x[:, [recording.labels.index(name) for name in used]], recording.sfreq, used)
+        x = x[:, [recording.labels.index(name) for name in used]]
+        if self.process._takes_volts:  # A vector cannot be re-referenced later, as cross-spectra can.
+            x = x - x.mean(axis=1, keepdims=True)
+        trials = from_trials(x, recording.sfreq, used)
         length = min(expected.samples, int(x.shape[-1] / recording.sfreq * expected.sfreq))
         data = from_mne(
             {signal.path.name: trials},
@@ -153,7 +169,12 @@ class ModelEncoder:
         )
         return used, self.process.embed(data)
 
-    def fit(self, known: Sequence[Template], electrodes: Sequence[str]) -> tuple[list[np.ndarray], Vectors]:
+    def keeps_reference(self, template: Template, electrodes: Sequence[str]) -> bool:
+        return True
+
+    def fit(
+        self, known: Sequence[Template], electrodes: Sequence[str], one_reference: bool
+    ) -> tuple[list[np.ndarray], Vectors]:
         def vectors_of(template: Template) -> np.ndarray:
             if template.statistics.ndim != 2 or template.statistics.shape[1] != known[0].statistics.shape[-1]:
                 raise Dn3idError("The vectors differ in size. This model needs the same electrodes in every recording.")

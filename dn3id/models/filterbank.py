@@ -9,7 +9,7 @@ from torch import nn
 
 from dn3id.channels.positions import position
 from dn3id.errors import Dn3idError, listing
-from dn3id.features.encoders import BINS, FREQUENCIES, OVERLAP, TAPER
+from dn3id.features.encoders import BINS, FEW_ELECTRODES, FREQUENCIES, MAINS, OVERLAP, TAPER
 from dn3id.features.fourier import basis
 from dn3id.models.base import Model
 from dn3id.models.kinds import Shape
@@ -64,9 +64,8 @@ class FilterBank(Model):
         if not bands and not power:
             raise Dn3idError("keep bands, power or both.")
         self.uses_power = power
-        self.register_buffer(
-            "fourier", torch.tensor(basis(shape.sfreq, taper=TAPER, **BINS), dtype=torch.float32), persistent=False
-        )
+        fourier = basis(shape.sfreq, taper=TAPER, hum=MAINS, **BINS)
+        self.register_buffer("fourier", torch.tensor(fourier, dtype=torch.float32), persistent=False)
         self.register_buffer("sites", _points(_SITES.split()), persistent=False)
         self.register_buffer("points", torch.empty(0, 3), persistent=False)
         # Bands start as overlapping bumps, evenly spaced on a scale between linear and logarithmic.
@@ -101,7 +100,7 @@ class FilterBank(Model):
 
     def _embed(self, x: torch.Tensor, points: torch.Tensor) -> torch.Tensor:
         x = (x - x.mean(dim=2, keepdim=True)) * 1e6
-        x = x - x.mean(dim=1, keepdim=True) * (len(points) > 1)
+        x = x - x.mean(dim=1, keepdim=True) * (len(points) > FEW_ELECTRODES)
         segments = x.unfold(2, len(self.fourier), round(len(self.fourier) * (1 - OVERLAP)))
         parts = (segments @ self.fourier).reshape(*x.shape[:2], -1, FREQUENCIES).permute(0, 3, 1, 2).contiguous()
         spectra = parts @ parts.mT / segments.shape[2]
