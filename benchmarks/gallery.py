@@ -1,6 +1,6 @@
 """The gallery: eegmat people enrolled from their rest files, and named from their arithmetic files.
 
-First everybody, from the command line. Then 20 random galleries of two thirds, with the others as strangers.
+First everybody, from the command line. Then 60 random galleries of two thirds, with the others as strangers.
 """
 
 import json
@@ -42,7 +42,7 @@ def main() -> None:
         first = sum(people == [answer["ranking"][0]["person"] for answer in answers])
         named = [answer["person"] for answer in answers]
         print(f"Ranked first: {first}. Named rightly: {sum(people == named)}. Rejected: {named.count(None)}.")
-        for _ in range(20):
+        for _ in range(60):
             fewer.path.write_bytes(everybody.read_bytes())
             strange = random.permutation(len(people)) < len(people) // 3
             for person in people[strange]:

@@ -114,7 +114,7 @@ def transfer_matrix(summary: Record) -> Figure | None:
     figure, axes = panels(len(cells), width=3.8, height=3.8)
     for panel, (name, own) in zip(axes, cells, strict=True):
         matrix = own.pivot_table("value", "source", "target", sort=False)
-        panel.imshow(matrix, cmap="Blues", vmin=0, vmax=1 if metric == "accuracy" else None, alpha=0.6)
+        panel.imshow(matrix, cmap="Blues", vmin=0, vmax=1 if metric == "accuracy" else None, alpha=0.6, aspect="auto")
         for (row, column), value in np.ndenumerate(matrix.to_numpy()):
             panel.text(
                 column,
