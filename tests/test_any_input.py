@@ -187,6 +187,15 @@ def test_saved_models(folder, name, data):
         assert len(dn3id.load_model(model).embed(separable(trials=2))) == 8
 
 
+def test_a_saved_model_with_no_channels_is_refused(tmp_path):
+    model = shutil.copytree(STORED / "tvector", tmp_path / "model")
+    saved = json.loads((model / "model.json").read_text())
+    saved["input"]["channels"] = []
+    (model / "model.json").write_text(json.dumps(saved))
+    with pytest.raises(Dn3idError, match="channels"):
+        dn3id.load_model(model)
+
+
 @fuzz
 @given(edits)
 def test_galleries(folder, changes):

@@ -1,8 +1,9 @@
 """The channels, rate and scaling that a fitted model expects, and bringing a dataset to them."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from dn3id.channels.deep1010 import SCALE
 from dn3id.channels.labels import identity
@@ -14,7 +15,7 @@ from dn3id.readers.select import is_named
 
 
 class Input(Settings):
-    channels: tuple[str, ...]
+    channels: Annotated[tuple[str, ...], Field(min_length=1)]
     sfreq: Positive
     samples: Count
     scaling: Literal["deep1010", "volts"]
