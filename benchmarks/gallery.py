@@ -1,6 +1,6 @@
 """The gallery: eegmat people enrolled from their rest files, and named from their arithmetic files.
 
-First everybody, from the command line. Then 60 random galleries of two thirds, with the others as strangers.
+First everybody, from the command line. Then 60 random galleries of each size, with eight others as strangers.
 """
 
 import json
@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from real_sets import parser, print_table
 import dn3id
 
 RATES = (0.01, 0.05, 0.2)
+SIZES = (16, 6)
+STRANGERS = 8
 
 
 def command(*arguments: Any) -> str:
@@ -25,14 +28,24 @@ def command(*arguments: Any) -> str:
     return subprocess.run(line, check=True, capture_output=True, text=True).stdout
 
 
+def tried(gallery: Any, enrolled: np.ndarray, probes: list[Path]) -> Iterator[tuple[str, tuple[float, float]]]:
+    """The probes are those of the enrolled people, in order, and then the strangers'."""
+    for rate in RATES:
+        found = np.array([decision.person or "" for decision in gallery.identify(probes, far=rate)])
+        own, strange = found[: len(enrolled)], found[len(enrolled) :]
+        yield f"`identify --far {rate}`", (np.mean(own == enrolled), np.mean(strange != ""))
+    true, false = (gallery.verify(probe, person=enrolled[0]).accepted for probe in (probes[0], probes[-1]))
+    yield "`verify --far 0.01`", (true, false)
+
+
 def main() -> None:
     folder = parser(__doc__, "gallery").parse_args().data / "eegmat"
     warnings.simplefilter("ignore", dn3id.Dn3idWarning)
     people = np.array(sorted(path.name.split("_")[0] for path in folder.glob("*_1.edf")))
     probes, random = [folder / f"{person}_2.edf" for person in people], np.random.default_rng(0)
-    rates: dict[float, list[tuple[float, float]]] = {rate: [] for rate in RATES}
-    with tempfile.TemporaryDirectory() as name:
-        everybody, fewer = Path(name, "everybody"), dn3id.Gallery(Path(name, "fewer"))
+    shares: dict[str, list[tuple[float, float]]] = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        everybody, fewer = Path(scratch, "everybody"), dn3id.Gallery(Path(scratch, "fewer"))
         for person in people:
             command("enroll", everybody, folder / f"{person}_1.edf", "--person", person)
         started = time.perf_counter()
@@ -42,16 +55,15 @@ def main() -> None:
         first = sum(people == [answer["ranking"][0]["person"] for answer in answers])
         named = [answer["person"] for answer in answers]
         print(f"Ranked first: {first}. Named rightly: {sum(people == named)}. Rejected: {named.count(None)}.")
-        for _ in range(60):
+        for size in SIZES * 60:
             fewer.path.write_bytes(everybody.read_bytes())
-            strange = random.permutation(len(people)) < len(people) // 3
-            for person in people[strange]:
+            order = random.permutation(len(people))
+            for person in people[order[size:]]:
                 fewer.forget(person)
-            for rate in RATES:
-                found = np.array([decision.person or "" for decision in fewer.identify(probes, far=rate)])
-                rates[rate].append((np.mean((found == people)[~strange]), np.mean(found[strange] != "")))
-    rows = {str(rate): [f"{share:.1%}" for share in np.mean(own, axis=0)] for rate, own in rates.items()}
-    print_table(["`--far`", "Enrolled people named rightly", "Strangers accepted"], rows)
+            for name, pair in tried(fewer, people[order[:size]], [probes[each] for each in order[: size + STRANGERS]]):
+                shares.setdefault(f"{size} people, {name}", []).append(pair)
+    rows = {name: [f"{share:.1%}" for share in np.mean(own, axis=0)] for name, own in shares.items()}
+    print_table(["", "The right person accepted", "Strangers accepted"], rows)
 
 
 if __name__ == "__main__":

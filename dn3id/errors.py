@@ -40,6 +40,10 @@ def listing(items: Iterable[object], limit: int = 8) -> str:
     return (", ".join(texts[:limit]) or "none") + rest
 
 
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else the known names."""
     names = sorted(known)

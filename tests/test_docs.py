@@ -101,7 +101,7 @@ def follow(name, folder):
         if title:
             (folder / title).write_text(code)
         elif not code.startswith("dn3id demo"):
-            command = [sys.executable if language == "python" else "sh", *["-e"] * (language == "sh"), "-c", code]
+            command = [sys.executable if language == "python" else "bash", *["-e"] * (language == "sh"), "-c", code]
             ended = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
             assert ended.returncode == 0, ended.stderr
             output += ended.stdout

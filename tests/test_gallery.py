@@ -97,6 +97,7 @@ def test_another_montage_rate_and_reference_still_match(tmp_path, gallery, cohor
         assert gallery.identify(path)[0].ranking[0][0] == "person 3"
 
 
+@pytest.mark.filterwarnings("ignore:A threshold set on fewer")
 def test_a_small_headset_keeps_its_reference_unless_a_recording_has_lost_it(tmp_path, cohort):
     def four(person, session, reference):
         values = mne_values(clinic(cohort, person, session))[::5] * 1e6
@@ -126,6 +127,19 @@ def test_an_unfit_recording_is_refused_with_the_reason(tmp_path, gallery, cohort
     with pytest.raises(Dn3idError, match=reason):
         gallery.enroll([clinic(cohort, 9, 1), path], person="new")
     assert "new" not in gallery.people
+
+
+def test_every_refused_probe_is_listed(tmp_path, gallery, cohort):
+    short = write_edf(
+        tmp_path / "short.edf", mne_values(clinic(cohort, 1, 2))[:, :500] * 1e6, labels=ELECTRODES, sfreq=250
+    )
+    with pytest.raises(Dn3idError, match=r"(?s)short\.edf is refused.*unbroken stretch is 2 s.*no file.*absent\.edf"):
+        gallery.identify([short, clinic(cohort, 1, 2), tmp_path / "absent.edf"])
+
+
+def test_a_rejection_by_a_threshold_from_few_people_comes_with_a_warning(tmp_path, cohort):
+    with pytest.warns(dn3id.Dn3idWarning, match="fewer than 8 people often rejects"):
+        assert not enrolled(tmp_path / "few", cohort, 4).verify(clinic(cohort, 1, 2), person="person 2").accepted
 
 
 def test_one_recording_cannot_be_enrolled_twice(gallery, cohort):

@@ -120,6 +120,11 @@ def test_recordings_of_one_session_and_two_entries_for_one_folder_are_caught(tmp
     )
 
 
+def test_the_verdict_names_the_few_people_who_were_split_within_a_recording(tmp_path, cohort):
+    datasets = {"lab": lab(cohort, exclude_sessions=["[3-5]"], exclude={"L02": {"2": None}})}
+    assert run(tmp_path, datasets).leakage["verdict"].endswith("This concerns 1 of 6 test people: L02.")
+
+
 def test_shared_samples_are_refused_unless_allowed_and_then_marked(tmp_path, cohort):
     study = {"lab": lab(cohort, tmin=None, events=None, stride="1 s", exclude_sessions=["[2-5]"])}
     with pytest.raises(Dn3idError, match="share samples.*allow_leakage"):
@@ -247,6 +252,24 @@ def test_channel_removal_keeps_the_informative_channel_whatever_the_test_data():
 
     assert order(test)[-1] == ["O1"]
     assert order(test) == order(test.take([0, 1]))
+
+
+class Guess(dn3id.Process):
+    def learn(self, train, validation, checkpoint):
+        pass
+
+    def predict(self, data):
+        return np.eye(len(self.classes))[np.zeros(len(data), dtype=int)]
+
+
+def test_a_users_process_needs_no_model_and_ours_do(tmp_path, cohort):
+    datasets = {"lab": lab(cohort, exclude_sessions=["[3-5]"])}
+    result = run(tmp_path, datasets, model=None, process="test_protocols:Guess")
+    assert result.metrics["accuracy"] == pytest.approx(1 / 6)
+    assert len(dn3id.load_model(result.out, trust=True).classes) == 6
+    for process in (None, {"epochs": 1}, "cyclic", "shallow"):
+        with pytest.raises(Dn3idError, match=r"study\.yml.*'model' is missing"):
+            run(tmp_path, datasets, "refused", model=None, process=process)
 
 
 def test_a_users_protocol_gets_the_leakage_check(tmp_path, cohort):

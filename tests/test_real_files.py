@@ -151,6 +151,21 @@ def test_the_baseline_is_reproduced_and_the_default_encoder_beats_it(tmp_path, r
     assert default[1] <= target[1]
 
 
+@pytest.mark.filterwarnings("ignore:A threshold set on fewer")
+def test_a_gallery_of_six_accepts_most_true_claims_and_few_false_ones(tmp_path, real):
+    accepted = []
+    for first in range(0, 24, 6):
+        gallery = dn3id.Gallery(tmp_path / str(first))
+        for number in range(first, first + 6):
+            gallery.enroll(real / f"eegmat/Subject{number:02}_1.edf", person=str(number))
+        for number in range(first, first + 6):
+            probes = (real / f"eegmat/Subject{each:02}_2.edf" for each in (number, (number + 6) % 24))
+            accepted.append([gallery.verify(probe, person=str(number)).accepted for probe in probes])
+    true, false = np.sum(accepted, axis=0)
+    assert true > 12
+    assert false <= 1
+
+
 def test_a_gallery_names_people_from_their_other_recording_and_rejects_strangers(tmp_path, real):
     named = accepted = 0
     for third in range(3):

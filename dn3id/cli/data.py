@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust, load, say
-from dn3id.errors import Dn3idError, collect_warnings, listing
+from dn3id.errors import Dn3idError, collect_warnings, counted, listing
 
 if TYPE_CHECKING:
     from dn3id.configuration import Config
@@ -30,8 +30,9 @@ def _summary(name: str, about: dict[str, Any]) -> str:
         f"{label} -> {row or 'left out'}" if label != row else label for label, row in about["channels"].items()
     )
     lines = [
-        f"{name}{' (simulated)' * about['simulated']}: {about['thinkers']} thinkers, {about['sessions']} sessions, "
-        f"{about['windows']:,} windows of {about['samples']} samples at {about['sfreq']:g} Hz",
+        f"{name}{' (simulated)' * about['simulated']}: {counted(about['thinkers'], 'thinker')}, "
+        f"{counted(about['sessions'], 'session')}, {counted(about['windows'], 'window')} "
+        f"of {about['samples']} samples at {about['sfreq']:g} Hz",
         f"  thinkers (sessions): {listing(people, 30)}",
         f"  sessions: {listing(sessions, 12)}",
         f"  classes (windows): {listing((f'{label} ({count})' for label, count in about['classes'].items()), 30)}",

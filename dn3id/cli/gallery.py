@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dn3id.cli.common import AsJson, Trust, say
+from dn3id.errors import counted
 
 if TYPE_CHECKING:
     from dn3id.identity.decision import Decision
@@ -66,7 +67,7 @@ def enroll(
 ) -> None:
     """Add recordings of a person to a gallery, which is made if need be."""
     _open(gallery, model, recipe, keys, trust).enroll(files, person=person)
-    say(f"Enrolled {person} from {len(files)} recording{'s' * (len(files) > 1)}.")
+    say(f"Enrolled {person} from {counted(len(files), 'recording')}.")
 
 
 def identify(
@@ -87,7 +88,7 @@ def identify(
         return
     for decision in decisions:
         say(
-            f"{decision.file}: {decision.person or f'nobody enrolled; nearest is {decision.ranking[0][0]}'} "
+            f"{decision.file}: {decision.person or f'nobody enrolled matches; nearest is {decision.ranking[0][0]}'} "
             f"({_figures(decision)})"
         )
 

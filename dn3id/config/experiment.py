@@ -42,7 +42,7 @@ class Tuning(Settings):
 class ExperimentSettings(Settings):
     title: Id | None = None
     target: Target = "thinker"
-    model: Spec
+    model: Spec = None
     process: Spec = None
     protocol: Spec
     seed: Whole = 0
@@ -55,3 +55,9 @@ class ExperimentSettings(Settings):
     variants: Annotated[dict[Id, Annotated[dict[str, Any], OrEmpty]], OrEmpty] = {}
     grid: Annotated[dict[str, Choices], OrEmpty] = {}
     jobs: Count | None = None
+
+    @model_validator(mode="after")
+    def _has_a_model(self) -> Self:
+        if self.model is None and self.process is None:
+            raise ValueError("'model' is missing; add it")
+        return self

@@ -10,7 +10,7 @@ import numpy as np
 
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
 from dn3id.config.dataset import DatasetSettings
-from dn3id.errors import Dn3idError, collect_warnings, listing
+from dn3id.errors import Dn3idError, collect_warnings, counted, listing
 from dn3id.preprocess.pipeline import Pipeline, Processed
 from dn3id.readers.bids import is_bids_root
 from dn3id.readers.discover import Found, discover
@@ -133,7 +133,7 @@ def _signal(draft: _Draft, read: list[Processed]) -> None:
         draft.add(
             "sfreq",
             int(rate) if rate.is_integer() else rate,
-            f"Hz; {len(read)} files were read, at {listing(f'{r:g}' for r in rates)}",
+            f"Hz; read from {counted(len(read), 'file')}, at {listing(f'{r:g}' for r in rates)}",
         )
     if recordings:
         first = recordings[0]
@@ -173,7 +173,10 @@ def draft_config(folder: Path) -> str:
         people = list(dict.fromkeys(source.thinker for source in found.sources))
         sessions = {(source.thinker, source.session) for source in found.sources}
         example = found.sources[0]
-        draft.say(f"{len(people)} people ({listing(people, 4)}), {len(sessions)} sessions, {len(found.sources)} files.")
+        draft.say(
+            f"{counted(len(people), 'thinker')} ({listing(people, 4)}), {counted(len(sessions), 'session')}, "
+            f"{counted(len(found.sources), 'file')}."
+        )
         draft.say(f"For instance, {example.name} is person {example.thinker}, session {example.session}.")
         _signal(draft, _sample(draft, found))
     name = re.sub(r"\W+", "_", root.name, flags=re.ASCII).strip("_") or "data"

@@ -88,6 +88,15 @@ def _closest(counts: Sequence[Mapping[str, int]]) -> str:
     return next((level for level in LEVELS[:-1] if any(each[level] for each in counts)), "nothing")
 
 
+def _who_shares(test: Windows, others: Sequence[Windows]) -> str:
+    """A sentence that names the people whose recordings are on both sides, unless that is everybody."""
+    thinkers = test._run_ids("thinker")
+    on_both = np.isin(test._run_ids("origin"), np.concatenate([side._run_ids("origin") for side in others]))
+    some, everybody = np.unique(thinkers[on_both]).tolist(), np.unique(thinkers)
+    names = listing(map(test._catalog.thinker_key, some), 5)
+    return f" This concerns {len(some)} of {len(everybody)} test people: {names}." * (len(some) < len(everybody))
+
+
 def check(
     sides: Mapping[str, Windows | None], *, allowed: bool, fold: str, seen: set[str] | None = None
 ) -> dict[str, Any]:
@@ -130,6 +139,8 @@ def check(
     verdict = _SHOWS[level]
     if role and fitted in ("datasets", "nothing") and level in _ADAPTED:
         verdict = _NEW_PEOPLE[role] + _ADAPTED[level]
+    if level in ("trials", "recordings"):
+        verdict += _who_shares(test, [side for role, side in present.items() if role != "test"])
     if level != "samples" and any(counts["samples"] for counts in pairs.values()):
         verdict += " Validation windows share samples with training windows."
     return {"level": level, "verdict": verdict, "shared": pairs, "duplicates": copies}

@@ -53,4 +53,4 @@ class Scorer:
         return products / np.sqrt((inside + self._outside * (whole - inside)).clip(1e-300))[:, None]
 
 
-SCORING = {"cosine": {}, "whitened": {"shrinkage": 1.0, "long": 700, "outside": 0.01}}
+SCORING: dict[str, dict[str, float]] = {"cosine": {}, "whitened": {"shrinkage": 1.0, "long": 700, "outside": 0.01}}

@@ -1,5 +1,6 @@
 """From statistics to an answer: who, or nobody."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from dn3id.errors import Dn3idError, warn
 from dn3id.features.encoders import Scores
 from dn3id.identity import threshold
-from dn3id.identity.encoding import Encoder, Vectors, pooled_scorer, shared_electrodes
+from dn3id.identity.encoding import Encoder, Vectors, pooled_scorer, scoring_of, shared_electrodes
 from dn3id.identity.store import Template
 
 
@@ -48,18 +49,21 @@ class Judge:
         self.calibrated = bool(strangers) or len(self.names) >= fewest
         if not self.calibrated:
             warn(
-                f"With fewer than {fewest} people the false-accept rate cannot be set, and most strangers are accepted."
+                f"With fewer than {fewest} people the false-accept rate cannot be set, and many strangers are accepted."
             )
         self._fitted: dict[tuple[tuple[str, ...], bool], tuple[Vectors, Scores, float]] = {}
 
     def _fit(self, electrodes: Sequence[str], one_reference: bool) -> tuple[Vectors, Scores, float]:
         enrolled, vectors_of = self.encoder.fit(self.known, electrodes, one_reference)
-        scores_of = pooled_scorer(enrolled, self.people, self.encoder.scoring)
+        scoring = scoring_of(self.encoder, len(self.names))
+        scores_of = pooled_scorer(enrolled, self.people, scoring)
         if not self.calibrated:
             return vectors_of, scores_of, threshold.UNCALIBRATED
         false = [scores_of(vectors_of(each)) for each in self.strangers]
-        false = false or threshold.stranger_scores(enrolled, self.people, self.encoder.scoring)
+        false = false or threshold.stranger_scores(enrolled, self.people, scoring)
         count = len(self.strangers) or len(self.names)
+        if self.claimed is not None:  # Each pair gives a false claim, but two enrolled people give theirs twice.
+            count = count * len(self.names) if self.strangers else math.comb(count, 2)
         return vectors_of, scores_of, threshold.threshold(false, count, self.far, of_best=self.claimed is None)
 
     def decide(self, file: str, probe: Template) -> Decision:
@@ -77,4 +81,9 @@ class Judge:
         if enrolled := probe.fingerprint in self.fingerprints:
             warn(f"{file} is itself enrolled, so this match proves nothing.")
         accepted = person if scores[person] > limit else None
+        if not accepted and self.calibrated and (len(self.strangers) or len(self.names)) < threshold.ENOUGH_PEOPLE:
+            warn(
+                f"A threshold set on fewer than {threshold.ENOUGH_PEOPLE} people often rejects the right one. "
+                "Enrol more, give more recordings with --stranger, or raise --far."
+            )
         return Decision(file, accepted, scores[person], limit, self.calibrated, enrolled, ranking)

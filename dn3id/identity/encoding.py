@@ -186,8 +186,14 @@ class ModelEncoder:
 Encoder = SpectralEncoder | ModelEncoder
 
 
-def pooled_scorer(enrolled: Sequence[np.ndarray], people: np.ndarray, scoring: str) -> encoders.Scores:
+def scoring_of(encoder: Encoder, people: int) -> dict[str, float]:
+    """Within the span of a few people's means any stranger lies near somebody, so what is outside counts more."""
+    options = SCORING[encoder.scoring]
+    return options | {"outside": max(options.get("outside", 1), min(0.1, 3 / people**2))}
+
+
+def pooled_scorer(enrolled: Sequence[np.ndarray], people: np.ndarray, scoring: Mapping[str, float]) -> encoders.Scores:
     """A function from one recording's vectors to its score for each person, averaged over its windows."""
     of_window = np.repeat(np.unique(people, return_inverse=True)[1], [len(own) for own in enrolled])
-    scorer = Scorer(np.concatenate(enrolled), of_window, **SCORING[scoring])
+    scorer = Scorer(np.concatenate(enrolled), of_window, **scoring)
     return lambda vectors: scorer(vectors).mean(axis=0)

@@ -117,9 +117,11 @@ class Gallery:
         electrodes = shared_electrodes([template.electrodes for template in known]) if known else None
         try:
             if len(x) < needed:
+                longest = max(segment.size for segment in signal.recording.segments) / signal.recording.sfreq
                 raise Dn3idError(
-                    f"it is too short or too flat: it gives {len(x)} usable windows of {seconds:g} s, "
-                    f"and {needed} are needed."
+                    f"it is too short or too flat: the gallery needs {needed * seconds:g} s in windows of "
+                    f"{seconds:g} s, and it gives {len(x) * seconds:g} s. "
+                    f"Its longest trial or unbroken stretch is {longest:.3g} s."
                 )
             if electrodes is not None:
                 shared = shared_electrodes([electrodes, signal.recording.labels])
@@ -175,7 +177,15 @@ class Gallery:
         encoder = self._encoder(settings)
 
         def encoded(files: Files) -> list[Template]:
-            return [self._template(signal, "", encoder, settings, known) for signal in self._read(files)]
+            templates, refusals = [], []
+            for path in _paths(files):  # One at a time, so that only their statistics are held.
+                try:
+                    templates.append(self._template(self._read(path)[0], "", encoder, settings, known))
+                except Dn3idError as error:
+                    refusals.append(str(error))
+            if refusals:
+                raise Dn3idError("\n".join(refusals))
+            return templates
 
         judge = Judge(encoder, known, encoded(strangers), claimed, far)
         return [judge.decide(str(path), probe) for path, probe in zip(paths, encoded(paths), strict=True)]

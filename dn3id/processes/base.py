@@ -38,7 +38,7 @@ class Process(plugins.Plugin):
 
     needs_training: ClassVar[bool] = True
 
-    model: Spec
+    model: Spec = None
     target: Target = "thinker"
     seed: Whole = 0
     channels: Channels = "eeg"
@@ -223,7 +223,7 @@ class Process(plugins.Plugin):
         return description, arrays
 
     def _adopt(self, description: dict[str, Any], arrays: Arrays) -> Self:
-        self.input = description["input"] and Input.model_validate(description["input"])
+        self.input = None if description["input"] is None else Input.model_validate(description["input"])
         self.classes, self.history = ([str(name) for name in description["classes"]], list(description["history"]))
         if self.input is not None and not self.classes:
             raise Dn3idError("the saved model is fitted but lists no classes. Restore it from a copy.")

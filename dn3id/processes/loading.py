@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dn3id import plugins
-from dn3id.config.tree import place
+from dn3id.config.tree import Section, place
 from dn3id.config.types import Spec
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.models.kinds import Pretrained
@@ -37,11 +37,21 @@ def load_model(folder: str | Path, *, trust: bool = False) -> Process:
         return _load(Path(folder).expanduser())
 
 
+def _without_model(spec: Section, **shared: Any) -> Process:
+    """A user's own process may be the whole method. Ours, and those that extend them, fit a model."""
+    ancestors = plugins.find("process", spec).__mro__ if "name" in spec else ()
+    if next((kind for kind in ancestors if kind.__module__.startswith("dn3id.")), None) is not Process:
+        raise Dn3idError(f"{place(spec, next(iter(spec), ''))}experiment: 'model' is missing; add it.")
+    return plugins.create("process", spec, **shared)
+
+
 def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
     """`shared` are the experiment's target, seed and channels."""
+    spec = plugins.as_spec({} if process is None else process)
+    if not model:
+        return _without_model(spec, **shared)
     model = model_spec(model)
     kind = plugins.find("model", model)
-    spec = plugins.as_spec({} if process is None else process)
     saved = _load(plugins.locate(plugins.create("model", model).path)) if kind is Pretrained else None
     if saved is not None:
         own = plugins.describe(saved)

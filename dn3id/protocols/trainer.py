@@ -37,7 +37,7 @@ class Outcome:
 
 def new_process(experiment: ExperimentSettings, values: Mapping[str, Any] | None = None, **shared: Any) -> Process:
     """`values` are tuned keys, such as model.hidden."""
-    specs = Section({"model": plugins.as_spec(experiment.model), "process": plugins.as_spec(experiment.process or {})})
+    specs = Section({key: plugins.as_spec(getattr(experiment, key) or {}) for key in ("model", "process")})
     for key, value in (values or {}).items():
         if (key := key.removeprefix("experiment.")).partition(".")[0] not in specs:
             raise Dn3idError(f"tune.space: '{key}' must start with model or process. Vary other keys with grid.")
