@@ -61,14 +61,14 @@ def read_edf(path: Path) -> Recording:
 
     header = read_header(path)
     read = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
-    # The whole file is read at once: MNE gives edge artefacts when it reads mixed rates in parts.
+    # Preloading would hold the signal twice. `as_recording` reads it whole, so mixed rates get no edge artefacts.
     try:
-        raw = read(path, preload=True)
+        raw = read(path)
     except Exception as error:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
         warn("annotations that are not UTF-8 were read as Latin-1")
-        raw = read(path, preload=True, encoding="latin1")
+        raw = read(path, encoding="latin1")
     recording = mended(as_recording(raw), path, header)
     return _with_gaps(recording, path, header) if header.has_gaps else recording
 
