@@ -13,8 +13,8 @@ def shallow(feature: str, classifier: str) -> dict[str, Any]:
 
 
 def network(model: Any) -> dict[str, Any]:
-    training = {"epochs": 30, "batch_size": 32, "lr": 3e-3, "schedule": "cosine"}
-    return {"model": model, "process": training, "Configuratron.sfreq": 128, "Configuratron.hpf": 1}
+    training = {"epochs": 15, "batch_size": 32, "schedule": "cosine"}
+    return {"model": model, "process": training, "Configuratron.sfreq": 128}
 
 
 SHALLOW = {
