@@ -23,12 +23,32 @@ _KIND_PATTERNS = {
     "misc": r"(CQ|EQ|POW|MOT|PM)[._].*|(POL|SAO2|SPO2|DIG|TEMP|MISC|ACC|GYRO|PHOTIC|PULSE|TIME|MARKER).*|.*AUX.*"
     r"|(DC|SP|PG|EXG|EX)\d+|IBI|BURSTS|SUPPR|COUNTER|INTERPOLATED|BATTERY.*|RAW_?CQ|KEYB|MOUSE",
 }
+BAND_POWER = "band power"
+# What headsets record beside EEG. A label has one of these meanings if any of its words fits.
+_OTHER_MEASURES = {
+    BAND_POWER: r"(LOW|HIGH|MID)?(DELTA|THETA|ALPHA|BETA|GAMMA)[LH]?|POW|POWER|PSD",
+    "motion": r"(ACC|ACCEL|ACCELEROMETER|ACCELERATION|GYR|GYRO|GYROSCOPE|MAG|MAGNETOMETER)[XYZ]?|[AG][XYZ]|MOT|MOTION"
+    r"|IMU|QUATERNION|ROLL|PITCH|YAW",
+    "battery": r"BATT?|BATTERY",
+    "contact quality": r"CQ|EQ|HSI|QUALITY|CONTACT|IMPEDANCE|RESISTANCE|POOR|HEADBAND|VALID|VALIDATION|RSSI",
+    "a counter": r"COUNTER|COUNT|INDEX|IDX|SEQ|SEQUENCE|PACKET|PACKAGE|FRAME",
+    "a clock": r"TIME|TIMESTAMPS?|DATE|DATETIME|CLOCK|MILLIS|MICROS|ELAPSED|UNIX",
+    "a label": r"LABELS?|CLASS|TARGET|CONDITION",
+    "another measure": r"PPG|EDA|GSR|BPM|HR|HEART|TEMPERATURE|OPTICS|ATTENTION|MEDITATION|MELLOW|CONCENTRATION",
+}
 
 
 class Label(NamedTuple):
     electrode: str | None  # As the label spells it, in capitals: T3 stays T3.
     kind: str | None  # None: the label does not say.
     core: str  # The label without type prefix, padding and reference.
+
+
+def other_measure(label: str) -> str | None:
+    """What a label says that it holds in place of a potential: 'GyroX' gives 'motion'."""
+    words = [word.upper() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", label)]
+    fitting = (name for name, pattern in _OTHER_MEASURES.items() if any(re.fullmatch(pattern, word) for word in words))
+    return next(fitting, None)
 
 
 @lru_cache(maxsize=4096)
@@ -45,7 +65,21 @@ def parse(label: str) -> Label:
     if len(pair) == 2 and all(_ELECTRODE.fullmatch(part) for part in pair):
         return Label(None, "eeg", core)  # Bipolar: EEG, but on no one electrode.
     kind = next((kind for kind, pattern in _KIND_PATTERNS.items() if re.fullmatch(pattern, core)), None)
-    return Label(None, kind, core)
+    return Label(None, kind or ("misc" if other_measure(label) else None), core)
+
+
+def without_common_reference(labels: Sequence[str]) -> tuple[str, ...]:
+    """'EEG P3-Pz' and 'EEG C3-Pz' give 'P3' and 'C3', if every scalp channel is measured against that one electrode.
+
+    Any other labels, such as those of a bipolar montage, are returned as they are.
+    """
+    scalp = [parse(label) for label in labels if parse(label).kind == "eeg"]
+    references = {label.core.partition("-")[2].strip() for label in scalp}
+    if len(scalp) < 2 or len(references) > 1 or not (reference := references.pop()):
+        return tuple(labels)
+    against = re.compile(rf"(?i)\s*(?:EEG[ ._:-]+)?(.+?) *- *{reference}[ .]*")
+    names = tuple(found[1] if (found := against.fullmatch(label)) else label for label in labels)
+    return names if len(set(names)) == len(names) else tuple(labels)
 
 
 def identity(label: str) -> str:

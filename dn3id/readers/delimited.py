@@ -24,7 +24,9 @@ _MISSING = ["", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL",
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
+    """The cells of a table, with a name for each column."""
+
     preamble: str  # The lines above the header.
     has_header: bool
     cells: pd.DataFrame  # Indexed by line number.
@@ -95,6 +97,11 @@ def _is_comment(line: str) -> bool:
     return bool(re.match(r'[" ]*(%|#(?![A-Z/0]+[!?]|N/A))', line))
 
 
+def _is_indexed(header: list[str]) -> bool:
+    """pandas leaves the name of its index column empty."""
+    return len(header) > 1 and not header[0] and all(header[1:])
+
+
 def _separator(lines: list[str]) -> str:
     """The first separator that cuts nearly every line of the body. Commas come late: they may be decimal."""
     body = [line for line in lines if not _is_blank(line) and not _is_comment(line)]
@@ -113,7 +120,7 @@ def _layout(lines: list[str], separator: str, numeric: bool) -> tuple[int | None
         raise Dn3idError("it holds no rows.")
     if not numeric:
         width = Counter(map(len, body.values())).most_common(1)[0][0]
-        header = next(index for index, row in body.items() if sum(map(bool, row)) > width / 2)
+        header = next(index for index, row in body.items() if sum(map(bool, row)) + _is_indexed(row) > width / 2)
         return header, header + 1
     counts = {index: sum(map(_is_numeric, row)) for index, row in body.items()}
     usual = int(np.median(list(counts.values())[len(counts) // 2 :]))
@@ -159,7 +166,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     numeric: bool = True,
-) -> Table:
+) -> Sheet:
     """With `numeric`, the header is the line above the first row of numbers; without, the first full line."""
     text = decode(_content(path), "the file", encoding)
     lines = text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES]
@@ -180,7 +187,7 @@ def read_table(
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise Dn3idError(f"the header has the column {listing(repeated)} twice. Rename one.")
     cells = _cells(text, first, names, separator, decimal or _decimal(sample, separator), numeric)
-    return Table("\n".join(lines[: first if header is None else header]), header is not None, cells)
+    return Sheet("\n".join(lines[: first if header is None else header]), header is not None, cells)
 
 
 def _cells(text: str, first: int, names: list[str], separator: str, decimal: str, numeric: bool) -> pd.DataFrame:

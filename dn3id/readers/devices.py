@@ -8,7 +8,7 @@ import pandas as pd
 from dn3id.channels.labels import parse
 from dn3id.config.dataset import VOLTS, unit_name
 from dn3id.errors import Dn3idError, listing
-from dn3id.readers.delimited import Table
+from dn3id.readers.delimited import Sheet
 
 _EPOC = {"AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4"}
 _MUSE = {"TP9", "AF7", "AF8", "TP10"}
@@ -35,14 +35,14 @@ def split_unit(column: str) -> tuple[str, str | None]:
     return (column[: found.start()], unit_name(found[1])) if found and found.start() else (column, None)
 
 
-def column_for(role: str, table: Table) -> str | None:
+def column_for(role: str, table: Sheet) -> str | None:
     found = [name for name in table.cells if re.fullmatch(ROLES[role], split_unit(name)[0].lower())]
     if role != "time" and len(found) > 1:
         raise Dn3idError(f"the columns {listing(found)} could each be the {role}. Name one in reader.{role}.")
     return found[0] if found else None
 
 
-def _stated_rate(table: Table) -> float | None:
+def _stated_rate(table: Sheet) -> float | None:
     patterns = (
         r"sampling rate:\s*eeg_([0-9.]+)",  # Emotiv
         r"sampl(?:e|ing)[ _]?(?:rate|frequency)?\s*(?:\(hz\))?\s*[:=][\s,;]*"
@@ -54,12 +54,12 @@ def _stated_rate(table: Table) -> float | None:
     return float(found[1].replace(",", ".").rstrip(".")) if found else None
 
 
-def _counts(table: Table, column: str) -> bool:
+def _counts(table: Sheet, column: str) -> bool:
     values = table.cells[column]
     return values.dtype.kind in "fi" and (values.diff() == 1).mean() > 0.9
 
 
-def recognise(table: Table, taken: set[str | None]) -> Layout:
+def recognise(table: Sheet, taken: set[str | None]) -> Layout:
     """The signal columns, and the rate and unit where the file or its device tells them."""
     columns = [name for name in table.cells if name not in taken]
     layout = Layout(sfreq=_stated_rate(table))

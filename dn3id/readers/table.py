@@ -16,7 +16,7 @@ from dn3id.readers.recording import Event, Recording, Segment, from_trials, runs
 from dn3id.text import event_name, matches
 
 if TYPE_CHECKING:
-    from dn3id.readers.delimited import Table
+    from dn3id.readers.delimited import Sheet
 
 
 class TableReader(Reader):
@@ -69,7 +69,7 @@ class TableReader(Reader):
             recording = replace(recording, events=markers if unlabelled_trials else recording.events + markers)
         return replace(recording, gains=tuple(gains))
 
-    def _column(self, role: str, table: "Table") -> str | None:
+    def _column(self, role: str, table: "Sheet") -> str | None:
         from dn3id.readers.devices import column_for
 
         wanted = getattr(self, role)
@@ -80,7 +80,7 @@ class TableReader(Reader):
             raise Dn3idError(f"reader.{role}: no column '{wanted}'. {suggest(wanted, table.cells)}")
         return found[0] if found else None
 
-    def _listed(self, table: "Table") -> list[str]:
+    def _listed(self, table: "Sheet") -> list[str]:
         from dn3id.readers.devices import split_unit
 
         columns: list[str] = []
@@ -106,7 +106,7 @@ class TableReader(Reader):
         return float(round(measured)) if abs(round(measured) / measured - 1) < 0.002 else round(measured, 2)
 
 
-def _seconds(table: "Table", column: str | None, *, needed: bool) -> np.ndarray | None:
+def _seconds(table: "Sheet", column: str | None, *, needed: bool) -> np.ndarray | None:
     import pandas as pd
 
     if column is None or len(table.cells) < 3:
