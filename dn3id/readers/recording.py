@@ -1,5 +1,6 @@
 """The one kind of recording that every reader gives."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -41,7 +42,12 @@ class Recording:
     # What the reader multiplied each channel by to get volts, so that `units` can overrule it.
     # NaN: the file gives no unit and the values are as stored.
     gains: tuple[float, ...] = ()
-    started: float | None = None  # The POSIX time of the first sample, for annotations that have a date.
+    started: float | None = None  # The POSIX time from which onsets count, if the file gives a date.
+    cropped: float = 0.0  # The seconds that MNE cut from the start of the acquisition.
+    # Where only a clock tells the rate: the rate that was taken, and by what share it may be off.
+    measured_sfreq: tuple[float, float] | None = None
+    # Trigger codes that are no channel of the signal: a name, and one value for each column of the data.
+    trigger_columns: tuple[tuple[str, np.ndarray], ...] = ()
 
     def __post_init__(self) -> None:
         if self.data.ndim != 2 or len(self.data) != len(self.labels):
@@ -92,13 +98,28 @@ class Recording:
         columns = np.flatnonzero(good)
         is_one_block = len(columns) and columns[-1] - columns[0] + 1 == len(columns)
         data = self.data[:, columns[0] : columns[-1] + 1] if is_one_block else self.data[:, columns]
-        return replace(self, data=data, segments=tuple(segments))
+        triggers = tuple((name, values[columns]) for name, values in self.trigger_columns)
+        return replace(self, data=data, segments=tuple(segments), trigger_columns=triggers)
 
     def time_of(self, columns: np.ndarray) -> np.ndarray:
         firsts = np.array([segment.first for segment in self.segments])
         onsets = np.array([segment.onset for segment in self.segments])
         inside = np.searchsorted(firsts, columns, side="right") - 1
         return onsets[inside] + (columns - firsts[inside]) / self.sfreq
+
+    def column_at(self, seconds: float) -> int:
+        """The column that is nearest to a time. Halfway between two samples, or within a gap, it is the later one."""
+        segment = self.segments[max(0, bisect_right(self.segments, seconds, key=lambda each: each.onset) - 1)]
+        return segment.first + min(segment.size, max(0, int((seconds - segment.onset) * self.sfreq + 0.51)))
+
+    @property
+    def has_trials(self) -> bool:
+        return self.segments[0].trial >= 0
+
+    @property
+    def duration(self) -> float:
+        """The time at which the signal ends."""
+        return max(segment.onset + segment.size / self.sfreq for segment in self.segments)
 
 
 def from_trials(
