@@ -12,7 +12,7 @@ from real_sets import HEADER, SETS, load, parser, print_table
 
 from dn3id.config.layers import shipped
 from dn3id.config.yaml_io import read_yaml
-from dn3id.data.dataset import Dataset
+from dn3id.data.views.dataset import Dataset
 from dn3id.evaluation.identification import Trial
 from dn3id.evaluation.metrics import metrics_of
 from dn3id.processes.loading import make_process

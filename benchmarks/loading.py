@@ -24,8 +24,8 @@ from real_sets import load, parser, print_table
 
 from dn3id import plugins
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
-from dn3id.data import cache
-from dn3id.data.gather import signal
+from dn3id.data.batches.gather import signal
+from dn3id.data.preparing import cache
 from dn3id.models.kinds import Shape
 from dn3id.models.tvector import TVector
 

@@ -21,7 +21,7 @@ from real_sets import print_table
 
 import dn3id
 from dn3id.channels.deep1010 import TEN_TWENTY
-from dn3id.data import cache
+from dn3id.data.preparing import cache
 
 EXTRAS = (("A1", "A2", "EKG1"), ("T1", "T2", "LOC", "ROC", "EKG1", "SP1", "31"), ())
 RATES = (250, 256, 250, 400, 512)

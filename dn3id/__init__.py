@@ -12,9 +12,9 @@ from dn3id.version import __version__
 
 if TYPE_CHECKING:
     from dn3id.configuration import load_config
-    from dn3id.data.batch import Batch
-    from dn3id.data.dataset import Dataset, Session, Thinker
-    from dn3id.data.memory import from_arrays, from_mne
+    from dn3id.data.batches.batch import Batch
+    from dn3id.data.views.dataset import Dataset, Session, Thinker
+    from dn3id.data.views.memory import from_arrays, from_mne
     from dn3id.evaluation.metrics import Metric
     from dn3id.identity.gallery import Gallery
     from dn3id.models.base import Model
@@ -28,21 +28,21 @@ if TYPE_CHECKING:
     from dn3id.transforms.base import Transform
 
 _HOMES = {
-    "Batch": "data.batch",
+    "Batch": "data.batches.batch",
     "Classification": "processes.network",
-    "Dataset": "data.dataset",
+    "Dataset": "data.views.dataset",
     "Gallery": "identity.gallery",
     "Metric": "evaluation.metrics",
     "Model": "models.base",
     "Process": "processes.base",
     "Protocol": "protocols.base",
     "Reader": "readers.base",
-    "Session": "data.dataset",
+    "Session": "data.views.dataset",
     "Step": "preprocess.base",
-    "Thinker": "data.dataset",
+    "Thinker": "data.views.dataset",
     "Transform": "transforms.base",
-    "from_arrays": "data.memory",
-    "from_mne": "data.memory",
+    "from_arrays": "data.views.memory",
+    "from_mne": "data.views.memory",
     "load_config": "configuration",
     "load_model": "processes.loading",
     "run": "study.runner",

@@ -16,9 +16,9 @@ from dn3id.config.yaml_io import dump_yaml, parse_overrides, read_yaml
 from dn3id.errors import Dn3idError, listing, suggest, warn
 
 if TYPE_CHECKING:
-    from dn3id.data.catalog import Catalog
-    from dn3id.data.dataset import Dataset
-    from dn3id.data.table import Table
+    from dn3id.data.table.catalog import Catalog
+    from dn3id.data.table.runs import WindowTable
+    from dn3id.data.views.dataset import Dataset
 
 _TOP_KEYS = (layers.HEADER, "datasets", "experiment")
 
@@ -59,12 +59,12 @@ class DatasetConfig:
 
     def build(self, *, jobs: int | None = None, cluster: str | None = None) -> "Dataset":
         """Read what the cache lacks, and list the windows."""
-        from dn3id.data.dataset import Dataset
+        from dn3id.data.views.dataset import Dataset
 
         return Dataset._whole(*self._assemble(jobs=jobs, cluster=cluster))
 
-    def _assemble(self, **where: Any) -> tuple["Catalog", "Table"]:
-        from dn3id.data.assemble import assemble
+    def _assemble(self, **where: Any) -> tuple["Catalog", "WindowTable"]:
+        from dn3id.data.windowing.assemble import assemble
 
         with plugins.within(self._context):
             catalog, table = assemble(self._settings, **where)
@@ -130,7 +130,7 @@ class Config:
 
     def build(self, *, jobs: int | None = None, cluster: str | None = None) -> "Dataset":
         """All the datasets, joined."""
-        from dn3id.data.dataset import Dataset
+        from dn3id.data.views.dataset import Dataset
 
         return Dataset.join(dataset.build(jobs=jobs, cluster=cluster) for dataset in self._datasets.values())
 

@@ -9,7 +9,8 @@ import torch
 from builders import build, mne_values, remarks, write_config, write_edf
 
 from dn3id import Dn3idError
-from dn3id.data import cache, rejection
+from dn3id.data.preparing import cache
+from dn3id.data.windowing import rejection
 from dn3id.preprocess.pipeline import Pipeline
 
 

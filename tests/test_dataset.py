@@ -8,7 +8,7 @@ from torch.utils.data import DataLoader
 
 import dn3id
 from dn3id import Dn3idError
-from dn3id.data.batch import shuffled
+from dn3id.data.batches.batch import shuffled
 
 
 def test_thinkers_and_sessions_are_views_of_the_table():

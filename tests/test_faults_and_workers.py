@@ -12,7 +12,7 @@ from builders import ROOT, SPECTRUM, TINY, lab, write_config
 
 import dn3id
 from dn3id import parallel
-from dn3id.data import cache
+from dn3id.data.preparing import cache
 
 DN3ID = [sys.executable, "-m", "dn3id"]
 

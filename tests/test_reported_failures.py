@@ -30,7 +30,7 @@ from scipy.io import savemat
 
 import dn3id
 from dn3id import Dn3idError
-from dn3id.data import cache
+from dn3id.data.preparing import cache
 
 
 def with_stim(path, codes):

@@ -18,7 +18,7 @@ LockPath = Annotated[Path | None, typer.Option("--lock", help="The lock file. De
 
 def init(folder: Annotated[Path, typer.Argument(help="A folder of recordings.")]) -> None:
     """Draft a config for a folder, on standard output."""
-    from dn3id.data.draft import draft_config
+    from dn3id.data.drafting.draft import draft_config
 
     print(draft_config(folder), end="")
 
@@ -44,7 +44,7 @@ def _summary(name: str, about: dict[str, Any]) -> str:
 
 
 def _described(config: "Config", **where: Any) -> tuple[dict[str, Any], list[Any]]:
-    from dn3id.data.describe import describe
+    from dn3id.data.table.describe import describe
     from dn3id.errors import warn
 
     built = {name: dataset._assemble(**where) for name, dataset in config.datasets.items()}
@@ -92,7 +92,7 @@ def prepare(
     config: ConfigPath, jobs: Jobs = None, cluster: Cluster = None, overrides: Overrides = None, trust: Trust = False
 ) -> None:
     """Fill the cache."""
-    from dn3id.data import cache as entries
+    from dn3id.data.preparing import cache as entries
 
     for name, about in _described(load(config, overrides, trust), jobs=jobs, cluster=cluster)[0].items():
         say(f"{name}: {about['recordings']:,} recordings and {about['windows']:,} windows are ready.")
@@ -102,7 +102,7 @@ def prepare(
 def export(config: ConfigPath, out: NpzPath, overrides: Overrides = None, trust: Trust = False) -> None:
     """Write the windows and their ids as NumPy arrays."""
     loaded = load(config, overrides, trust)
-    from dn3id.data.export import write_npz
+    from dn3id.data.sharing.export import write_npz
 
     data = loaded.build()
     shape = (len(data), len(data.channels), data.samples)
@@ -120,7 +120,7 @@ def embed(
     """Write a saved model's vector for each window."""
     loaded = load(config, overrides, trust)
     from dn3id import plugins
-    from dn3id.data.export import write_npz
+    from dn3id.data.sharing.export import write_npz
     from dn3id.processes.loading import load_model
 
     process, data = load_model(model, trust=trust), loaded.build()
@@ -136,7 +136,7 @@ def embed(
 def lock(config: ConfigPath, lock: LockPath = None, overrides: Overrides = None, trust: Trust = False) -> None:
     """Write the fingerprint of the files and the windows, to send with the config."""
     from dn3id import plugins
-    from dn3id.data import lock as locks
+    from dn3id.data.sharing import lock as locks
     from dn3id.storage import write_json
 
     loaded, path = load(config, overrides, trust), lock or config.with_suffix(".lock")
@@ -153,7 +153,7 @@ def lock(config: ConfigPath, lock: LockPath = None, overrides: Overrides = None,
 def check(config: ConfigPath, lock: LockPath = None, overrides: Overrides = None, trust: Trust = False) -> None:
     """Compare your copy of the data with the lock file. Exit status 1 means that it differs."""
     from dn3id import plugins
-    from dn3id.data import lock as locks
+    from dn3id.data.sharing import lock as locks
 
     loaded = load(config, overrides, trust)
     locked = locks.read(lock or config.with_suffix(".lock"))
@@ -184,7 +184,7 @@ def cache(
     clear: Annotated[bool, typer.Option("--clear", help="Remove every entry.")] = False,
 ) -> None:
     """Show the cache's size, or prune it. DN3ID_CACHE moves it, and DN3ID_CACHE=off turns it off."""
-    from dn3id.data import cache as entries
+    from dn3id.data.preparing import cache as entries
 
     if prune or clear or older_than is not None:
         count, size = entries.prune(older_than_days=0 if clear else older_than)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from dn3id.channels.positions import position
-from dn3id.data.dataset import Windows
-from dn3id.data.splitting import members
+from dn3id.data.views.dataset import Windows
+from dn3id.data.views.splitting import members
 from dn3id.errors import Dn3idError, collect_warnings
 from dn3id.evaluation import metrics
 from dn3id.processes.base import Process

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dn3id.data.dataset import Windows
-from dn3id.data.splitting import overlapping
+from dn3id.data.views.dataset import Windows
+from dn3id.data.views.splitting import overlapping
 from dn3id.errors import Dn3idError, listing
 
 # From the closest thing that two sides can share to the loosest.

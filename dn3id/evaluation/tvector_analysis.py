@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 
-from dn3id.data.splitting import members
+from dn3id.data.views.splitting import members
 
 NEIGHBOURS = FOLDS = 5
 AVERAGES = (1, 2, 3, 4)

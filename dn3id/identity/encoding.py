@@ -146,7 +146,7 @@ class ModelEncoder:
         return int(np.ceil(_MODEL_ELECTRODES * enrolled))
 
     def encode(self, signal: Signal, x: np.ndarray, electrodes: Sequence[str] | None) -> tuple[list[str], np.ndarray]:
-        from dn3id.data.memory import from_mne
+        from dn3id.data.views.memory import from_mne
 
         expected, recording = self.process.input, signal.recording
         assert expected is not None

@@ -12,9 +12,9 @@ import torch
 from dn3id import plugins
 from dn3id.config.experiment import Channels, Target
 from dn3id.config.types import Spec, Specs, Whole
-from dn3id.data.batch import Batch
-from dn3id.data.dataset import Windows
-from dn3id.data.splitting import members
+from dn3id.data.batches.batch import Batch
+from dn3id.data.views.dataset import Windows
+from dn3id.data.views.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING, Scorer
 from dn3id.models.kinds import Shape

@@ -5,7 +5,7 @@ import torch
 
 from dn3id import plugins
 from dn3id.channels.labels import identity
-from dn3id.data.batch import Batch
+from dn3id.data.batches.batch import Batch
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
 from dn3id.models.tvector import TVector

@@ -9,7 +9,7 @@ from dn3id.channels.deep1010 import SCALE
 from dn3id.channels.labels import identity
 from dn3id.config.experiment import Channels
 from dn3id.config.types import Count, Positive, Settings
-from dn3id.data.dataset import Windows
+from dn3id.data.views.dataset import Windows
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.readers.select import is_named
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dn3id import plugins
-from dn3id.data.dataset import Windows
+from dn3id.data.views.dataset import Windows
 from dn3id.storage import digest
 
 _MOST_BYTES = 2**29

@@ -12,9 +12,9 @@ from torch import nn
 from dn3id import plugins
 from dn3id.config.tree import place
 from dn3id.config.types import Count, NonNegative, Positive, Probability, Spec, Whole
-from dn3id.data.batch import Batch
-from dn3id.data.dataset import Windows
-from dn3id.data.splitting import members
+from dn3id.data.batches.batch import Batch
+from dn3id.data.views.dataset import Windows
+from dn3id.data.views.splitting import members
 from dn3id.errors import Dn3idError, warn
 from dn3id.models.base import Model
 from dn3id.models.kinds import Shape

@@ -9,9 +9,9 @@ import torch
 from torch import nn
 
 from dn3id.config.types import Count, NonNegative
-from dn3id.data.batch import Batch
-from dn3id.data.dataset import Windows
-from dn3id.data.splitting import members
+from dn3id.data.batches.batch import Batch
+from dn3id.data.views.dataset import Windows
+from dn3id.data.views.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.processes import ranks, sampling
 from dn3id.processes.base import Arrays

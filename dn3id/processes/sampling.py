@@ -5,8 +5,8 @@ from typing import Literal, overload
 
 import numpy as np
 
-from dn3id.data.batch import shuffled
-from dn3id.data.splitting import members
+from dn3id.data.batches.batch import shuffled
+from dn3id.data.views.splitting import members
 
 Balance = Literal["undersample", "oversample", "median"]
 

@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 from dn3id import plugins
 from dn3id.config.types import Spec
-from dn3id.data.dataset import Windows
+from dn3id.data.views.dataset import Windows
 from dn3id.errors import Dn3idError
 from dn3id.features.base import Feature
 from dn3id.models.kinds import Embeddings, Features, Shape

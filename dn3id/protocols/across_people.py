@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field
 
 from dn3id import plugins
 from dn3id.config.types import Count, Ids, Positive, Share, Whole, as_list
-from dn3id.data.dataset import Dataset, Windows
-from dn3id.data.splitting import earliest, members, split_in_time, units
+from dn3id.data.views.dataset import Dataset, Windows
+from dn3id.data.views.splitting import earliest, members, split_in_time, units
 from dn3id.errors import Dn3idError, listing
 from dn3id.processes.base import Process
 from dn3id.processes.network import Classification

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from dn3id.config.types import Count, Ids, Positive, Share, Spec
-from dn3id.data.dataset import Dataset, View, Windows
+from dn3id.data.views.dataset import Dataset, View, Windows
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels

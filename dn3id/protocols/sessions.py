@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dn3id.data.dataset import Dataset
-from dn3id.data.splitting import split_in_time
+from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.splitting import split_in_time
 from dn3id.errors import Dn3idError, listing, warn
 
 

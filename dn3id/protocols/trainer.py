@@ -10,8 +10,8 @@ import numpy as np
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.config.tree import Section, assign
-from dn3id.data.dataset import Windows
-from dn3id.data.splitting import split_in_time
+from dn3id.data.views.dataset import Windows
+from dn3id.data.views.splitting import split_in_time
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation import leakage, tuning
 from dn3id.evaluation.metrics import metrics_of

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from dn3id.config.types import Ids, Settings, Share, as_list, as_typed
-from dn3id.data.dataset import Dataset, Windows
+from dn3id.data.views.dataset import Dataset, Windows
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation import tvector_analysis
 from dn3id.evaluation.identification import Trial

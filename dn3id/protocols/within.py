@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from dn3id.config.types import Count, Ids, Share
-from dn3id.data.dataset import Dataset
-from dn3id.data.splitting import groups_of, members, units
+from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.splitting import groups_of, members, units
 from dn3id.errors import Dn3idError
 from dn3id.protocols.base import Fold, Protocol
 from dn3id.protocols.sessions import people_of, two_parts, without_people

@@ -11,7 +11,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from dn3id.data.dataset import Dataset
+from dn3id.data.views.dataset import Dataset
 from dn3id.errors import collect_warnings
 from dn3id.report import tables
 from dn3id.report.drawing import STYLE

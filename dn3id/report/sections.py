@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dn3id.data.dataset import Dataset
+from dn3id.data.views.dataset import Dataset
 from dn3id.errors import listing
 from dn3id.report import prediction_figures, signal_figures, study_figures, tables
 from dn3id.report.tables import Record, Table, shown, title_of

@@ -10,8 +10,8 @@ from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings, Range
 from dn3id.config.tree import place
 from dn3id.configuration import Config
-from dn3id.data.dataset import Dataset
-from dn3id.data.splitting import earliest, groups_of, units
+from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.splitting import earliest, groups_of, units
 from dn3id.errors import Dn3idError, warn
 from dn3id.evaluation.metrics import metric_of
 from dn3id.processes.network import Classification

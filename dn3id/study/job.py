@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
-from dn3id.data.dataset import Dataset
+from dn3id.data.views.dataset import Dataset
 from dn3id.errors import collect_warnings
 from dn3id.evaluation import insight
 from dn3id.processes import ranks

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dn3id.data.describe import describe
+from dn3id.data.table.describe import describe
 from dn3id.evaluation import leakage
 from dn3id.evaluation.metrics import interval_over_people
 from dn3id.report.tables import SIMULATED, comparison_table, headline, plain_text

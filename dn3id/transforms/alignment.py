@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import torch
 
-from dn3id.data.batch import Batch
+from dn3id.data.batches.batch import Batch
 from dn3id.transforms.base import Transform, valid
 
 _EVERYONE = "*"

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from dn3id import plugins
 from dn3id.config.types import Count, NonNegative, Probability, Specs
-from dn3id.data.batch import Batch
+from dn3id.data.batches.batch import Batch
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
 from dn3id.transforms.base import Transform, interpolated, valid, with_samples

@@ -8,7 +8,7 @@ import torch
 
 from dn3id.channels.deep1010 import KIND_OF_ROW
 from dn3id.channels.labels import kinds_of
-from dn3id.data.batch import Batch
+from dn3id.data.batches.batch import Batch
 from dn3id.models.kinds import Shape
 from dn3id.plugins import Plugin
 

@@ -8,7 +8,7 @@ import torch
 from dn3id.channels.deep1010 import TEN_TWENTY
 from dn3id.channels.labels import identity
 from dn3id.config.types import Count, Positive, Real, Whole
-from dn3id.data.batch import Batch
+from dn3id.data.batches.batch import Batch
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
 from dn3id.transforms.base import Transform, interpolated, valid

@@ -8,9 +8,9 @@ import numpy as np
 from dn3id import plugins
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import as_typed, validated
-from dn3id.data.assemble import assemble
-from dn3id.data.dataset import Dataset
-from dn3id.data.prepare import Prepared, Preparer, usable
+from dn3id.data.preparing.prepare import Prepared, Preparer, usable
+from dn3id.data.views.dataset import Dataset
+from dn3id.data.windowing.assemble import assemble
 from dn3id.errors import Dn3idError, listing
 from dn3id.readers.arrays import label_texts
 from dn3id.readers.discover import Found

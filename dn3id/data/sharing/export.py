@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dn3id.data.dataset import Windows
+from dn3id.data.views.dataset import Windows
 from dn3id.storage import atomic
 
 

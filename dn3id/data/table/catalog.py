@@ -9,8 +9,8 @@ import numpy as np
 
 from dn3id.channels.labels import identity
 from dn3id.config.dataset import DatasetSettings
-from dn3id.data.labels import LabelMap, joined_labels
-from dn3id.data.table import Table
+from dn3id.data.table.labels import LabelMap, joined_labels
+from dn3id.data.table.runs import WindowTable
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.readers.discover import Skipped
 from dn3id.readers.sources import Source
@@ -98,7 +98,7 @@ class Catalog:
         return (self.full_names if len(self.parts) > 1 else self.thinker_names)[thinker]
 
 
-def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
+def join(members: Sequence[tuple[Catalog, WindowTable]]) -> tuple[Catalog, WindowTable]:
     catalogs = [catalog for catalog, _ in members]
     parts = [part for catalog in catalogs for part in catalog.parts]
     names = [part.name for part in parts]
@@ -131,6 +131,6 @@ def join(members: Sequence[tuple[Catalog, Table]]) -> tuple[Catalog, Table]:
         first_part += len(catalog.parts)
     if any(len(catalog.kinds) < len(kinds) for catalog in catalogs):
         warn(f"The channels of {listing(names)} differ. They are aligned by name, and absent ones are zero.")
-    return Catalog([replace(part) for part in parts], recordings, labels, kinds, catalogs[0].sfreq), Table.of(
+    return Catalog([replace(part) for part in parts], recordings, labels, kinds, catalogs[0].sfreq), WindowTable.of(
         np.concatenate(runs)
     )

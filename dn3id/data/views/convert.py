@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dn3id.data.catalog import Catalog
+from dn3id.data.table.catalog import Catalog
 from dn3id.errors import collect_warnings, require_braindecode
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 
 from dn3id.channels.deep1010 import GROUPS, SCALE
-from dn3id.data import buffers
-from dn3id.data.catalog import Catalog, Stored
+from dn3id.data.batches import buffers
+from dn3id.data.table.catalog import Catalog, Stored
 from dn3id.errors import Dn3idError
 
 _MOST_THREADS = 4

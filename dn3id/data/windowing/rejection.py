@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from dn3id.config.dataset import RejectSettings
-from dn3id.data import cache
-from dn3id.data.table import Run
+from dn3id.data.preparing import cache
+from dn3id.data.table.runs import Run
 from dn3id.readers.recording import runs_of
 from dn3id.version import __version__
 

@@ -14,7 +14,7 @@ import numpy as np
 from dn3id import plugins
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
 from dn3id.config.dataset import DatasetSettings
-from dn3id.data import cache
+from dn3id.data.preparing import cache
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.parallel import spread
 from dn3id.preprocess.pipeline import Pipeline, steps_for

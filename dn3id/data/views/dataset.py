@@ -11,11 +11,11 @@ import torch
 
 from dn3id.channels.deep1010 import SCALE
 from dn3id.config.types import as_list, as_typed
-from dn3id.data import convert, people
-from dn3id.data.batch import Batch, Loader
-from dn3id.data.catalog import Catalog, Part, Stored, join
-from dn3id.data.gather import gather
-from dn3id.data.table import Table
+from dn3id.data.batches.batch import Batch, Loader
+from dn3id.data.batches.gather import gather
+from dn3id.data.table.catalog import Catalog, Part, Stored, join
+from dn3id.data.table.runs import WindowTable
+from dn3id.data.views import convert, people
 from dn3id.errors import Dn3idError, listing
 from dn3id.readers.select import is_named
 from dn3id.text import matches
@@ -31,7 +31,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
     """Rows of the table, and the channels and scaling with which they are read."""
 
     def __init__(
-        self, catalog: Catalog, table: Table, channels: Sequence[str], ranges: Sequence[float | None] | None
+        self, catalog: Catalog, table: WindowTable, channels: Sequence[str], ranges: Sequence[float | None] | None
     ) -> None:
         self._catalog, self._table, self._channels = catalog, table, tuple(channels)
         self._ranges = ranges  # Each part's range for the SCALE row; None where values stay in volts.
@@ -126,7 +126,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
 
     def take(self, indices: Sequence[int] | np.ndarray) -> Self:
         """The windows at these positions, or where this boolean mask is true."""
-        return self._like(type(self), table=Table(self._table.at(self._positions(indices))))
+        return self._like(type(self), table=WindowTable(self._table.at(self._positions(indices))))
 
     def pick(self, channels: Iterable[str]) -> Self:
         """These channels, in this order. Scaling then takes in these alone."""
@@ -159,7 +159,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
         return kind(**(state | changes))
 
     def _where(self, runs: np.ndarray) -> Self:
-        return self._like(type(self), table=Table(self._table.runs[runs]))
+        return self._like(type(self), table=WindowTable(self._table.runs[runs]))
 
     def _positions(self, indices: Sequence[int] | np.ndarray) -> np.ndarray:
         array = np.asarray(indices)
@@ -223,7 +223,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
         order = np.argsort(ids, kind="stable")
         numbers, firsts = np.unique(ids[order], return_index=True)
         groups = zip(numbers.tolist(), np.split(order, firsts[1:]), strict=False)
-        return {number: self._like(kind, table=Table(self._table.runs[runs])) for number, runs in groups}
+        return {number: self._like(kind, table=WindowTable(self._table.runs[runs])) for number, runs in groups}
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key.startswith("_")}
@@ -246,7 +246,7 @@ class Dataset(Windows):
     """The windows of many people. `DatasetConfig.build`, `from_mne` and `from_arrays` make one."""
 
     @classmethod
-    def _whole(cls, catalog: Catalog, table: Table) -> "Dataset":
+    def _whole(cls, catalog: Catalog, table: WindowTable) -> "Dataset":
         ranges = [part.scale_range for part in catalog.parts] if catalog.deep1010 else None
         return cls(catalog, table, tuple(catalog.kinds), ranges)
 
@@ -260,7 +260,8 @@ class Dataset(Windows):
         for view in views:
             by_catalog.setdefault(view._catalog.token, []).append(view)
         pairs = [
-            (same[0]._catalog, Table(np.concatenate([v._table.runs for v in same]))) for same in by_catalog.values()
+            (same[0]._catalog, WindowTable(np.concatenate([v._table.runs for v in same])))
+            for same in by_catalog.values()
         ]
         joined = Dataset._whole(*(pairs[0] if len(pairs) == 1 else join(pairs)))
         if any(len(view.channels) < len(view._catalog.kinds) for view in views):

@@ -7,12 +7,12 @@ from typing import Any
 from dn3id.channels.deep1010 import KIND_OF_ROW, ROWS, assign_rows
 from dn3id.channels.labels import identity
 from dn3id.config.dataset import DatasetSettings
-from dn3id.data.catalog import Catalog, Part, Stored
-from dn3id.data.cutting import Cutter
-from dn3id.data.labels import LabelMap, Named, label_map, named_events
-from dn3id.data.prepare import Prepared, prepare
-from dn3id.data.rejection import reject
-from dn3id.data.table import Run, Table
+from dn3id.data.preparing.prepare import Prepared, prepare
+from dn3id.data.table.catalog import Catalog, Part, Stored
+from dn3id.data.table.labels import LabelMap, Named, label_map, named_events
+from dn3id.data.table.runs import Run, WindowTable
+from dn3id.data.windowing.cutting import Cutter
+from dn3id.data.windowing.rejection import reject
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.readers.discover import SIMULATED_MARK, Skipped
 from dn3id.readers.recording import Event, Segment
@@ -104,7 +104,7 @@ def _check_keys(settings: DatasetSettings) -> None:
         warn(f"{settings.name}: the SCALE row needs both data_min and data_max.")
 
 
-def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[Catalog, Table]:
+def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[Catalog, WindowTable]:
     settings = part.settings
     channels = _Channels(settings, part, notes)
     events = [_events(item, settings) for item in prepared]
@@ -164,10 +164,10 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     part.samples = max(run.length for run in runs)
     sfreq = prepared[0].entry.header["sfreq"]
     settings.baseline_columns(sfreq, min(run.length for run in runs))
-    return Catalog([part], recordings, labels, channels.kinds, sfreq), Table.of(runs)
+    return Catalog([part], recordings, labels, channels.kinds, sfreq), WindowTable.of(runs)
 
 
-def assemble(settings: DatasetSettings, source: Any = prepare, **where: Any) -> tuple[Catalog, Table]:
+def assemble(settings: DatasetSettings, source: Any = prepare, **where: Any) -> tuple[Catalog, WindowTable]:
     """Build a dataset. Warnings are raised once it is built, and kept with it."""
     part = Part(settings)
     notes: Notes = defaultdict(list)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dn3id.config.dataset import DatasetSettings
-from dn3id.data.labels import LabelMap, Named
-from dn3id.data.table import Run
+from dn3id.data.table.labels import LabelMap, Named
+from dn3id.data.table.runs import Run
 from dn3id.readers.recording import Segment
 
 

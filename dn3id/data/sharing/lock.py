@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from dn3id.config.dataset import DatasetSettings
-from dn3id.data.catalog import Catalog
-from dn3id.data.table import Table
+from dn3id.data.table.catalog import Catalog
+from dn3id.data.table.runs import WindowTable
 from dn3id.errors import Dn3idError, listing
 from dn3id.preprocess.pipeline import Pipeline
 from dn3id.readers.discover import discover
@@ -42,7 +42,7 @@ def of_files(settings: DatasetSettings) -> Fingerprint:
     return {"files": files, "settings": {key: digest(value)[:16] for key, value in given.items()}}
 
 
-def of_windows(catalog: Catalog, table: Table) -> Fingerprint:
+def of_windows(catalog: Catalog, table: WindowTable) -> Fingerprint:
     hashes = [
         hashlib.sha256(digest([item.source.thinker, item.source.session]).encode()) for item in catalog.recordings
     ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dn3id.data.dataset import View, Windows
+from dn3id.data.views.dataset import View, Windows
 
 
 def groups_of(*columns: np.ndarray) -> np.ndarray:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dn3id.data.catalog import Catalog
-from dn3id.data.table import Table
+from dn3id.data.table.catalog import Catalog
+from dn3id.data.table.runs import WindowTable
 
 
-def describe(catalog: Catalog, table: Table) -> dict[str, dict[str, Any]]:
+def describe(catalog: Catalog, table: WindowTable) -> dict[str, dict[str, Any]]:
     described = {}
     for number, part in enumerate(catalog.parts):
         runs = table.runs[catalog.ids["dataset"][table.runs["recording"]] == number]

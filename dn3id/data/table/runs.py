@@ -28,13 +28,13 @@ class Run(NamedTuple):
 _DTYPE = np.dtype([(name, np.int64) for name in Run._fields])
 
 
-class Table:
+class WindowTable:
     def __init__(self, runs: np.ndarray) -> None:
         self.runs = runs
         self.runs.flags.writeable = False
 
     @classmethod
-    def of(cls, runs: Sequence[Run] | np.ndarray) -> "Table":
+    def of(cls, runs: Sequence[Run] | np.ndarray) -> "WindowTable":
         """A whole table, with its rows numbered from 0."""
         array = np.array(runs, dtype=_DTYPE)
         array["row"] = np.cumsum(array["windows"]) - array["windows"]

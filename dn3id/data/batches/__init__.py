@@ -1,0 +1,1 @@
+"""Copying windows from the stored signals into batches."""

@@ -1,0 +1,1 @@
+"""What leaves dn3id with a config: the lock file, and exported arrays."""
