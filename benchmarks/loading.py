@@ -52,7 +52,7 @@ class BareLoop:
     """One thread and one buffer, which each batch overwrites."""
 
     def __init__(self, plain: Any, *, mapped: bool) -> None:
-        self.maps, table = [signal(item) for item in plain._catalog.recordings], plain._table.expanded()
+        self.maps, table = [signal(item) for item in plain.catalog.recordings], plain.table.expanded()
         self.where = np.stack([table["recording"], table["offset"]], axis=1)
         self.rows = [EEG_ROWS.index(row) for row in assign_rows(plain.channels, ["eeg"] * 64)] if mapped else None
         self.buffer = np.zeros((BATCH, 90 if mapped else 64, SAMPLES), dtype=np.float32)

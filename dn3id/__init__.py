@@ -11,13 +11,13 @@ from dn3id.errors import Dn3idError, Dn3idWarning
 from dn3id.version import __version__
 
 if TYPE_CHECKING:
-    from dn3id.configuration import load_config
     from dn3id.data.batches.batch import Batch
     from dn3id.data.views.dataset import Dataset, Session, Thinker
     from dn3id.data.views.memory import from_arrays, from_mne
     from dn3id.evaluation.metrics import Metric
     from dn3id.identity.gallery import Gallery
     from dn3id.models.base import Model
+    from dn3id.plans.public import load_config
     from dn3id.preprocess.base import Step
     from dn3id.processes.base import Process
     from dn3id.processes.loading import load_model
@@ -43,7 +43,7 @@ _HOMES = {
     "Transform": "transforms.base",
     "from_arrays": "data.views.memory",
     "from_mne": "data.views.memory",
-    "load_config": "configuration",
+    "load_config": "plans.public",
     "load_model": "processes.loading",
     "run": "study.runner",
 }

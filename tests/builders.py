@@ -7,6 +7,7 @@ from pathlib import Path
 import edfio
 import mne
 import numpy as np
+import pytest
 import torch
 
 import dn3id
@@ -83,7 +84,7 @@ def build(toplevel, folder=None, **keys):
 
 
 def remarks(dataset):
-    return "\n".join(text for part in dataset._catalog.parts for text in part.warnings)
+    return "\n".join(text for part in dataset.catalog.parts for text in part.warnings)
 
 
 def lab(cohort, **keys):
@@ -101,9 +102,17 @@ SPECTRUM = {"name": "features", "features": ["log_spectrum"], "classifier": "knn
 TINY = {"name": "tvector", "hidden": 16}
 
 
-def run(folder, datasets, out="out", **experiment):
+def run(folder, datasets, out="out", *, report=False, **experiment):
+    """Drawing takes most of a small run's time, so it is left out unless `report` is set."""
+    from dn3id.evaluation import insight
+    from dn3id.study import runner
+
     config = write_config(folder, datasets, {"model": SPECTRUM, "protocol": "session_holdout"} | experiment)
-    return dn3id.run(config, folder / out, jobs=1, trust=True)
+    with pytest.MonkeyPatch.context() as patch:
+        if not report:
+            patch.setattr(runner, "write_report", lambda *_: None)
+            patch.setattr(insight, "tsne", lambda *_: None)
+        return dn3id.run(config, folder / out, jobs=1, trust=True)
 
 
 def separable(people=4, trials=24, samples=64, sessions=2, seed=0, **keys):

@@ -107,7 +107,7 @@ def test_dataset_keys(folder, given_keys):
 def test_other_keys(folder, key, value):
     with suppress(Dn3idError):
         path = ROOT / "configs/experiments/cnn_gru.yml"
-        assert dn3id.load_config(path, overrides={key: value}, variables={"EEG_DATA": "x"})._resolved()
+        assert dn3id.load_config(path, overrides={key: value}, variables={"EEG_DATA": "x"}).study_plan.resolved()
 
 
 @fuzz

@@ -183,5 +183,5 @@ def test_tmin_zero_cancels_a_recipes_chunks(tmp_path):
 def test_the_resolved_config_keeps_the_layers_that_its_grid_varies(tmp_path):
     text = "Configuratron: {tlen: 4}\ndatasets: {d: {recipe: eegmat, toplevel: x}}\n"
     text += "experiment: {model: cnn_gru, protocol: kfold, grid: {Configuratron.tlen: [1, 2]}}"
-    again = load(tmp_path, load(tmp_path, text)._resolved())
-    assert again._with({"Configuratron.tlen": 2}).datasets["d"].tlen == 2
+    again = load(tmp_path, load(tmp_path, text).study_plan.resolved())
+    assert again.study_plan.changed({"Configuratron.tlen": 2}).datasets["d"].settings.tlen == 2

@@ -17,7 +17,7 @@ def folds_of(data, protocol, process=None, **keys):
 
 
 def ids(view):
-    return set(view._ids("row").tolist())
+    return set(view.ids("row").tolist())
 
 
 def sliding(**keys):
@@ -129,7 +129,7 @@ def test_shared_samples_are_refused_unless_allowed_and_then_marked(tmp_path, coh
     study = {"lab": lab(cohort, tmin=None, events=None, stride="1 s", exclude_sessions=["[2-5]"])}
     with pytest.raises(Dn3idError, match="share samples.*allow_leakage"):
         run(tmp_path, study, protocol="kfold")
-    result = run(tmp_path, study, protocol={"name": "kfold", "test_share": 0.2}, allow_leakage=True)
+    result = run(tmp_path, study, protocol={"name": "kfold", "test_share": 0.2}, allow_leakage=True, report=True)
     assert all(
         "LEAKY" in text for text in (str(result), result.leakage["verdict"], (result.out / "report.html").read_text())
     )
@@ -176,7 +176,7 @@ def test_a_grid_varies_any_key_and_gives_one_table(tmp_path, cohort):
 
 def test_unseen_thinkers_are_never_trained_on_and_get_the_papers_analysis(tmp_path, cohort):
     protocol = {"name": "unseen_thinkers", "train": ["L0[12]"], "enrol": ["1"], "probe": ["2"], "paper_analysis": True}
-    result = run(tmp_path, {"lab": lab(cohort)}, model=TINY, process={"epochs": 1}, protocol=protocol)
+    result = run(tmp_path, {"lab": lab(cohort)}, model=TINY, process={"epochs": 1}, protocol=protocol, report=True)
     (fold,) = result.folds
     assert dn3id.load_model(result.out).classes == ["L01", "L02"]
     assert (fold["leakage"]["shared"]["train/test"]["thinkers"], fold["sizes"]) == (

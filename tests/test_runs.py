@@ -93,6 +93,7 @@ def test_a_regression_run_reports_errors(tmp_path, cohort):
         model=TINY,
         process={"epochs": 1},
         metrics=["max_error"],
+        report=True,
     )
     assert set(result.metrics) == {"mae", "mse", "r2", "max_error"}
     assert "Mean absolute error" in str(result)
@@ -115,6 +116,7 @@ def odd_names(tmp_path_factory):
         model=TINY,
         process={"epochs": 2},
         grid={"seed": [0, 1]},
+        report=True,
     ).out
 
 

@@ -28,8 +28,8 @@ def script(name, out, cohort, monkeypatch, *arguments):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/experiments/*.yml")), ids=lambda path: path.stem)
 def test_every_cell_of_a_shipped_config_is_valid(path):
     config = dn3id.load_config(path, variables={"EEG_DATA": "data", "COHORT": "cohort"})
-    for _, _, keys in _changes(config._experiment):
-        experiment = config._with(keys)._experiment
+    for _, _, keys in _changes(config.study_plan.experiment):
+        experiment = config.study_plan.changed(keys).experiment
         assert isinstance(new_process(experiment), dn3id.Process)
         assert isinstance(plugins.create("protocol", experiment.protocol), dn3id.Protocol)
     for dataset in config.datasets.values():

@@ -130,13 +130,14 @@ def test_the_transfer_matrix_has_every_source_and_target(tmp_path, cohort, mode,
         model=TINY,
         process={"epochs": 1},
         protocol={"name": "cross_dataset", "mode": mode, "channels": channels},
+        report=mode == "head",
     )
     assert len({(fold["details"]["source"], fold["details"]["target"]) for fold in result.folds}) == 9
     assert result.metrics["accuracy"] == pytest.approx(
         np.mean([f["metrics"]["accuracy"] for f in result.folds if len(set(f["details"].values())) == 2])
     )
     assert len(dn3id.load_model(result.out).input.channels) == (21 if channels == "common" else 29)
-    assert (result.out / "figures/transfer.png").exists()
+    assert (result.out / "figures/transfer.png").exists() == (mode == "head")
 
 
 def test_labels_are_matched_by_name_across_datasets(tmp_path, cohort):

@@ -10,7 +10,7 @@ import typer
 from dn3id.errors import Dn3idError, Dn3idWarning
 
 if TYPE_CHECKING:
-    from dn3id.configuration import Config
+    from dn3id.plans.study import StudyPlan
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.", show_default=False)]
 Overrides = Annotated[
@@ -26,10 +26,10 @@ def new_app(**options: Any) -> typer.Typer:
     return typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, **options)
 
 
-def load(path: Path, overrides: list[str] | None, trust: bool, **variables: str) -> "Config":
-    from dn3id.configuration import load_config
+def load(path: Path, overrides: list[str] | None, trust: bool, **variables: str) -> "StudyPlan":
+    from dn3id.plans.study import load_plan
 
-    return load_config(path, overrides=overrides or (), trust=trust, variables=variables)
+    return load_plan(path, overrides or (), variables, trust)
 
 
 def printable(text: object) -> str:

@@ -10,7 +10,7 @@ from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust
 from dn3id.errors import Dn3idError, collect_warnings, counted, listing
 
 if TYPE_CHECKING:
-    from dn3id.configuration import Config
+    from dn3id.plans.study import StudyPlan
 
 NpzPath = Annotated[Path, typer.Option("--out", metavar="FILE.npz", help="The file to write.")]
 LockPath = Annotated[Path | None, typer.Option("--lock", help="The lock file. Default: the config's name with .lock.")]
@@ -43,11 +43,11 @@ def _summary(name: str, about: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _described(config: "Config", **where: Any) -> tuple[dict[str, Any], list[Any]]:
+def _described(config: "StudyPlan", **where: Any) -> tuple[dict[str, Any], list[Any]]:
     from dn3id.data.table.describe import describe
     from dn3id.errors import warn
 
-    built = {name: dataset._assemble(**where) for name, dataset in config.datasets.items()}
+    built = {name: dataset.assemble(**where) for name, dataset in config.datasets.items()}
     described = {name: describe(*pair)[name] for name, pair in built.items()}
     first: dict[str, tuple[str, str]] = {}
     for name, (catalog, _) in built.items():
@@ -124,7 +124,7 @@ def embed(
     from dn3id.processes.loading import load_model
 
     process, data = load_model(model, trust=trust), loaded.build()
-    with plugins.within(loaded._context):
+    with plugins.within(loaded.context):
         vectors = process.embed(data)
     write_npz(out, data, "vectors", vectors.shape, [vectors])
     say(
@@ -140,11 +140,11 @@ def lock(config: ConfigPath, lock: LockPath = None, overrides: Overrides = None,
     from dn3id.storage import write_json
 
     loaded, path = load(config, overrides, trust), lock or config.with_suffix(".lock")
-    with plugins.within(loaded._context):
-        windows = {name: locks.of_windows(*dataset._assemble()) for name, dataset in loaded.datasets.items()}
+    with plugins.within(loaded.context):
+        windows = {name: locks.of_windows(*dataset.assemble()) for name, dataset in loaded.datasets.items()}
         with collect_warnings():
             datasets = {
-                name: locks.of_files(dataset._settings) | windows[name] for name, dataset in loaded.datasets.items()
+                name: locks.of_files(dataset.settings) | windows[name] for name, dataset in loaded.datasets.items()
             }
     write_json(path, {"format": locks.FORMAT, "datasets": datasets})
     say(f"Wrote {path}.")
@@ -161,10 +161,10 @@ def check(config: ConfigPath, lock: LockPath = None, overrides: Overrides = None
         f"{name}: in the config or in the lock, but not in both" for name in sorted(set(locked) ^ set(loaded.datasets))
     ]
     for name, dataset in ((name, dataset) for name, dataset in loaded.datasets.items() if name in locked):
-        with plugins.within(loaded._context), collect_warnings():
-            found = locks.of_files(dataset._settings)
+        with plugins.within(loaded.context), collect_warnings():
+            found = locks.of_files(dataset.settings)
             try:
-                found |= locks.of_windows(*dataset._assemble())
+                found |= locks.of_windows(*dataset.assemble())
             except Dn3idError as error:
                 if not locks.differences(locked[name], found):
                     raise

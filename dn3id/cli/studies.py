@@ -37,10 +37,10 @@ def _run(
     **options: object,
 ) -> None:
     loaded = load(config, overrides, trust, **variables)
-    _ = loaded._experiment  # Bad input is reported before torch is imported.
-    from dn3id.study.runner import run as run_study
+    _ = loaded.experiment  # Bad input is reported before torch is imported.
+    from dn3id.study.runner import run_plan
 
-    result = run_study(loaded, out, **options)  # type: ignore[arg-type]
+    result = run_plan(loaded, out, **options)  # type: ignore[arg-type]
     if os.environ.get("RANK", "0") == "0":
         say(result)
 

@@ -164,6 +164,13 @@ class DatasetSettings(Settings):
             raise ValueError("data_min must be below data_max")
         return self
 
+    def remember_source(self, source: Section, of_recipe: frozenset[str], tried: tuple[Path, ...]) -> None:
+        self._source, self._of_recipe, self._tried = source, of_recipe, tried
+
+    @property
+    def places_tried(self) -> tuple[Path, ...]:
+        return self._tried
+
     def about(self, key: str) -> str:
         """The start of a message about one key of this dataset."""
         return f"{place(self._source, key)}datasets.{self.name}.{key}"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from dn3id.channels.positions import position
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import members
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, collect_warnings
 from dn3id.evaluation import metrics
 from dn3id.processes.base import Process
@@ -30,8 +30,8 @@ class Trial:
 
     def __init__(self, process: Process, enrol: Windows, probe: Windows) -> None:
         self.process, self.enrol, self.probe = process, enrol, probe
-        self.people, self.enrolled = np.unique(enrol._ids("thinker"), return_inverse=True)
-        self.truth = np.searchsorted(self.people, probe._ids("thinker"))
+        self.people, self.enrolled = np.unique(enrol.ids("thinker"), return_inverse=True)
+        self.truth = np.searchsorted(self.people, probe.ids("thinker"))
         self.known, self.unknown = process._statistics(enrol), process._statistics(probe)
         self.scores = process._scorer(self.known, self.enrolled)(self.unknown)
 
@@ -51,8 +51,8 @@ class Trial:
 
     def by_probe_length(self) -> list[list[float]]:
         """Seconds and rank-1, with scores pooled over consecutive windows of one recording."""
-        seconds, curve = float(self.probe._ids("length").mean()) / self.probe.sfreq, []
-        recordings = members(self.probe._ids("recording"))
+        seconds, curve = float(self.probe.ids("length").mean()) / self.probe.sfreq, []
+        recordings = members(self.probe.ids("recording"))
         for count in (1, 2, 4, 8, 16):
             pools = np.concatenate([own[: len(own) // count * count].reshape(-1, count) for own in recordings])
             if len(np.unique(self.truth[pools[:, 0]])) == len(np.unique(self.truth)):
@@ -61,7 +61,7 @@ class Trial:
         return curve
 
     def by_channels(self) -> list[list[float]]:
-        filled = self.enrol._filled(by_all=True)
+        filled = self.enrol.filled(by_all=True)
         channels = [name for name in self.process._conformed(self.enrol).channels if name in filled]
         curve = []
         for count in (count for count in (2, 4, 8, 16) if count < len(channels)):

@@ -8,8 +8,8 @@ from scipy.spatial.distance import pdist
 from sklearn.decomposition import PCA
 from sklearn.manifold import TSNE
 
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import members
+from dn3id.data.views.windows import Windows
 from dn3id.evaluation.tvector_analysis import targets
 from dn3id.processes.base import Process
 from dn3id.processes.network import Classification

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import overlapping
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing
 
 # From the closest thing that two sides can share to the loosest.
@@ -57,21 +57,17 @@ _ADAPTED = {
 
 def shared(first: Windows, second: Windows) -> dict[str, int]:
     """How many of each thing both hold. `samples` counts the windows of `second` that overlap `first`."""
-    counts = {
-        "samples": int(overlapping(second, first).sum())
-        if set(first._run_ids("origin")) & set(second._run_ids("origin"))
-        else 0
-    }
+    counts = {"samples": int(overlapping(second.having("origin", first.distinct("origin")), first).sum())}
     trials = [
-        set(zip(view._run_ids("origin").tolist(), view._run_ids("trial").tolist(), strict=True))
+        set(zip(*(view.catalog.ids_of(key, view.table.runs).tolist() for key in ("origin", "trial")), strict=True))
         for view in (first, second)
     ]
     counts["trials"] = sum(trial >= 0 for _, trial in trials[0] & trials[1])
-    return counts | _shared_marks(first._marks(), second)
+    return counts | _shared_marks(first.marks(), second)
 
 
 def _shared_marks(marks: set[str], windows: Windows) -> dict[str, int]:
-    levels = [mark.partition(" ")[0] for mark in marks & windows._marks()]
+    levels = [mark.partition(" ")[0] for mark in marks & windows.marks()]
     return {level: levels.count(level) for level in LEVELS[2:-1]}
 
 
@@ -79,8 +75,8 @@ def duplicates(sides: Sequence[Windows]) -> list[list[str]]:
     """The groups of recordings that hold the same samples under different names."""
     groups = defaultdict(set)
     for side in sides:
-        for item in side._recordings:
-            groups[item.fingerprint].add(f"{side._catalog.parts[item.part].name}/{item.source.name}")
+        for item in side.recordings:
+            groups[item.fingerprint].add(f"{side.catalog.parts[item.part].name}/{item.source.name}")
     return sorted(sorted(names) for names in groups.values() if len(names) > 1)
 
 
@@ -90,10 +86,9 @@ def _closest(counts: Sequence[Mapping[str, int]]) -> str:
 
 def _who_shares(test: Windows, others: Sequence[Windows]) -> str:
     """A sentence that names the people whose recordings are on both sides, unless that is everybody."""
-    thinkers = test._run_ids("thinker")
-    on_both = np.isin(test._run_ids("origin"), np.concatenate([side._run_ids("origin") for side in others]))
-    some, everybody = np.unique(thinkers[on_both]).tolist(), np.unique(thinkers)
-    names = listing(map(test._catalog.thinker_key, some), 5)
+    on_both = test.having("origin", np.concatenate([side.distinct("origin") for side in others]))
+    some, everybody = on_both.distinct("thinker").tolist(), test.distinct("thinker")
+    names = listing(map(test.catalog.thinker_key, some), 5)
     return f" This concerns {len(some)} of {len(everybody)} test people: {names}." * (len(some) < len(everybody))
 
 
@@ -108,11 +103,11 @@ def check(
     test = present["test"]
     pairs = {f"{role}/test": shared(side, test) for role, side in present.items() if role != "test"}
     if seen:  # Which samples of a recording it saw is not known, so all count.
-        again = [n for n, item in enumerate(test._catalog.recordings) if f"recordings {item.fingerprint}" in seen]
-        overlap = {"samples": len(test._where(np.isin(test._run_ids("recording"), again))), "trials": 0}
+        again = [n for n, item in enumerate(test.catalog.recordings) if f"recordings {item.fingerprint}" in seen]
+        overlap = {"samples": len(test.having("recording", again)), "trials": 0}
         counts = _shared_marks(seen, test)
         # A person is also known by another of their recordings, wherever the folder now lies.
-        people = np.intersect1d(test._catalog.ids["thinker"][again], test._run_ids("thinker"))
+        people = np.intersect1d(test.catalog.ids["thinker"][again], test.distinct("thinker"))
         pairs["pretraining/test"] = overlap | counts | {"thinkers": max(counts["thinkers"], len(people))}
     with_test = dict(pairs)
     if "train" in present and "validation" in present:

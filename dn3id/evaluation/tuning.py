@@ -8,7 +8,7 @@ import numpy as np
 
 from dn3id.config.experiment import Range, Tuning
 from dn3id.config.types import Spec
-from dn3id.data.views.dataset import Windows
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, require
 from dn3id.evaluation import metrics
 from dn3id.processes.base import Process

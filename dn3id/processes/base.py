@@ -13,8 +13,8 @@ from dn3id import plugins
 from dn3id.config.experiment import Channels, Target
 from dn3id.config.types import Spec, Specs, Whole
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import members
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING, Scorer
 from dn3id.models.kinds import Shape
@@ -27,7 +27,7 @@ Arrays = dict[str, np.ndarray]
 
 def target_names(data: Windows, target: Target) -> tuple[str, dict[int, str]]:
     """The column of ids that holds the target, and the name of each id."""
-    catalog = data._catalog
+    catalog = data.catalog
     if target == "thinker":
         return "thinker", {number: catalog.thinker_key(number) for number in range(len(catalog.thinker_names))}
     return "label", data.classes
@@ -87,12 +87,12 @@ class Process(plugins.Plugin):
         if not len(train):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
         self.input = self.input or input_of(train, self.channels, volts=self._takes_volts)
-        known = {mark.partition(" ")[0] for mark in self.trained_on & train._marks()}
+        known = {mark.partition(" ")[0] for mark in self.trained_on & train.marks()}
         if self.target == "thinker" and not known & {"recordings", "thinkers"}:  # S001 here is not S001 there.
             self._forget_classes()
         self._learn_classes(train)
-        self.trained_on |= {mark for data in (train, validation) if data for mark in data._marks()}
-        self.simulated |= any(part.simulated for part in train._parts)
+        self.trained_on |= {mark for data in (train, validation) if data for mark in data.marks()}
+        self.simulated |= any(part.simulated for part in train.parts)
         for index, transform in enumerate(self._transforms):
             if type(transform).fit is not Transform.fit:
                 self._view(train)
@@ -125,7 +125,7 @@ class Process(plugins.Plugin):
 
     def _learn_classes(self, train: Windows) -> None:
         column, names = target_names(train, self.target)
-        present = np.unique(train._run_ids(column)).tolist()
+        present = train.distinct(column).tolist()
         if present[0] < 0:
             raise Dn3idError(f"target: {self.target} needs labelled windows. Give the dataset tmin or label_spans.")
         if self.target == "value":
@@ -142,14 +142,14 @@ class Process(plugins.Plugin):
         places = {name: place for place, name in enumerate(self.classes)}
         lookup = np.full(max(names, default=0) + 2, np.nan if self.target == "value" else -1)
         for number, name in names.items():
-            value = data._catalog.labels.values[number] if self.target == "value" else places.get(name, -1)
+            value = data.catalog.labels.values[number] if self.target == "value" else places.get(name, -1)
             lookup[number] = np.nan if value is None else value
         return column, lookup
 
     def _targets(self, data: Windows) -> np.ndarray:
         column, lookup = self._lookup(data)
-        if np.isnan(targets := lookup[data._ids(column)]).any():
-            name = data.classes.get(int(data._ids(column)[np.isnan(targets)][0]))
+        if np.isnan(targets := lookup[data.ids(column)]).any():
+            name = data.classes.get(int(data.ids(column)[np.isnan(targets)][0]))
             raise Dn3idError(f"target: value needs a number for the event '{name}'. Map it to one in events.")
         return targets
 
@@ -162,7 +162,7 @@ class Process(plugins.Plugin):
         """`data` as the model expects it, and the shape that comes out of the transforms."""
         view = self._conformed(data)
         shape = Shape(tuple(name.removeprefix("absent ") for name in view.channels), view.samples, view.sfreq)
-        return view, self._bound(shape, None if self.target == "thinker" else data._catalog.full_names)
+        return view, self._bound(shape, None if self.target == "thinker" else data.catalog.full_names)
 
     def _bound(self, shape: Shape, people: list[str] | None) -> Shape:
         for transform in self._transforms:
@@ -190,7 +190,7 @@ class Process(plugins.Plugin):
 
     def _map(self, data: Windows, function: Callable[[Batch], np.ndarray], size: int = 64) -> np.ndarray:
         """`function` of every window, in order. It is given batches of one length, without padding."""
-        fetch, by_length, results = self._fetcher(data), members(data._ids("length")), []
+        fetch, by_length, results = self._fetcher(data), members(data.ids("length")), []
         for same in by_length:
             for start in range(0, len(same), size):
                 batch = fetch(same[start : start + size], None)

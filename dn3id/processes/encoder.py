@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from dn3id import plugins
-from dn3id.data.views.dataset import Windows
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import DefaultEncoder
 from dn3id.processes.base import Arrays, Process

@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from dn3id import plugins
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.dataset import Windows
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.processes import files, ranks
 

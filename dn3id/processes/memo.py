@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dn3id import plugins
-from dn3id.data.views.dataset import Windows
+from dn3id.data.views.windows import Windows
 from dn3id.storage import digest
 
 _MOST_BYTES = 2**29
@@ -17,7 +17,7 @@ _KEPT: OrderedDict[str, tuple[np.ndarray, np.ndarray]] = OrderedDict()
 
 def by_window(facts: list[Any], data: Windows, compute: Callable[[Windows], np.ndarray]) -> np.ndarray:
     """`compute(data)`, for which only windows that are new are computed. `facts` is all else that it depends on."""
-    key, rows = digest([data._catalog.token, plugins.describe(facts)]), data._ids("row")
+    key, rows = digest([data.catalog.token, plugins.describe(facts)]), data.ids("row")
     known, values = _KEPT.pop(key, (rows[:0], None))
     wanted, first = np.unique(rows, return_index=True)
     if (missing := ~np.isin(wanted, known)).any() or values is None:

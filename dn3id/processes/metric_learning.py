@@ -11,8 +11,8 @@ from torch import nn
 
 from dn3id.config.types import Count, NonNegative, Positive, Whole
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import members
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING
 from dn3id.processes.base import Arrays
@@ -46,8 +46,8 @@ class MetricLearning(Classification):
         return {"people": nn.Linear(size, len(self.classes), bias=False)} if self.objective == "margin" else {}
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
-        datasets, sessions = train._ids("dataset"), train._ids("session")
-        people = members(train._ids("thinker"))
+        datasets, sessions = train.ids("dataset"), train.ids("session")
+        people = members(train.ids("thinker"))
         cohorts = [
             [own for own in people if datasets[own[0]] == dataset and len(own) > 1] for dataset in np.unique(datasets)
         ]
@@ -109,7 +109,7 @@ class MetricLearning(Classification):
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """No head is trained. To name the training people, their windows are enrolled."""
         super().learn(train, None, checkpoint)
-        people = members(train._ids("thinker"))
+        people = members(train.ids("thinker"))
         each = max(2, min(_ENROLLED_WINDOWS, 4000 // len(people)))
         sample = train.take(np.concatenate([own[:: -(-len(own) // each)] for own in people]))
         self._enrolled = {"vectors": self.embed(sample), "people": self._targets(sample)}

@@ -13,8 +13,8 @@ from dn3id import plugins
 from dn3id.config.tree import place
 from dn3id.config.types import Count, NonNegative, Positive, Probability, Spec, Whole
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import members
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
 from dn3id.models.base import Model
 from dn3id.models.kinds import Shape
@@ -90,10 +90,10 @@ class Classification(Process):
         """The positions in `train` of each batch of an epoch."""
         smallest = 2 * ranks.count()  # Batch norm needs two windows on each rank.
         positions = sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
-        if self.network.any_length and len({part.samples for part in train._parts}) > 1:
+        if self.network.any_length and len({part.samples for part in train.parts}) > 1:
             # A batch is cut to its shortest window, so datasets of different lengths get batches of their own.
             positions = np.arange(positions) if isinstance(positions, int) else positions
-            lengths = np.array([part.samples for part in train._catalog.parts])[train._ids("dataset")[positions]]
+            lengths = np.array([part.samples for part in train.catalog.parts])[train.ids("dataset")[positions]]
             groups = (positions[own] for own in members(lengths))
             batches = [each for own in groups for each in sampling.in_batches(own, self.batch_size, smallest, random)]
             return [batches[index] for index in random.permutation(len(batches))]
@@ -235,7 +235,7 @@ class Classification(Process):
         if not self._modules:
             return view, shape
         self.network.use_channels(shape.channels)
-        expected, lengths_differ = self.network.shape.samples, len(np.unique(view._run_ids("length"))) > 1
+        expected, lengths_differ = self.network.shape.samples, len(view.distinct("length")) > 1
         if not (self.network.any_length or shape.samples == expected or (shape.samples < expected and lengths_differ)):
             raise Dn3idError(
                 f"The model takes windows of {expected} samples, and these have {shape.samples}. "

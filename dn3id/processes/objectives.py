@@ -10,8 +10,8 @@ from torch import nn
 
 from dn3id.config.types import Count, NonNegative
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import members
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.processes import ranks, sampling
 from dn3id.processes.base import Arrays
@@ -65,7 +65,7 @@ class Cyclic(Classification):
         return super()._continued(**({"cycles": 1} | options if "epochs" in options else options))
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
-        people, targets = members(train._ids("thinker")), self._targets(train)
+        people, targets = members(train.ids("thinker")), self._targets(train)
         batches: list[np.ndarray] = []
         for own in (people[index] for index in random.permutation(len(people))):
             for _ in range(self.epochs):
@@ -85,7 +85,7 @@ class Adversarial(Classification):
             raise Dn3idError("adversarial hides who a window is from, so it needs target: event.")
 
     def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:
-        people = len(train._catalog.thinker_names)
+        people = len(train.catalog.thinker_names)
         return {"adversary": nn.Sequential(nn.Linear(size, 64), nn.ReLU(), nn.Linear(64, people))}
 
     def step(self, batch: Batch) -> torch.Tensor:

@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 from dn3id import plugins
 from dn3id.config.types import Spec
-from dn3id.data.views.dataset import Windows
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.features.base import Feature
 from dn3id.models.kinds import Embeddings, Features, Shape
@@ -102,12 +102,12 @@ class Shallow(Process):
 
         if any(type(each).fit is not Transform.fit for each in self._transforms):  # It differs between folds.
             return measured(data)
-        facts = [view.channels, view._ranges, self.transforms, type(feature), feature.get_params()]
+        facts = [view.channels, view.ranges, self.transforms, type(feature), feature.get_params()]
         return memo.by_window(facts, data, measured)
 
     def _train_network(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """Trials that tune only the classifier share one network."""
-        rows = [(side._catalog.token, side._ids("row"), side.channels) for side in (train, validation) if side]
+        rows = [(side.catalog.token, side.ids("row"), side.channels) for side in (train, validation) if side]
         key = digest(plugins.describe([self._network(), sorted(self._network().trained_on), rows]))
         if key not in _LAST_NETWORK:
             _LAST_NETWORK.clear()

@@ -8,8 +8,9 @@ from pydantic import BeforeValidator, Field
 
 from dn3id import plugins
 from dn3id.config.types import Count, Ids, Positive, Share, Whole, as_list
-from dn3id.data.views.dataset import Dataset, Windows
+from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, members, split_in_time, units
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing
 from dn3id.processes.base import Process
 from dn3id.processes.network import Classification
@@ -72,8 +73,8 @@ class CalibratedLoso(Loso):
     def folds(self, data: Dataset) -> Iterator[Fold]:
         for fold in super().folds(data):
             pool, test = split_in_time(fold.test, self.test_share, by_class=True)
-            complete = np.intersect1d(pool._run_ids("label"), test._run_ids("label"))
-            if lacking := [data.classes[label] for label in np.setdiff1d(fold.test._run_ids("label"), complete)]:
+            complete = np.intersect1d(pool.distinct("label"), test.distinct("label"))
+            if lacking := [data.classes[label] for label in np.setdiff1d(fold.test.distinct("label"), complete)]:
                 raise Dn3idError(
                     f"sc_loso: {fold.name} has too few trials of {listing(lacking)} to calibrate and test on."
                 )
@@ -83,11 +84,11 @@ class CalibratedLoso(Loso):
         """`share` of all the person's trials of each class, and at least one."""
         pool, test = fold.adaptation, fold.test
         assert pool is not None
-        unit, labels, chosen = units(pool), pool._ids("label"), np.zeros(len(pool), dtype=bool)
+        unit, labels, chosen = units(pool), pool.ids("label"), np.zeros(len(pool), dtype=bool)
         for own in members(labels):
             spare, tested = (
                 len(np.unique(unit[own])),
-                len(np.unique(units(test)[test._ids("label") == labels[own[0]]])),
+                len(np.unique(units(test)[test.ids("label") == labels[own[0]]])),
             )
             chosen[own] = earliest(unit[own], labels[own], share * (spare + tested) / spare)
         return pool.take(chosen)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from dn3id.config.experiment import ExperimentSettings
-from dn3id.data.views.dataset import Dataset, Windows
+from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.evaluation.tuning import remove_channels
 from dn3id.plugins import Plugin

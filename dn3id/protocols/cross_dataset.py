@@ -6,7 +6,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from dn3id.config.types import Count, Ids, Positive, Share, Spec
-from dn3id.data.views.dataset import Dataset, View, Windows
+from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.windows import View, Windows
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
@@ -14,16 +15,16 @@ from dn3id.processes.network import Classification
 from dn3id.processes.shallow import Shallow
 from dn3id.protocols.across_people import adapted
 from dn3id.protocols.base import Fold, Protocol
-from dn3id.protocols.sessions import only_people, people_of, two_parts, without_people
+from dn3id.protocols.sessions import two_parts, without_people
 from dn3id.protocols.trainer import Outcome, Trainer
 
 
 def _names(data: Windows | None) -> list[str]:
-    return [part.name for part in data._parts] if data else []
+    return [part.name for part in data.parts] if data else []
 
 
 def _of_dataset(data: View, name: str) -> View:
-    return data._where(data._run_ids("dataset") == [part.name for part in data._catalog.parts].index(name))
+    return data.having("dataset", [[part.name for part in data.catalog.parts].index(name)])
 
 
 class CrossDataset(Protocol):
@@ -53,33 +54,40 @@ class CrossDataset(Protocol):
     def _split(self, data: Dataset) -> tuple[Dataset, Dataset]:
         if self.target == "thinker" or self.adapt_sessions or self.test_sessions:
             first, second = (
-                [pattern for pattern in patterns if data._matching("session", [pattern], strict=False).any()]
+                [pattern for pattern in patterns if data.named("session", [pattern], strict=False).size]
                 for patterns in (self.adapt_sessions, self.test_sessions)
             )
             keys = ("adapt_sessions", "test_sessions")
             adapt, test = two_parts(
                 data, first, second, share=self.test_share, by_class=self.target == "event", keys=keys
             )
-            unknown = np.setdiff1d(people_of(test), people_of(adapt)) if self.target == "thinker" else np.array([])
+            unknown = (
+                np.setdiff1d(test.distinct("thinker"), adapt.distinct("thinker"))
+                if self.target == "thinker"
+                else np.array([])
+            )
             return adapt, without_people(test, unknown, "People with nothing to adapt on are not tested")
-        people = np.random.default_rng(self.seed).permutation(people_of(data))
+        people = np.random.default_rng(self.seed).permutation(data.distinct("thinker"))
         if len(people) < 2:
             raise Dn3idError(f"cross_dataset: {_names(data)[0]} has one person. Give adapt_sessions and test_sessions.")
         cut = min(len(people) - 1, max(1, round(len(people) * self.test_share)))
-        return only_people(data, people[cut:]), only_people(data, people[:cut])
+        return data.having("thinker", people[cut:]), data.having("thinker", people[:cut])
 
     def _ends(self, data: Dataset) -> tuple[Dataset | None, Dataset]:
         """The sources and the targets, where they are named."""
-        tested = data._matching("dataset", self.test) if self.test else ~data._matching("dataset", self.train)
-        trained = data._matching("dataset", self.train) if self.train else ~tested & self.needs_training
-        if (trained & tested).any() or not tested.any() or (self.needs_training and not trained.any()):
+        trained, tested = (data.named("dataset", patterns) for patterns in (self.train, self.test))
+        if not self.test:
+            tested = np.setdiff1d(data.distinct("dataset"), trained)
+        if self.needs_training and not self.train:
+            trained = np.setdiff1d(data.distinct("dataset"), tested)
+        if np.isin(trained, tested).any() or not tested.size or (self.needs_training and not trained.size):
             raise Dn3idError("cross_dataset: train and test must each name datasets, and not the same ones.")
-        return data._where(trained) or None, data._where(tested)
+        return data.having("dataset", trained) or None, data.having("dataset", tested)
 
     def folds(self, data: Dataset) -> Iterator[Fold]:
         if self.target == "thinker" and self._mode == "direct":
             raise Dn3idError("cross_dataset: datasets have different people, so mode: direct needs target: event.")
-        data._matching("session", [*self.adapt_sessions, *self.test_sessions])
+        data.named("session", [*self.adapt_sessions, *self.test_sessions])
         is_matrix = not (self.train or self.test)
         source, targets = (None, data) if is_matrix else self._ends(data)
         parts: dict[str, tuple[Dataset | None, Dataset]] = {}
@@ -124,7 +132,7 @@ class CrossDataset(Protocol):
         truth = source._targets(test)
         both = np.unique(truth[truth >= 0])
         if len(both) < 2:
-            own = [test.classes[label] for label in np.unique(test._run_ids("label"))]
+            own = [test.classes[label] for label in test.distinct("label")]
             problem = (
                 f"{condition}: fewer than two class names are shared: {listing(source.classes)} against {listing(own)}."
             )

@@ -10,8 +10,8 @@ import numpy as np
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.config.tree import Section, assign
-from dn3id.data.views.dataset import Windows
 from dn3id.data.views.splitting import split_in_time
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation import leakage, tuning
 from dn3id.evaluation.metrics import metrics_of
@@ -113,7 +113,7 @@ class Trainer:
             predictions |= {"true": truth.tolist(), "predicted": scores[:, 0].tolist(), "score": [None] * len(test)}
         else:
             column, names = target_names(test, target)
-            true = [names[number] for number in test._ids(column).tolist()]
+            true = [names[number] for number in test.ids(column).tolist()]
             if unknown := sorted({name for name, place in zip(true, truth, strict=True) if place < 0}):
                 if (truth < 0).all():
                     raise Dn3idError(

@@ -8,10 +8,10 @@ from pydantic import Field
 
 from dn3id.config.types import Count, Ids, Share
 from dn3id.data.views.dataset import Dataset
-from dn3id.data.views.splitting import groups_of, members, units
+from dn3id.data.views.splitting import members, units
 from dn3id.errors import Dn3idError
 from dn3id.protocols.base import Fold, Protocol
-from dn3id.protocols.sessions import people_of, two_parts, without_people
+from dn3id.protocols.sessions import two_parts, without_people
 
 
 class KFold(Protocol):
@@ -23,13 +23,11 @@ class KFold(Protocol):
     shuffle: bool = True
 
     def folds(self, data: Dataset) -> Iterator[Fold]:
-        keys = (
-            np.arange(len(data)) if self.by == "window" else units(data) if self.by == "trial" else data._ids(self.by)
-        )
+        keys = np.arange(len(data)) if self.by == "window" else units(data) if self.by == "trial" else data.ids(self.by)
         _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
         if len(first) < (2 if self.test_share else self.k):
             raise Dn3idError(f"kfold: {len(first)} {self.by}s are too few for {self.k} folds. Lower k.")
-        classes = data._ids("thinker" if self.target == "thinker" else "label")[first]
+        classes = data.ids("thinker" if self.target == "thinker" else "label")[first]
         random, fold_of, dealt = np.random.default_rng(self.seed), np.empty(len(first), dtype=int), 0
         for own in members(classes):
             own = random.permutation(own) if self.shuffle else own
@@ -44,7 +42,7 @@ class KFold(Protocol):
 
 
 def _known_people(test: Dataset, train: Dataset, target: str) -> Dataset:
-    unknown = np.setdiff1d(people_of(test), people_of(train)) if target == "thinker" else np.array([])
+    unknown = np.setdiff1d(test.distinct("thinker"), train.distinct("thinker")) if target == "thinker" else np.array([])
     return without_people(test, unknown, "People with no training session are not tested")
 
 
@@ -57,13 +55,13 @@ class SessionHoldout(Protocol):
     def folds(self, data: Dataset) -> Iterator[Fold]:
         validation = None
         if self.validation:
-            held = data._matching("session", self.validation)
+            held = data.named("session", self.validation)
             for key in ("train", "test"):
-                if getattr(self, key) and (held & data._matching("session", getattr(self, key))).any():
+                if np.isin(held, data.named("session", getattr(self, key))).any():
                     raise Dn3idError(
                         f"session_holdout: a session is chosen by both validation and {key}. Make the patterns differ."
                     )
-            validation, data = data._where(held), data._where(~held)
+            validation, data = data.having("session", held), data.without("session", held)
         if not data:
             raise Dn3idError("session_holdout: validation takes every session. Narrow it.")
         by_class = self.target == "event"
@@ -77,9 +75,10 @@ class LeaveOneSessionOut(Protocol):
     """Fold n tests each person's n-th session. A person with one session is trained on alone."""
 
     def folds(self, data: Dataset) -> Iterator[Fold]:
-        thinkers, place = data._run_ids("thinker"), np.empty(len(data._table.runs), dtype=int)
+        sessions = data.distinct("session")
+        thinkers, place = data.catalog.thinker_of_session[sessions], np.empty(len(sessions), dtype=int)
         for own in members(thinkers):
-            place[own] = groups_of(data._run_ids("session")[own])
+            place[own] = np.arange(len(own))
         several = np.isin(thinkers, thinkers[place > 0])
         if not several.any():
             raise Dn3idError(
@@ -87,5 +86,5 @@ class LeaveOneSessionOut(Protocol):
             )
         without_people(data, thinkers[~several], "People with one session are trained on but not tested")
         for number in range(place.max() + 1):
-            tested = several & (place == number)
-            yield Fold(str(number + 1), data._where(~tested), None, data._where(tested))
+            tested = sessions[several & (place == number)]
+            yield Fold(str(number + 1), data.without("session", tested), None, data.having("session", tested))

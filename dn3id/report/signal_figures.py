@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
-from dn3id.data.views.dataset import Dataset, Windows
+from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.processes.inputs import chosen_channels
 from dn3id.report.drawing import name_ticks, panels, short

@@ -9,14 +9,13 @@ from typing import Any
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings, Range
 from dn3id.config.tree import place
-from dn3id.configuration import Config
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, groups_of, units
 from dn3id.errors import Dn3idError, warn
 from dn3id.evaluation.metrics import metric_of
+from dn3id.plans.study import StudyPlan
 from dn3id.processes.network import Classification
 from dn3id.protocols.base import Fold, Protocol
-from dn3id.protocols.sessions import only_people, people_of
 from dn3id.protocols.trainer import new_process
 from dn3id.storage import plain
 
@@ -66,7 +65,7 @@ def selected(data: Dataset, experiment: ExperimentSettings) -> Dataset:
         datasets=wanted.datasets, thinkers=wanted.thinkers, sessions=wanted.sessions, labels=wanted.labels
     )
     if experiment.target != "thinker":
-        labelled = data._where(data._run_ids("label") >= 0)
+        labelled = data.without("label", [-1])
         if not labelled:
             raise Dn3idError(
                 f"target: {experiment.target} needs labelled windows. Give the dataset tmin or label_spans."
@@ -75,16 +74,16 @@ def selected(data: Dataset, experiment: ExperimentSettings) -> Dataset:
             warn(f"{len(data) - len(labelled)} windows have no label and are left out.")
         data = labelled
     if wanted.people is not None:
-        if wanted.people > len(people := people_of(data)):
+        if wanted.people > len(people := data.distinct("thinker")):
             raise Dn3idError(f"select.people is {wanted.people}, and there are {len(people)}.")
-        data = only_people(data, people[: wanted.people])
+        data = data.having("thinker", people[: wanted.people])
     if wanted.share is not None:
-        data = data.take(earliest(units(data), groups_of(data._ids("session"), data._ids("label")), wanted.share))
+        data = data.take(earliest(units(data), groups_of(data.ids("session"), data.ids("label")), wanted.share))
     return data
 
 
-def _cell(name: str, settings: dict[str, Any], config: Config, data: Dataset) -> Cell:
-    experiment = config._experiment
+def _cell(name: str, settings: dict[str, Any], config: StudyPlan, data: Dataset) -> Cell:
+    experiment = config.experiment
     process = new_process(experiment)
     for spec in experiment.metrics:
         metric_of(spec)
@@ -99,25 +98,25 @@ def _cell(name: str, settings: dict[str, Any], config: Config, data: Dataset) ->
     except Dn3idError as error:
         raise Dn3idError(f"{place(experiment.protocol, 'name')}{error}") from error
     seen = process.trained_on.union(*(each.trained_on() for each in process._transforms))
-    simulated = process.simulated or any(part.simulated for part in data._parts)
+    simulated = process.simulated or any(part.simulated for part in data.parts)
     return Cell(
         name, plain(settings), experiment, data, protocol, folds, seen, isinstance(process, Classification), simulated
     )
 
 
-def cells_of(config: Config, **where: Any) -> list[Cell]:
+def cells_of(config: StudyPlan, **where: Any) -> list[Cell]:
     """Every cell is checked and split before any is trained. `where` is for building the datasets."""
-    changes = list(itertools.islice(_changes(config._experiment), MAX_CELLS + 1))
+    changes = list(itertools.islice(_changes(config.experiment), MAX_CELLS + 1))
     if len(changes) > MAX_CELLS:
         raise Dn3idError(f"The grid has more than {MAX_CELLS:,} cells. Make it smaller.")
-    configs = [config._with(keys) for _, _, keys in changes]
+    configs = [config.changed(keys) for _, _, keys in changes]
     for own in configs:
-        new_process(own._experiment)
-        plugins.create("protocol", own._experiment.protocol)
+        new_process(own.experiment)
+        plugins.create("protocol", own.experiment.protocol)
     built: dict[str, Dataset] = {}
     cells = []
     for (name, settings, _), own in zip(changes, configs, strict=True):
-        key = json.dumps(plain([dataset._keys for dataset in own.datasets.values()]))
+        key = json.dumps(plain([dataset.keys for dataset in own.datasets.values()]))
         if key not in built:
             built[key] = own.build(**where)
         cells.append(_cell(name, settings, own, built[key]))

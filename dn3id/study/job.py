@@ -67,9 +67,9 @@ class Job:
             else test
         )
         if (
-            process._takes_volts and len(shown._parts) > 1 and not process.needs_training
+            process._takes_volts and len(shown.parts) > 1 and not process.needs_training
         ):  # Its vectors are of one montage.
-            shown = next(iter(shown._grouped("dataset", Dataset).values()))
+            shown = next(iter(shown.grouped("dataset").values()))
         return {"tsne": insight.tsne(process, shown), "feature_maps": insight.feature_maps(process, test)}
 
     def __call__(self) -> None:

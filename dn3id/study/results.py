@@ -108,7 +108,7 @@ def summarise(cells: list[Cell], folds: list[list[Record]], warnings: list[str])
         "cell": cells[0].name,
         "conditions": list(dict.fromkeys(outcome["condition"] for outcome in main)),
     }
-    data = {"datasets": describe(cells[0].data._catalog, cells[0].data._table), "warnings": warnings}
+    data = {"datasets": describe(cells[0].data.catalog, cells[0].data.table), "warnings": warnings}
     return {"format": FORMAT} | top | about | {"comparison": rows, "folds": listed} | data
 
 

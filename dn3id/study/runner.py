@@ -9,9 +9,10 @@ from pathlib import Path
 import torch
 
 from dn3id import plugins
-from dn3id.configuration import Config, load_config
 from dn3id.errors import Dn3idError, collect_warnings, warn
 from dn3id.parallel import cores, spread
+from dn3id.plans.public import Config, load_config
+from dn3id.plans.study import StudyPlan
 from dn3id.processes import ranks
 from dn3id.report.html import write_report
 from dn3id.storage import digest, plain, write_json, write_text
@@ -26,8 +27,8 @@ _WORTH_WORKERS_SECONDS = 20.0
 def _data_digest(cells: list[Cell]) -> str:
     parts = [
         [
-            [item.fingerprint for item in data._catalog.recordings],
-            hashlib.sha256(data._table.runs.tobytes()).hexdigest(),
+            [item.fingerprint for item in data.catalog.recordings],
+            hashlib.sha256(data.table.runs.tobytes()).hexdigest(),
         ]
         for data in {id(cell.data): cell.data for cell in cells}.values()
     ]
@@ -81,18 +82,22 @@ def run(
 
     `jobs` is the number of local processes, and `cluster` the address of a Dask scheduler to use in their place.
     """
-    config = config if isinstance(config, Config) else load_config(config)
-    if trust:
-        config = Config(config._tree, config.path, True, config._variables)
+    plan = (config if isinstance(config, Config) else load_config(config)).study_plan
+    return run_plan(plan.trusted() if trust else plan, out, overwrite=overwrite, jobs=jobs, cluster=cluster)
+
+
+def run_plan(
+    config: StudyPlan, out: str | Path | None, *, overwrite: bool, jobs: int | None, cluster: str | None
+) -> Result:
     out = (folder.fresh(config.path.stem) if out is None else Path(out).expanduser()).absolute()
     folder.check_free(out, overwrite=overwrite)
-    _ = config._experiment
-    if any(path.is_relative_to(out.resolve()) for path in config._model_paths()):
+    _ = config.experiment
+    if any(path.is_relative_to(out.resolve()) for path in config.model_paths()):
         raise Dn3idError(f"The run starts from a model in {out}, which it would replace. Choose another folder.")
     ranks.start()
-    with plugins.within(config._context), collect_warnings(ours_only=True) as notices:
+    with plugins.within(config.context), collect_warnings(ours_only=True) as notices:
         cells = cells_of(config, jobs=jobs, cluster=cluster)
-        planned = _jobs(cells, out, config._context)
+        planned = _jobs(cells, out, config.context)
         every_job = [job for own in planned for job in own]
         for job in every_job:
             job.protocol.check(job.fold, job.trainer())
@@ -104,7 +109,7 @@ def run(
 
     with folder.locked(out) if writes else nullcontext():
         if writes:
-            resolved = config._resolved()
+            resolved = config.resolved()
             folder.claim(out, resolved, {"config": digest(resolved), "data": _data_digest(cells)}, overwrite=overwrite)
         ranks.wait()
         _do(every_job, cells, jobs, cluster)

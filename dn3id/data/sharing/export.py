@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dn3id.data.views.dataset import Windows
+from dn3id.data.views.windows import Windows
 from dn3id.storage import atomic
 
 
@@ -17,7 +17,7 @@ def write_npz(path: Path, data: Windows, name: str, shape: tuple[int, ...], bloc
     ids |= {key: windows[key].to_numpy() for key in ("y", "onset", "trial")}
     ids |= {"label": windows["label"].fillna("").to_numpy(dtype=str), "length": windows["samples"].to_numpy()}
     ids |= {"channels": np.array(data.channels), "sfreq": np.array(data.sfreq)}
-    ids["simulated"] = np.array(any(part.simulated for part in data._parts))
+    ids["simulated"] = np.array(any(part.simulated for part in data.parts))
     with atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
         for key, values in ids.items():
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:

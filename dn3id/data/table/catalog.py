@@ -77,6 +77,7 @@ class Catalog:
         self.thinker_names = [name for _, name in thinkers]
         self.full_names = [f"{self.parts[part].name}/{name}" for part, name in thinkers]
         self.session_names = [name for _, name in sessions]
+        self.thinker_of_session = np.array([thinker for thinker, _ in sessions])
 
     def marks(self, recording: int) -> list[str]:
         """Digests by which the recording, its session, its person and its dataset are known in other runs.
@@ -92,6 +93,18 @@ class Catalog:
         ]
         levels = {"datasets": 1, "thinkers": 2, "sessions": 3}
         return [f"recordings {item.fingerprint}", *(f"{level} {digest(names[:n])[:16]}" for level, n in levels.items())]
+
+    def ids_of(self, level: str, rows: np.ndarray) -> np.ndarray:
+        """For each of the table's `rows`, its dataset, thinker, session or origin, or one of its own columns."""
+        return self.ids[level][rows["recording"]] if level in self.ids else rows[level]
+
+    def names_of(self, level: str, number: int) -> tuple[str, ...]:
+        """The names that an id answers to. A thinker also answers to dataset/thinker."""
+        if level == "thinker":
+            return self.thinker_names[number], self.full_names[number]
+        if level == "session":
+            return (self.session_names[number],)
+        return (self.parts[number].name if level == "dataset" else self.labels.names.get(number, ""),)
 
     def thinker_key(self, thinker: int) -> str:
         """S001 in a single dataset, and mmi/S001 in a joined one."""

@@ -9,7 +9,7 @@ from dn3id import plugins
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import as_typed, validated
 from dn3id.data.preparing.prepare import Prepared, Preparer, usable
-from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.dataset import Dataset, whole_dataset
 from dn3id.data.windowing.assemble import assemble
 from dn3id.errors import Dn3idError, listing
 from dn3id.readers.arrays import label_texts
@@ -36,7 +36,7 @@ def _dataset(recordings: dict[Source, Recording], keys: dict[str, Any]) -> Datas
         return usable(results, settings, found.skipped), found
 
     with plugins.within(plugins.Context(trust=True)):  # The caller wrote these keys in Python.
-        return Dataset._whole(*assemble(validated(DatasetSettings, keys, "dataset"), source))
+        return whole_dataset(*assemble(validated(DatasetSettings, keys, "dataset"), source))
 
 
 def from_mne(recordings: Mapping[Any, Any], **keys: Any) -> Dataset:

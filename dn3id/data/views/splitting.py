@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dn3id.data.views.dataset import View, Windows
+from dn3id.data.views.windows import View, Windows
 
 
 def groups_of(*columns: np.ndarray) -> np.ndarray:
@@ -18,7 +18,7 @@ def members(groups: np.ndarray) -> list[np.ndarray]:
 
 def units(data: Windows) -> np.ndarray:
     """For each window, a number for its trial, or for itself if it has none. They rise with time."""
-    rows = data._table.expanded()
+    rows = data.table.expanded()
     own = np.where(rows["trial"] >= 0, rows["trial"], -1 - np.arange(len(rows)))
     unit = groups_of(rows["recording"], own)
     first = np.full(len(rows), np.iinfo(np.int64).max)
@@ -28,20 +28,19 @@ def units(data: Windows) -> np.ndarray:
 
 def overlapping(data: Windows, other: Windows) -> np.ndarray:
     """For each window of `data`, whether it shares a sample with `other`, or with a copy of its recording."""
-    shared = np.isin(other._run_ids("origin"), data._run_ids("origin"))
-    if not shared.any():
+    other = other.having("origin", data.distinct("origin"))
+    if not other:
         return np.zeros(len(data), dtype=bool)
-    other = other._where(shared)
-    starts, own = ((view._ids("origin") << 40) + view._ids("start") for view in (other, data))
+    starts, own = ((view.ids("origin") << 40) + view.ids("start") for view in (other, data))
     order = np.argsort(starts)
-    reach = np.maximum.accumulate((starts + other._ids("length"))[order])
-    before = np.searchsorted(starts[order], own + data._ids("length"))
+    reach = np.maximum.accumulate((starts + other.ids("length"))[order])
+    before = np.searchsorted(starts[order], own + data.ids("length"))
     return (before > 0) & (reach[before - 1] > own)
 
 
 def apart_from(data: View, other: Windows) -> View:
     """`data` without the windows that overlap `other` within one recording. Copies are left to the leakage check."""
-    same = np.isin(data._ids("recording"), other._run_ids("recording"))
+    same = np.isin(data.ids("recording"), other.distinct("recording"))
     return data.take(~(overlapping(data, other) & same))
 
 
@@ -58,10 +57,10 @@ def earliest(unit: np.ndarray, group: np.ndarray, share: float, *, leave: int = 
 def split_in_time(data: View, later_share: float, *, by_class: bool) -> tuple[View, View]:
     """Each person's earlier and later windows. With `by_class`, each class is cut at its own time."""
     unit = units(data)
-    group = groups_of(data._ids("thinker"), data._ids("label") * by_class)
+    group = groups_of(data.ids("thinker"), data.ids("label") * by_class)
     if not by_class:  # One long trial, such as a resting run, can only be cut within.
         trials = np.bincount(group[np.unique(unit, return_index=True)[1]])
-        unit = groups_of(unit, data._ids("start") * (trials[group] == 1))
+        unit = groups_of(unit, data.ids("start") * (trials[group] == 1))
     first = earliest(unit, group, 1 - later_share, leave=1)
     later = data.take(~first)
     return apart_from(data.take(first), later), later
