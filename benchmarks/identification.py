@@ -50,7 +50,7 @@ def encoders(train: Dataset, *, neural: bool, ablations: bool) -> Any:
         epochs = math.ceil(1.5 * seconds / trained(T_VECTOR, T_VECTOR_TRAINING | {"epochs": 1}, train)[1])
         network, seconds = trained(T_VECTOR, T_VECTOR_TRAINING | {"epochs": epochs}, train)
         yield "T-Vector, width 64", network, seconds
-        yield "T-Vector, with whitened scoring", network._continued(scoring="whitened"), seconds
+        yield "T-Vector, with whitened scoring", network.continued_copy(scoring="whitened"), seconds
     for name, (model, process) in ABLATIONS.items() if ablations else ():
         yield f"Filter bank, {name}", *trained(RECIPE["model"] | model, RECIPE["process"] | process, train)
 

@@ -16,7 +16,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from dn3id.config.tree import Section, copied, place
 from dn3id.config.types import Spec, explain
-from dn3id.errors import Dn3idError, require, suggest
+from dn3id.errors import Dn3idError, require, suggest, warn
 from dn3id.registry import KINDS
 from dn3id.storage import plain
 
@@ -57,6 +57,20 @@ class Plugin:
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(kw_only=True, eq=False)(cls)
 
+    def idle_options(self) -> dict[str, str]:
+        """The options that would change nothing, given the other options, each with the reason."""
+        return {}
+
+    def is_option_set(self, option: str) -> bool:
+        """Whether an option differs from its default."""
+        default = inspect.signature(type(self)).parameters[option].default
+        return bool(describe(getattr(self, option)) != describe(default))
+
+    def warn_of_idle_options(self, title: str, reasons: Mapping[str, str] | None = None) -> None:
+        for option, reason in (self.idle_options() if reasons is None else reasons).items():
+            if self.is_option_set(option):
+                warn(f"{title}: {option} has no effect, because {reason}. Leave it out.")
+
 
 def as_spec(spec: Spec) -> Section:
     """Any way of writing a plug-in, as a new map with `name` and the options."""
@@ -90,6 +104,14 @@ def _import_named(kind: str, path: str) -> Any:
         return _import(path)
     except (ImportError, AttributeError) as error:
         raise Dn3idError(f"cannot import '{path}': {error}. Put its file beside the config.") from error
+
+
+def imported_class(value: Any) -> type | None:
+    """The class that a value of a config is, holds or names, if its module is imported already."""
+    if isinstance(value, str):
+        module, colon, name = value.partition(":")
+        value = getattr(sys.modules.get(module), name, None) if colon else None
+    return value if isinstance(value, type) else type(value) if isinstance(value, Plugin) else None
 
 
 def find(kind: str, spec: Spec) -> Any:
@@ -169,9 +191,12 @@ def create(kind: str, spec: Spec, *arguments: Any, **offered: Any) -> Any:
             spec.setdefault(key, value)
     options = checked_options(kind, plugin, spec, positional=len(arguments))
     try:
-        return plugin(*arguments, **options)
+        made = plugin(*arguments, **options)
     except (ValueError, TypeError) as error:
         raise Dn3idError(f"{place(spec, 'name')}{kind} {spec['name']}: {error}") from error
+    if isinstance(made, Plugin) and kind != "process":  # A process speaks when it is fitted, not when it is loaded.
+        made.warn_of_idle_options(f"{kind} {describe(plugin)}")
+    return made
 
 
 def describe(spec: Spec) -> Any:

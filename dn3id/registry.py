@@ -148,5 +148,9 @@ KINDS = {
             unseen_thinkers="unseen:UnseenThinkers",
         ),
     ),
+    "target": Kind(
+        "dn3id.targets.base:Target",
+        _within("dn3id.targets", thinker="kinds:Person", event="kinds:EventClass", value="kinds:EventValue"),
+    ),
     "metric": Kind("dn3id.evaluation.metrics:Metric", {"sklearn": "dn3id.evaluation.metrics:SklearnMetric"}),
 }

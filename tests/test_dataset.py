@@ -143,7 +143,7 @@ def test_joined_datasets_keep_the_numbers_that_their_codes_are_mapped_to():
         0,
     ]
     values = coded("a", {1: 0.5, 2: 1.5}) + coded("bb", {1: 10, 2: 20})
-    assert dn3id.Process(model=None, target="value")._targets(values).tolist() == [0.5, 1.5, 10, 20]
+    assert dn3id.Process(model=None, target="value").truth_for(values).tolist() == [0.5, 1.5, 10, 20]
     with pytest.raises(Dn3idError, match="left, right to different numbers"):
         _ = coded("a", {"left": 0, "right": 1}, ["left", "right"]) + coded(
             "bb", {"left": 1, "right": 0}, ["left", "right"]

@@ -6,7 +6,9 @@ from scipy.stats import norm
 from sklearn import metrics as sk
 
 from dn3id.evaluation import metrics, tvector_analysis
+from dn3id.evaluation.intervals import interval_over_people
 from dn3id.evaluation.tvector_analysis import Setting
+from dn3id.targets.base import target_of
 
 
 @pytest.mark.parametrize("classes", [2, 12])
@@ -14,7 +16,7 @@ def test_metrics_equal_scikit_learns(classes):
     random = np.random.default_rng(0)
     truth = random.integers(classes, size=400)
     scores = softmax(random.standard_normal((400, classes)) + np.eye(classes)[truth], axis=1)
-    ours = metrics.metrics_of(truth, scores, "event", ["balanced_accuracy", "cohen_kappa", "neg_log_loss"])
+    ours = metrics.metrics_of(truth, scores, target_of("event"), ["balanced_accuracy", "cohen_kappa", "neg_log_loss"])
     predicted = scores.argmax(axis=1)
     assert ours["auc"] == pytest.approx(
         sk.roc_auc_score(truth, scores[:, 1] if classes == 2 else scores, multi_class="ovr")
@@ -29,19 +31,19 @@ def test_metrics_equal_scikit_learns(classes):
 def test_error_rates_of_normal_scores_are_the_textbook_ones():
     random = np.random.default_rng(0)
     truth = random.integers(5, size=40_000)
-    ours = metrics.metrics_of(truth, random.standard_normal((40_000, 5)) + 2 * np.eye(5)[truth], "thinker")
+    ours = metrics.metrics_of(truth, random.standard_normal((40_000, 5)) + 2 * np.eye(5)[truth], target_of("thinker"))
     assert (ours["eer"], ours["frr_at_1_far"]) == pytest.approx((norm.cdf(-1), norm.cdf(norm.ppf(0.99) - 2)), abs=0.01)
 
 
 def test_equal_scores_give_chance_and_not_success():
-    ours = metrics.metrics_of(np.arange(8) % 4, np.zeros((8, 4)), "thinker")
+    ours = metrics.metrics_of(np.arange(8) % 4, np.zeros((8, 4)), target_of("thinker"))
     assert (ours["rank1"], ours["eer"], ours["auc"]) == (0.25, 0.5, 0.5)
 
 
 def test_the_interval_is_over_people_not_windows():
     people = np.repeat(np.arange(10), 1000)
-    low, high = metrics.interval_over_people(people < 5, people, np.ones(len(people)))
-    assert (low, high) == pytest.approx((0.2, 0.8))
+    low, high = interval_over_people(people < 5, people, np.ones(len(people)))
+    assert low < 0.2 < 0.8 < high
 
 
 def test_the_papers_worked_values():
@@ -59,4 +61,6 @@ def test_vectors_are_never_averaged_across_a_target_or_a_recording():
 
 def test_asking_for_f1_again_leaves_it_the_macro_one():
     truth, scores = np.array([0, 0, 0, 1, 2]), np.eye(3)[[0, 0, 1, 1, 2]]
-    assert metrics.metrics_of(truth, scores, "event", ["f1"]) == metrics.metrics_of(truth, scores, "event")
+    assert metrics.metrics_of(truth, scores, target_of("event"), ["f1"]) == metrics.metrics_of(
+        truth, scores, target_of("event")
+    )

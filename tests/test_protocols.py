@@ -13,7 +13,9 @@ from dn3id.processes.loading import make_process
 
 def folds_of(data, protocol, process=None, **keys):
     experiment = ExperimentSettings(model=TINY, protocol=protocol, **keys)
-    return plugins.create("protocol", protocol).plan(data, experiment, make_process(TINY, process))
+    return plugins.create("protocol", protocol).plan(
+        data, experiment, make_process(TINY, process, target=experiment.target)
+    )
 
 
 def ids(view):
@@ -35,7 +37,7 @@ def test_kfold_tests_each_window_once_in_stratified_folds_of_whole_trials():
     for fold in folds:
         assert ids(fold.train) == set(range(len(data))) - ids(fold.test)
         assert set(fold.test.windows["thinker"].value_counts()) == {30}
-        assert leakage.shared(fold.train, fold.test)["trials"] == 0
+        assert leakage.sharing(fold.train, fold.test).counts["trials"] == 0
     assert ids(folds[0].test) != ids(folds_of(data, {"name": "kfold", "k": 4}, seed=1)[0].test)
 
 
@@ -69,7 +71,8 @@ def test_validation_is_carved_from_the_training_side_without_overlap():
     (fold,) = folds_of(sliding(stride=10), "session_holdout", {"patience": 2})
     assert list(fold.validation.thinkers) == ["a", "b", "c"]
     assert not any(
-        leakage.shared(*pair)["samples"] for pair in ((fold.train, fold.validation), (fold.validation, fold.test))
+        leakage.sharing(*pair).counts["samples"]
+        for pair in ((fold.train, fold.validation), (fold.validation, fold.test))
     )
 
 
@@ -79,7 +82,7 @@ def test_overlap_is_counted_as_a_plain_loop_counts_it():
         first, second = (data.take(random.random(len(data)) < 0.1) for _ in range(2))
         pairs = second.windows.reset_index().merge(first.windows, on="recording")
         assert (
-            leakage.shared(first, second)["samples"]
+            leakage.sharing(first, second).counts["samples"]
             == pairs[(pairs["start_x"] - pairs["start_y"]).abs() < 100]["index"].nunique()
         )
 
@@ -97,10 +100,8 @@ def test_overlap_is_counted_as_a_plain_loop_counts_it():
 def test_a_planted_leak_of_each_kind_is_caught(train, test, level):
     data = separable(samples=128, tlen=0.5, stride=32)
     sides = {role: data.take(data.windows.query(query).index) for role, query in (("train", train), ("test", test))}
-    assert leakage.check(sides, allowed=True, fold="1")["level"] == level
-    assert (
-        leakage.check({"validation": sides["train"], "test": sides["test"]}, allowed=True, fold="1")["level"] == level
-    )
+    assert leakage.check(sides, allowed=True, fold="1").level == level
+    assert leakage.check({"validation": sides["train"], "test": sides["test"]}, allowed=True, fold="1").level == level
 
 
 def test_recordings_of_one_session_and_two_entries_for_one_folder_are_caught(tmp_path, cohort):

@@ -18,7 +18,7 @@ def data():
 
 
 def accuracy(process, windows):
-    return np.mean(process.predict(windows).argmax(axis=1) == process._targets(windows))
+    return np.mean(process.predict(windows).argmax(axis=1) == process.truth_for(windows))
 
 
 @pytest.mark.parametrize("target", ["thinker", "event"])

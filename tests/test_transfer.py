@@ -57,7 +57,7 @@ def test_the_held_out_person_never_reaches_training_scaling_or_early_stopping(de
     first, second = model(1), model(50)
     assert ("SCALE" in first.input.channels) == deep1010
     assert (first.history, first.input) == (second.history, second.input)
-    assert all(np.array_equal(values, second._contents()[1][key]) for key, values in first._contents()[1].items())
+    assert all(np.array_equal(values, second.as_saved().arrays[key]) for key, values in first.as_saved().arrays.items())
 
 
 def test_lmso_with_fixed_test_people():
@@ -75,7 +75,7 @@ def test_calibration_takes_whole_trials_of_every_class_and_no_test_sample(tmp_pa
     for fold in folds_of(data, "sc_loso", target="event"):
         sets = [CalibratedLoso().calibration(fold, share) for share in (0.001, 0.15, 0.5)]
         for calibration in sets:
-            counts = leakage.shared(calibration, fold.test)
+            counts = leakage.sharing(calibration, fold.test).counts
             assert (counts["samples"], counts["trials"], set(calibration.windows["label"])) == (0, 0, {"idle", "T1"})
         trials = [set(each.windows[["recording", "trial"]].itertuples(index=False)) for each in sets]
         assert (len(trials[0]), len(trials[1])) == (2, 5)

@@ -98,7 +98,7 @@ def test_alignment_whitens_training_people_and_never_fits_to_test_people():
     assert covariance(data.select(thinkers="3"))[3, 3] > 5
     stranger = data.select(thinkers="3")
     assert torch.allclose(next(process.batches(stranger)).x[:2], next(process.batches(stranger.take([0, 1]))).x)
-    process = process._continued().fit(stranger)
+    process = process.continued_copy().fit(stranger)
     assert torch.allclose(covariance(stranger), torch.eye(8), atol=1e-3)
 
 

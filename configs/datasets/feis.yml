@@ -1,6 +1,7 @@
 # Fourteen-channel EEG with Imagined Speech (Wellington and Clayton 2019): 01/articulators.zip.
 # The session is the phase that the file holds. Its trials are not contiguous in time.
 extensions: [.zip, .csv]
+sittings: {visit: "*"}  # The phases are cut from one recording.
 prefer: ["*.zip"]
 reader:
   name: table

@@ -2,6 +2,7 @@
 # One 4 s window for each trial, and for each 4 s of the baseline runs. Give `stride` for sliding windows.
 filename_format: "{subject:4}R{run:2d}.edf"
 extensions: [.edf]
+sittings: {visit: "*"}  # All 14 runs were recorded in one sitting.
 sfreq: 160  # S088, S092 and S100 were recorded at 128 Hz.
 tmin: 0
 tlen: 4

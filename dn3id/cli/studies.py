@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dn3id.cli.common import Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, say
+from dn3id.cli.common import Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, printable, say
 
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one under runs/.")
@@ -40,9 +40,9 @@ def _run(
     _ = loaded.experiment  # Bad input is reported before torch is imported.
     from dn3id.study.runner import run_plan
 
-    result = run_plan(loaded, out, **options)  # type: ignore[arg-type]
+    result = run_plan(loaded, out, show=lambda text: print(printable(text), flush=True), **options)  # type: ignore[arg-type]
     if os.environ.get("RANK", "0") == "0":
-        say(result)
+        say(f"\n{result.where}")
 
 
 def study(name: str) -> Callable[..., None]:

@@ -103,6 +103,7 @@ class DatasetSettings(Settings):
     extensions: Annotated[tuple[Annotated[str, AfterValidator(_extension)], ...], BeforeValidator(as_list)] = ()
     prefer: Ids = ()
     session_order: Ids = ()
+    sittings: Annotated[dict[Id, Ids], OrEmpty] = {}
     moabb: dict[str, Any] | None = None
     reader: Spec = None
     units: Annotated[Literal["V", "mV", "uV", "nV"] | None, BeforeValidator(unit_name)] = None

@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 from dn3id.config.dataset import OrEmpty
 from dn3id.config.types import Count, Id, Ids, Real, Settings, Spec, Specs, Whole
 
-Target = Literal["thinker", "event", "value"]
 Channels = Literal["eeg", "all", "common"] | Annotated[tuple[Id, ...], Field(min_length=1)]
 Choices = Annotated[list[Any], Field(min_length=1)]
 
@@ -41,11 +40,12 @@ class Tuning(Settings):
 
 class ExperimentSettings(Settings):
     title: Id | None = None
-    target: Target = "thinker"
+    target: Spec = "thinker"
     model: Spec = None
     process: Spec = None
     protocol: Spec
     seed: Whole = 0
+    seeds: Annotated[Count, Field(le=1000)] = 1
     select: Annotated[Selection, OrEmpty] = Selection()
     channels: Channels = "eeg"
     metrics: Specs = ()
@@ -55,6 +55,7 @@ class ExperimentSettings(Settings):
     variants: Annotated[dict[Id, Annotated[dict[str, Any], OrEmpty]], OrEmpty] = {}
     grid: Annotated[dict[str, Choices], OrEmpty] = {}
     jobs: Count | None = None
+    threads: Annotated[Count, Field(le=1024)] | None = None
 
     @model_validator(mode="after")
     def _has_a_model(self) -> Self:

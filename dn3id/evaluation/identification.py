@@ -8,8 +8,8 @@ from dn3id.channels.positions import position
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, collect_warnings
-from dn3id.evaluation import metrics
 from dn3id.processes.base import Process
+from dn3id.targets import measures
 
 _FALSE_ACCEPTS = np.geomspace(1e-3, 0.5, 40)
 
@@ -62,7 +62,7 @@ class Trial:
 
     def by_channels(self) -> list[list[float]]:
         filled = self.enrol.filled(by_all=True)
-        channels = [name for name in self.process._conformed(self.enrol).channels if name in filled]
+        channels = [name for name in self.process.conformed_view(self.enrol).channels if name in filled]
         curve = []
         for count in (count for count in (2, 4, 8, 16) if count < len(channels)):
             subset = spread_out(channels, count)
@@ -75,8 +75,8 @@ class Trial:
         return [*curve, [len(channels), float(np.mean(self.scores.argmax(axis=1) == self.truth))]]
 
     def curves(self) -> dict[str, Any]:
-        accepts, rejects = metrics.error_curve(*metrics.split_scores(self.truth, self.scores))
-        places = metrics.ranks(self.truth, self.scores)
+        accepts, rejects = measures.error_curve(*measures.split_scores(self.truth, self.scores))
+        places = measures.ranks(self.truth, self.scores)
         return {
             "det": [[rate, rejects[accepts <= rate].min()] for rate in _FALSE_ACCEPTS],
             "ranks": [[rank, np.mean(places <= rank)] for rank in range(1, min(20, len(self.people)) + 1)],

@@ -1,155 +1,166 @@
-"""The leakage check: what two selections of windows share, and so what a score can show."""
+"""The leakage check: what the test windows share with all that was fitted on."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from dn3id.data.table.catalog import Catalog
+from dn3id.data.table.timing import days_apart
 from dn3id.data.views.splitting import overlapping
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError, listing
+from dn3id.errors import Dn3idError, listing, warn
+from dn3id.evaluation.verdict import LEVELS, Leakage
+from dn3id.provenance.record import Provenance
+from dn3id.provenance.seen import Overlap, Seen
 
-# From the closest thing that two sides can share to the loosest.
-LEVELS = ("samples", "trials", "recordings", "sessions", "thinkers", "datasets", "nothing")
-_FITTING = ("train", "validation", "pretraining")
-_SHOWS = {
-    "samples": (
-        "LEAKY: test windows share samples with windows that were fitted on. "
-        "The score is inflated and shows no generalisation."
-    ),
-    "trials": (
-        "Within trials: test windows come from trials that were fitted on. "
-        "The score does not show that it holds for a new trial or recording."
-    ),
-    "recordings": (
-        "Within recordings: test windows come from recordings that were fitted on. "
-        "The score does not show that it holds for a new recording."
-    ),
-    "sessions": (
-        "Within sessions: the test recordings are new, but their sessions were fitted on. "
-        "The score does not show that it holds for a new session."
-    ),
-    "thinkers": (
-        "Across sessions: the people are known and the test sessions are new. "
-        "It shows stability over days only if the sessions were on different days."
-    ),
-    "datasets": "Across people: the test people were never fitted on, but others of their dataset were.",
-    "nothing": "Across datasets: neither the test people nor their dataset were fitted on.",
-}
-_NEW_PEOPLE = {
-    "enrolment": "New people: no network or classifier was trained on them. Their enrolment windows are ",
-    "calibration": "Calibrated: the test people were held out of training, then fitted on. Those windows are ",
-    "adaptation": "Adapted: the test people were held out of training, then fitted on. Those windows are ",
-}
-_ADAPTED = {
-    "trials": "from the same trials as their test windows.",
-    "recordings": (
-        "from the same recordings as their test windows, so the score does not show that it holds for a new recording."
-    ),
-    "sessions": "from the same sessions as their test windows, in other recordings.",
-    "thinkers": (
-        "from other sessions than their test windows. "
-        "That shows stability over days only if the sessions were on different days."
+_TRAINING = ("train", "validation", "pretraining")
+_GAPS = {
+    "training data": "dn3id cannot know what {name} was trained on, so the test recordings may be among that.",
+    "format 1": (
+        "A saved model is of format 1, which cannot tell altered copies of its recordings, or its people in a "
+        "folder that has moved."
     ),
 }
+_NAMESAKES = (
+    "Some test people have the names and channels of people who were fitted on, from another folder. "
+    "If that folder was moved or copied, they are not new."
+)
 
 
-def shared(first: Windows, second: Windows) -> dict[str, int]:
-    """How many of each thing both hold. `samples` counts the windows of `second` that overlap `first`."""
-    counts = {"samples": int(overlapping(second.having("origin", first.distinct("origin")), first).sum())}
-    trials = [
-        set(zip(*(view.catalog.ids_of(key, view.table.runs).tolist() for key in ("origin", "trial")), strict=True))
-        for view in (first, second)
-    ]
-    counts["trials"] = sum(trial >= 0 for _, trial in trials[0] & trials[1])
-    return counts | _shared_marks(first.marks(), second)
+class Sharing(NamedTuple):
+    samples: int  # Windows that overlap.
+    trials: int
+    known: Overlap
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"samples": self.samples, "trials": self.trials} | {
+            level: len(getattr(self.known, level)) for level in LEVELS[2:-1]
+        }
 
 
-def _shared_marks(marks: set[str], windows: Windows) -> dict[str, int]:
-    levels = [mark.partition(" ")[0] for mark in marks & windows.marks()]
-    return {level: levels.count(level) for level in LEVELS[2:-1]}
+def _trials(view: Windows) -> set[tuple[int, int]]:
+    origins, trials = (view.catalog.ids_of(level, view.table.runs).tolist() for level in ("origin", "trial"))
+    return {(origin, trial) for origin, trial in zip(origins, trials, strict=True) if trial >= 0}
+
+
+def sharing(first: Windows, second: Windows) -> Sharing:
+    """What of `second` is also in `first`."""
+    known = Seen.of([first]).overlap(second)
+    if first.catalog.token != second.catalog.token:  # Built apart, so their samples cannot be lined up.
+        return Sharing(len(second.having("recording", list(known.recordings))), 0, known)
+    samples = overlapping(second.having("origin", first.distinct("origin")), first).sum()
+    return Sharing(int(samples), len(_trials(first) & _trials(second)), known)
+
+
+def _name(catalog: Catalog, recording: int) -> str:
+    item = catalog.recordings[recording]
+    return f"{catalog.parts[item.part].name}/{item.source.name}"
 
 
 def duplicates(sides: Sequence[Windows]) -> list[list[str]]:
     """The groups of recordings that hold the same samples under different names."""
     groups = defaultdict(set)
     for side in sides:
-        for item in side.recordings:
-            groups[item.fingerprint].add(f"{side.catalog.parts[item.part].name}/{item.source.name}")
+        for number in side.distinct("recording").tolist():
+            groups[side.catalog.recordings[number].fingerprint].add(_name(side.catalog, number))
     return sorted(sorted(names) for names in groups.values() if len(names) > 1)
 
 
-def _closest(counts: Sequence[Mapping[str, int]]) -> str:
-    return next((level for level in LEVELS[:-1] if any(each[level] for each in counts)), "nothing")
+def _closest(pairs: Sequence[Sharing]) -> str:
+    return next((level for level in LEVELS[:-1] if any(each.counts[level] for each in pairs)), "nothing")
 
 
-def _who_shares(test: Windows, others: Sequence[Windows]) -> str:
-    """A sentence that names the people whose recordings are on both sides, unless that is everybody."""
-    on_both = test.having("origin", np.concatenate([side.distinct("origin") for side in others]))
-    some, everybody = on_both.distinct("thinker").tolist(), test.distinct("thinker")
-    names = listing(map(test.catalog.thinker_key, some), 5)
-    return f" This concerns {len(some)} of {len(everybody)} test people: {names}." * (len(some) < len(everybody))
+def _concerned(test: Windows, level: str, pairs: Sequence[Sharing]) -> np.ndarray:
+    """The test people who share something at this level."""
+    level = level if level in ("sessions", "thinkers") else "recordings"
+    ids = [number for each in pairs for number in getattr(each.known, level)]
+    return test.having(level.removesuffix("s"), ids).distinct("thinker")
+
+
+def _days(test: Windows, fitted: Sequence[Windows], pairs: Mapping[str, Sharing]) -> dict[str, int | None]:
+    """For each test recording of a known person, the days to their nearest recording that was fitted on."""
+    starts = defaultdict(list)
+    for side in fitted:
+        for item in side.recordings:
+            starts[side.catalog.parts[item.part].place, item.source.thinker].append(item.started)
+    undated = pairs["pretraining"].known.thinkers if "pretraining" in pairs else set()  # A model keeps no dates.
+    known = test.having("thinker", [number for each in pairs.values() for number in each.known.thinkers])
+    days: dict[str, int | None] = {}
+    for number in known.distinct("recording").tolist():
+        item = test.catalog.recordings[number]
+        others = starts[test.catalog.parts[item.part].place, item.source.thinker]
+        gaps = [days_apart(item.started, other) for other in others if item.started and other]
+        complete = len(gaps) == len(others) and test.catalog.ids["thinker"][number] not in undated
+        days[_name(test.catalog, number)] = min(gaps) if gaps and (complete or not min(gaps)) else None
+    return days
+
+
+def _refuse(pairs: Mapping[str, Sharing], copies: Sequence[Sequence[str]], limit: str, fold: str) -> None:
+    anyway = "To run it anyway, marked as leaky, set experiment.allow_leakage: true."
+    for pair, found in pairs.items():
+        first, second = pair.split("/")
+        if found.samples:
+            cause = "Make windows not overlap (stride: window), or split by session, by trial or in time."
+            if first == "pretraining":
+                cause = "The saved model was trained on these recordings, or on copies of them. Test on others."
+            elif copies:
+                listed = listing((" = ".join(names) for names in copies), 3)
+                cause = f"These recordings are duplicates: {listed}. Exclude the copies."
+            raise Dn3idError(
+                f"Leakage in fold {fold}: {found.samples} {second} windows share samples with {first} windows. "
+                f"{cause} {anyway}"
+            )
+        if second == "test" and LEVELS.index(_closest([found])) <= LEVELS.index(limit):
+            raise Dn3idError(
+                f"Leakage in fold {fold}: test and {first} windows share {limit}, each of which has one value of "
+                f"the target. Use a protocol that keeps them apart, such as loso or lmso. {anyway}"
+            )
 
 
 def check(
-    sides: Mapping[str, Windows | None], *, allowed: bool, fold: str, seen: set[str] | None = None
-) -> dict[str, Any]:
-    """`sides` has `test`, and any of train, validation, and enrolment or calibration.
+    sides: Mapping[str, Windows | None],
+    *,
+    allowed: bool,
+    fold: str,
+    start: Provenance | None = None,
+    limit: str = "samples",
+    notes: Sequence[str] = (),
+) -> Leakage:
+    """`sides` has `test`, and any of train, validation, and enrolment, calibration or adaptation.
 
-    `seen` holds the marks of all that a saved model was trained on.
+    `start` is the provenance of the model before this fold fits it. Sharing `limit`, or anything closer, is a leak.
     """
-    present = {role: side for role, side in sides.items() if side}
-    test = present["test"]
-    pairs = {f"{role}/test": shared(side, test) for role, side in present.items() if role != "test"}
-    if seen:  # Which samples of a recording it saw is not known, so all count.
-        again = [n for n, item in enumerate(test.catalog.recordings) if f"recordings {item.fingerprint}" in seen]
-        overlap = {"samples": len(test.having("recording", again)), "trials": 0}
-        counts = _shared_marks(seen, test)
-        # A person is also known by another of their recordings, wherever the folder now lies.
-        people = np.intersect1d(test.catalog.ids["thinker"][again], test.distinct("thinker"))
-        pairs["pretraining/test"] = overlap | counts | {"thinkers": max(counts["thinkers"], len(people))}
-    with_test = dict(pairs)
-    if "train" in present and "validation" in present:
-        pairs["train/validation"] = shared(present["train"], present["validation"])
-    copies = duplicates(list(present.values()))
-    for pair, counts in pairs.items():
-        if counts["samples"] and not allowed:
-            first, second = pair.split("/")
-            cause = "Make windows not overlap (stride: window), or split by session, by trial or in time."
-            if first == "pretraining":
-                cause = "The saved model was trained on these recordings. Test on others."
-            elif copies:
-                cause = (
-                    f"These recordings are duplicates: {listing((' = '.join(names) for names in copies), 3)}. "
-                    "Exclude the copies."
-                )
-            raise Dn3idError(
-                f"Leakage in fold {fold}: {counts['samples']} {second} windows share samples with {first} windows. "
-                f"{cause} To run it anyway, marked as leaky, set experiment.allow_leakage: true."
-            )
-    level = _closest(list(with_test.values()))
-    fitted = _closest([counts for pair, counts in with_test.items() if pair.startswith(_FITTING)])
-    role = next((role for role in present if role not in (*_FITTING, "test")), None)
-    verdict = _SHOWS[level]
-    if role and fitted in ("datasets", "nothing") and level in _ADAPTED:
-        verdict = _NEW_PEOPLE[role] + _ADAPTED[level]
-    if level in ("trials", "recordings"):
-        verdict += _who_shares(test, [side for role, side in present.items() if role != "test"])
-    if level != "samples" and any(counts["samples"] for counts in pairs.values()):
-        verdict += " Validation windows share samples with training windows."
-    return {"level": level, "verdict": verdict, "shared": pairs, "duplicates": copies}
+    fitted = {role: side for role, side in sides.items() if side}
+    test, start, notes = fitted.pop("test"), start or Provenance(), list(notes)
+    with_test = {role: sharing(side, test) for role, side in fitted.items()}
+    if seen := start.all_seen:  # Which samples of a recording it saw is not known, so all count.
+        known = seen.overlap(test)
+        with_test["pretraining"] = Sharing(len(test.having("recording", list(known.recordings))), 0, known)
+        if known.namesakes:
+            warn(f"The saved model: {_NAMESAKES}")
+    pairs = {f"{role}/test": found for role, found in with_test.items()}
+    if "train" in fitted and "validation" in fitted:
+        pairs["train/validation"] = sharing(fitted["train"], fitted["validation"])
+        notes += ["Validation windows share samples with training windows."] * bool(pairs["train/validation"].samples)
+    copies = duplicates([*fitted.values(), test])
+    if not allowed:
+        _refuse(pairs, copies, limit, fold)
 
-
-def worst(checks: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """One record for many folds: the verdict of the one that shares most, and the greatest counts."""
-    closest = min(checks, key=lambda each: LEVELS.index(each["level"]))
-    counts = [own for each in checks for pair, own in each["shared"].items() if pair.endswith("/test")]
-    return {
-        "level": closest["level"],
-        "verdict": closest["verdict"],
-        "shared": {level: max((own[level] for own in counts), default=0) for level in LEVELS[:-1]},
-        "duplicates": [
-            list(names) for names in sorted({tuple(names) for each in checks for names in each["duplicates"]})
-        ],
-    }
+    level, training = _closest(list(with_test.values())), [with_test[role] for role in _TRAINING if role in with_test]
+    trained_on = {number for each in training for number in each.known.thinkers}
+    notes += [_NAMESAKES] * any(each.known.namesakes - trained_on for each in training)
+    notes += [_GAPS[gap].format(name=each.name) for each in start.lineage() for gap in each.gaps]
+    return Leakage(
+        level=level,
+        shared={pair: found.counts for pair, found in pairs.items()},
+        duplicates=copies,
+        beyond_limit=LEVELS.index(level) <= LEVELS.index(limit),
+        new_people_role=None if trained_on else next((role for role in fitted if role not in _TRAINING), None),
+        people=[test.catalog.thinker_key(number) for number in test.distinct("thinker")],
+        concerned=[test.catalog.thinker_key(number) for number in _concerned(test, level, list(with_test.values()))],
+        days=_days(test, list(fitted.values()), with_test) if level == "thinkers" else {},
+        notes=list(dict.fromkeys(notes)),
+    )

@@ -1,18 +1,15 @@
-"""Metrics of predictions and of scores. Rates are fractions."""
+"""Further metrics that an experiment lists, beside those of its target."""
 
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn import metrics as sk
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
 from dn3id import plugins
 from dn3id.config.types import Spec
 from dn3id.errors import Dn3idError, collect_warnings, suggest
-
-LOWER_IS_BETTER = ("eer", "frr_at_1_far", "mse", "mae")
-_RESAMPLES = 2000
+from dn3id.targets.base import Target
 
 
 class Metric(plugins.Plugin):
@@ -89,82 +86,11 @@ def metric_of(spec: Spec) -> Metric:
     return plugins.create("metric", spec)
 
 
-def error_curve(genuine: np.ndarray, impostor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """False-accept and false-reject rates, as the threshold falls."""
-    truth = np.r_[np.ones(len(genuine)), np.zeros(len(impostor))]
-    accepts, hits, _ = sk.roc_curve(truth, np.r_[genuine, impostor], drop_intermediate=False)
-    return accepts, 1 - hits
-
-
-def split_scores(truth: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each window's score for its own person, and its scores for everybody else."""
-    own = truth[:, None] == np.arange(scores.shape[1])
-    return scores[own], scores[~own]
-
-
-def equal_error_rate(accepts: np.ndarray, rejects: np.ndarray) -> float:
-    return float(np.interp(0, accepts - rejects, accepts))
-
-
-def ranks(truth: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The place of the true class, from 1. Ties fall as `argmax` breaks them; an unknown class comes last."""
-    own = scores[np.arange(len(truth)), truth][:, None]
-    ahead = (scores > own) | ((scores == own) & (np.arange(scores.shape[1]) < truth[:, None]))
-    return np.where(truth < 0, scores.shape[1] + 1, ahead.sum(axis=1) + 1)
-
-
-def _auc(truth: np.ndarray, scores: np.ndarray) -> float:
-    """Each class against the rest, averaged over the classes that are tested."""
-    areas = []
-    for place in np.unique(truth[truth >= 0]):
-        own = truth == place
-        if not own.all():
-            count = own.sum()
-            areas.append(
-                (rankdata(scores[:, place])[own].sum() - count * (count + 1) / 2) / (count * (len(own) - count))
-            )
-    return float(np.mean(areas)) if areas else np.nan
-
-
-def classification_metrics(truth: np.ndarray, scores: np.ndarray, *, of_people: bool) -> dict[str, float]:
-    """Precision, recall and F1 are macro averages."""
-    predicted, places = scores.argmax(axis=1), ranks(truth, scores)
-    with collect_warnings():  # scikit-learn remarks on folds with one class.
-        precision, recall, f1, _ = sk.precision_recall_fscore_support(
-            truth, predicted, average="macro", zero_division=0
-        )
-        values = {"accuracy": np.mean(places == 1), "precision": precision, "recall": recall, "f1": f1}
-        values["f1_weighted"] = sk.f1_score(truth, predicted, average="weighted", zero_division=0)
-        values |= {"mcc": sk.matthews_corrcoef(truth, predicted), "auc": _auc(truth, scores)}
-    values |= {f"top{k}": np.mean(places <= k) for k in (3, 5, 10) if k < scores.shape[1]}
-    if of_people:
-        accepts, rejects = error_curve(*split_scores(truth, scores))
-        values |= {"rank1": values["accuracy"], "eer": equal_error_rate(accepts, rejects)}
-        values["frr_at_1_far"] = rejects[accepts <= 0.01].min()
-    return {name: float(value) for name, value in values.items()}
-
-
-def metrics_of(truth: np.ndarray, scores: np.ndarray, target: str, extra: Any = ()) -> dict[str, float]:
+def metrics_of(truth: np.ndarray, scores: np.ndarray, target: Target, extra: Any = ()) -> dict[str, float]:
     if not np.isfinite(scores).all():
         raise Dn3idError(
             "The model gave scores that are not finite. Lower the learning rate, or check the data with inspect."
         )
-    if target == "value":
-        errors = scores[:, 0] - truth
-        r2 = 1 - np.mean(errors**2) / truth.var() if truth.var() else np.nan
-        values = {"mae": float(np.abs(errors).mean()), "mse": float(np.mean(errors**2)), "r2": float(r2)}
-    else:
-        values = classification_metrics(truth, scores, of_people=target == "thinker")
+    values = target.metrics(truth, scores)
     further = [metric for metric in map(metric_of, extra) if metric.name not in values]  # f1 stays the macro one.
     return values | {metric.name: metric(truth, scores) for metric in further}
-
-
-def interval_over_people(values: np.ndarray, people: np.ndarray, weights: np.ndarray) -> tuple[float, float] | None:
-    """The 95% interval of a weighted mean of windows, by resampling people: their windows are not independent."""
-    _, person = np.unique(people, return_inverse=True)
-    sums, totals = np.bincount(person, values * weights), np.bincount(person, weights)
-    if len(sums) < 2:
-        return None
-    draws = np.random.default_rng(0).multinomial(len(sums), np.full(len(sums), 1 / len(sums)), _RESAMPLES)
-    low, high = np.percentile(draws @ sums / (draws @ totals), [2.5, 97.5])
-    return float(low), float(high)

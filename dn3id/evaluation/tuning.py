@@ -12,16 +12,17 @@ from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, require
 from dn3id.evaluation import metrics
 from dn3id.processes.base import Process
+from dn3id.targets.measures import LOWER_IS_BETTER
 
 
 def merit(process: Process, data: Windows, metric: Spec) -> float:
     """A metric, turned so that higher is better."""
-    truth, scores = process._targets(data), process.predict(data)
-    values = metrics.metrics_of(truth, scores, process.target)
-    name = "mae" if metric == "accuracy" and process.target == "value" else metric
+    truth, scores = process.truth_for(data), process.predict(data)
+    values = metrics.metrics_of(truth, scores, process.target_kind)
+    name = process.target_kind.main_metric if metric == "accuracy" else metric
     value = values[name] if isinstance(name, str) and name in values else metrics.metric_of(name)(truth, scores)
     is_error = isinstance(name, str) and name.endswith(("_error", "_loss")) and not name.startswith("neg_")
-    return -value if name in metrics.LOWER_IS_BETTER or is_error else value
+    return -value if name in LOWER_IS_BETTER or is_error else value
 
 
 def _suggest(trial: Any, key: str, space: Range | list[Any]) -> Any:

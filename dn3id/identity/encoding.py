@@ -139,7 +139,7 @@ class ModelEncoder:
             [file_digest(self.folder / name) for name in (files.DESCRIPTION, files.WEIGHTS)]
         )
         self.scoring = self.process._scoring
-        if self.process.simulated:
+        if self.process.provenance.is_simulated:
             warn(f"The model {folder} was trained on simulated data.")
 
     def fewest_electrodes(self, enrolled: int) -> int:
@@ -150,12 +150,12 @@ class ModelEncoder:
 
         expected, recording = self.process.input, signal.recording
         assert expected is not None
-        wanted = recording.labels if self.process._takes_volts else [identity(name) for name in expected.channels]
+        wanted = recording.labels if self.process.takes_any_montage else [identity(name) for name in expected.channels]
         used = [name for name in electrodes or wanted if name in recording.labels]
         if len(used) < min(FEWEST_ELECTRODES, len(wanted)):
             raise Dn3idError(f"it has {len(used)} of the model's electrodes ({listing(wanted, 30)}).")
         x = x[:, [recording.labels.index(name) for name in used]]
-        if self.process._takes_volts:  # A vector cannot be re-referenced later, as cross-spectra can.
+        if self.process.takes_any_montage:  # A vector cannot be re-referenced later, as cross-spectra can.
             x = x - x.mean(axis=1, keepdims=True)
         trials = from_trials(x, recording.sfreq, used)
         length = min(expected.samples, int(x.shape[-1] / recording.sfreq * expected.sfreq))

@@ -95,7 +95,10 @@ class StudyPlan:
         return found
 
     def resolved(self) -> str:
-        """YAML that gives the same run, with no include or variable.
+        return dump_yaml(self.resolved_tree())
+
+    def resolved_tree(self) -> dict[str, Any]:
+        """A config that gives the same run, with no include or variable.
 
         Recipes and the header are written into each dataset, unless cells vary their keys and so need the layers.
         """
@@ -114,7 +117,7 @@ class StudyPlan:
         datasets = {
             name: {key: value for key, value in own.items() if key not in left_out} for name, own in datasets.items()
         }
-        return dump_yaml(
+        return (
             {layers.HEADER: None} | self.tree | {layers.HEADER: header, "datasets": datasets, "experiment": experiment}
         )
 

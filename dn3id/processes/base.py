@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from dn3id import plugins
-from dn3id.config.experiment import Channels, Target
+from dn3id.config.experiment import Channels
 from dn3id.config.types import Spec, Specs, Whole
 from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
@@ -19,27 +19,24 @@ from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING, Scorer
 from dn3id.models.kinds import Shape
 from dn3id.processes import files
-from dn3id.processes.inputs import Input, conformed, input_of, narrowed
+from dn3id.processes.inputs import conformed, input_of, narrowed
+from dn3id.provenance.input import Input
+from dn3id.provenance.record import Arrays, Provenance, weights_digest
+from dn3id.provenance.seen import Seen
+from dn3id.targets.base import target_of
 from dn3id.transforms.base import Transform, with_samples
-
-Arrays = dict[str, np.ndarray]
-
-
-def target_names(data: Windows, target: Target) -> tuple[str, dict[int, str]]:
-    """The column of ids that holds the target, and the name of each id."""
-    catalog = data.catalog
-    if target == "thinker":
-        return "thinker", {number: catalog.thinker_key(number) for number in range(len(catalog.thinker_names))}
-    return "label", data.classes
 
 
 class Process(plugins.Plugin):
-    """Subclass it and override `learn` and `predict`. For a network, subclass `Classification`."""
+    """Subclass it and override `learn` and `predict`. For a network, subclass `Classification`.
+
+    The members of the inner interface have long names, which leaves the short ones to users' subclasses.
+    """
 
     needs_training: ClassVar[bool] = True
 
     model: Spec = None
-    target: Target = "thinker"
+    target: Spec = "thinker"
     seed: Whole = 0
     channels: Channels = "eeg"
     transforms: Specs = ()
@@ -49,8 +46,9 @@ class Process(plugins.Plugin):
         self.input: Input | None = None
         self.classes: list[str] = []
         self.history: list[dict[str, float]] = []
-        self.trained_on: set[str] = set()  # Marks of recordings and people, for the leakage check of later runs.
-        self.simulated = False
+        self.target_kind = target_of(self.target)
+        self._past = Provenance()  # It has `weights` for as long as the process is just as it was saved.
+        self._catalogs: set[str] = set()  # The builds that it was fitted on, whose config says what steps they get.
         self._transforms: list[Transform] = [
             copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms
         ]
@@ -86,13 +84,15 @@ class Process(plugins.Plugin):
         """Fit, or if it is fitted already, go on from there. With `checkpoint`, a stopped fit resumes."""
         if not len(train):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
-        self.input = self.input or input_of(train, self.channels, volts=self._takes_volts)
-        known = {mark.partition(" ")[0] for mark in self.trained_on & train.marks()}
-        if self.target == "thinker" and not known & {"recordings", "thinkers"}:  # S001 here is not S001 there.
-            self._forget_classes()
+        if self.input is None:
+            self.warn_of_idle_options(f"process {plugins.describe(type(self))}")
+            self.input = input_of(train, self.channels, volts=self.takes_any_montage)
+        if self.target_kind.names_people and not self._past.all_seen.overlap(train).thinkers:
+            self._forget_classes()  # S001 here is not S001 there.
         self._learn_classes(train)
-        self.trained_on |= {mark for data in (train, validation) if data for mark in data.marks()}
-        self.simulated |= any(part.simulated for part in train.parts)
+        past = Provenance(parents=(self._past,)) if self._past.weights else self._past
+        simulated = past.simulated or any(part.simulated for part in train.parts)
+        self._past = dataclasses.replace(past, seen=past.seen | Seen.of([train, validation]), simulated=simulated)
         for index, transform in enumerate(self._transforms):
             if type(transform).fit is not Transform.fit:
                 self._view(train)
@@ -107,62 +107,96 @@ class Process(plugins.Plugin):
             yield fetch(np.arange(start, min(start + size, len(data))), None)
 
     def save(self, folder: str | Path) -> None:
-        files.write(Path(folder), *self._contents())
+        files.write(Path(folder), self.as_saved())
 
-    # For the rest of dn3id
+    # The inner interface
 
     @property
-    def _takes_volts(self) -> bool:
+    def provenance(self) -> Provenance:
+        weights = self._past.weights or (weights_digest(self._options(), self._arrays()) if self.input else "")
+        return dataclasses.replace(self._past, weights=weights, input=self.input).with_parents(*self._contained())
+
+    @property
+    def takes_any_montage(self) -> bool:
+        """True: it is given the electrodes that each dataset has, in volts."""
         return False
 
-    def _continued(self, **options: Any) -> Self:
+    @property
+    def trains_network(self) -> bool:
+        return False
+
+    def cautions_about_fit(self) -> list[str]:
+        """Sentences to stand beside the score. Each names what is wrong with the fit, and what to change."""
+        return []
+
+    def notes_for_verdict(self) -> list[str]:
+        """Sentences on any use that it makes of test windows, beyond predicting each one alone."""
+        return [note for transform in self._transforms for note in transform.notes_for_verdict()]
+
+    def truth_for(self, data: Windows) -> np.ndarray:
+        """For each window, its class's place in `classes` (or -1), or its value."""
+        return self.target_kind.truth(data, self.classes)
+
+    def conformed_view(self, data: Windows) -> Windows:
+        """`data` with the channels and scaling that the model expects."""
+        if self.input is None:
+            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
+        return conformed(narrowed(data, self.channels), self.input)
+
+    def continued_copy(self, *, new_head: bool = False, **options: Any) -> Self:
         """A copy with other options, from which fitting can go on without touching this one."""
         options = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | options  # type: ignore[arg-type]
-        return type(self)(**options)._adopt(*self._contents())
+        return type(self)(**options).adopt_saved(self.as_saved(), new_head=new_head, catalogs=self._catalogs)
+
+    def as_saved(self) -> files.Saved:
+        description = {"process": self._options(), "classes": self.classes, "history": self.history}
+        return files.Saved(description, self._arrays(), self.provenance)
+
+    def adopt_saved(self, saved: files.Saved, *, new_head: bool = False, catalogs: Iterable[str] = ()) -> Self:
+        """Take over a saved state. With `new_head`, the next fit learns its classes anew."""
+        description, arrays, self._past = saved
+        self.input, self._catalogs = self._past.input, set(catalogs)
+        self.classes, self.history = ([str(name) for name in description["classes"]], list(description["history"]))
+        if self.input is not None and not self.classes:
+            raise Dn3idError("the saved model is fitted but lists no classes. Restore it from a copy.")
+        for index, transform in enumerate(self._transforms):
+            if state := files.within(f"transform.{index}", arrays):
+                transform.restore(state)
+        self.restore({key: value for key, value in arrays.items() if not key.startswith("transform.")})
+        if new_head:
+            self._forget_classes()
+        return self
+
+    # For dn3id's own subclasses
+
+    def _contained(self) -> list[Provenance]:
+        """The provenance of each model within this one."""
+        return [own for transform in self._transforms for own in transform.contained_models()]
+
+    def _options(self) -> dict[str, Any]:
+        return plugins.describe(self)
+
+    def _arrays(self) -> Arrays:
+        arrays = dict(self.state())
+        for index, transform in enumerate(self._transforms):
+            arrays |= files.nested(f"transform.{index}", transform.state())
+        return arrays
 
     def _forget_classes(self) -> None:
         self.classes = []
 
     def _learn_classes(self, train: Windows) -> None:
-        column, names = target_names(train, self.target)
-        present = train.distinct(column).tolist()
-        if present[0] < 0:
-            raise Dn3idError(f"target: {self.target} needs labelled windows. Give the dataset tmin or label_spans.")
-        if self.target == "value":
-            self.classes = ["value"]
-            self._targets(train)  # Every event must have a number.
-        elif not {names[number] for number in present} <= set(self.classes):
-            self.classes = [names[number] for number in present]
-            if len(present) < 2:
-                raise Dn3idError(f"The training windows hold one class, {self.classes[0]}. Two or more are needed.")
-
-    def _lookup(self, data: Windows) -> tuple[str, np.ndarray]:
-        """The target of each thinker id or label: its place in `classes` (else -1), or its value."""
-        column, names = target_names(data, self.target)
-        places = {name: place for place, name in enumerate(self.classes)}
-        lookup = np.full(max(names, default=0) + 2, np.nan if self.target == "value" else -1)
-        for number, name in names.items():
-            value = data.catalog.labels.values[number] if self.target == "value" else places.get(name, -1)
-            lookup[number] = np.nan if value is None else value
-        return column, lookup
-
-    def _targets(self, data: Windows) -> np.ndarray:
-        column, lookup = self._lookup(data)
-        if np.isnan(targets := lookup[data.ids(column)]).any():
-            name = data.classes.get(int(data.ids(column)[np.isnan(targets)][0]))
-            raise Dn3idError(f"target: value needs a number for the event '{name}'. Map it to one in events.")
-        return targets
-
-    def _conformed(self, data: Windows) -> Windows:
-        if self.input is None:
-            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
-        return conformed(narrowed(data, self.channels), self.input)
+        present = self.target_kind.classes_of(train)
+        if not set(present) <= set(self.classes):
+            self.classes = present
+            if len(present) < 2 and not self.target_kind.is_continuous:
+                raise Dn3idError(f"The training windows hold one class, {present[0]}. Two or more are needed.")
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:
         """`data` as the model expects it, and the shape that comes out of the transforms."""
-        view = self._conformed(data)
+        view = self.conformed_view(data)
         shape = Shape(tuple(name.removeprefix("absent ") for name in view.channels), view.samples, view.sfreq)
-        return view, self._bound(shape, None if self.target == "thinker" else data.catalog.full_names)
+        return view, self._bound(shape, None if self.target_kind.names_people else data.catalog.full_names)
 
     def _bound(self, shape: Shape, people: list[str] | None) -> Shape:
         for transform in self._transforms:
@@ -174,13 +208,13 @@ class Process(plugins.Plugin):
     ) -> Callable[[np.ndarray, np.random.Generator | None], Batch]:
         """A function from positions to a batch. Given a generator, it augments too."""
         view, _ = self._view(data)
-        column, lookup = self._lookup(data)
-        targets = torch.from_numpy(lookup.astype(np.float32) if self.target == "value" else lookup)
+        kind, lookup = self.target_kind, self.target_kind.lookup(data, self.classes)
+        targets = lookup.astype(np.float32) if kind.is_continuous else lookup
         steady = np.random.default_rng(self.seed)
 
         def fetch(positions: np.ndarray, random: np.random.Generator | None) -> Batch:
-            batch = view.batch(positions)
-            batch = batch._replace(y=targets[batch.thinker if column == "thinker" else batch.y])
+            ids = view.catalog.ids_of(kind.level, view.table.at(np.asarray(positions)))
+            batch = view.batch(positions)._replace(y=torch.from_numpy(targets[ids]))
             for transform in self._transforms[:upto]:
                 if random is not None or not transform.augments:
                     batch = transform(batch, random or steady)
@@ -207,29 +241,3 @@ class Process(plugins.Plugin):
     @property
     def _scoring(self) -> str:
         return self.scoring or "whitened"
-
-    def _contents(self) -> tuple[dict[str, Any], Arrays]:
-        arrays = dict(self.state())
-        for index, transform in enumerate(self._transforms):
-            arrays |= files.nested(f"transform.{index}", transform.state())
-        description = {
-            "process": plugins.describe(self),
-            "input": self.input and self.input.model_dump(),
-            "classes": self.classes,
-            "history": self.history,
-            "simulated": self.simulated,
-            "trained_on": sorted(self.trained_on),
-        }
-        return description, arrays
-
-    def _adopt(self, description: dict[str, Any], arrays: Arrays) -> Self:
-        self.input = None if description["input"] is None else Input.model_validate(description["input"])
-        self.classes, self.history = ([str(name) for name in description["classes"]], list(description["history"]))
-        if self.input is not None and not self.classes:
-            raise Dn3idError("the saved model is fitted but lists no classes. Restore it from a copy.")
-        self.trained_on, self.simulated = set(description["trained_on"]), bool(description["simulated"])
-        for index, transform in enumerate(self._transforms):
-            if state := files.within(f"transform.{index}", arrays):
-                transform.restore(state)
-        self.restore({key: value for key, value in arrays.items() if not key.startswith("transform.")})
-        return self

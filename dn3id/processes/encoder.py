@@ -11,8 +11,9 @@ from dn3id import plugins
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import DefaultEncoder
-from dn3id.processes.base import Arrays, Process
+from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
+from dn3id.provenance.record import Arrays
 
 _SHARPNESS = 10.0
 
@@ -24,7 +25,7 @@ class EncoderProcess(Process):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not issubclass(plugins.find("model", self.model), DefaultEncoder) or self.target == "value":
+        if not issubclass(plugins.find("model", self.model), DefaultEncoder) or self.target_kind.is_continuous:
             raise Dn3idError("it takes default_encoder or whitened_spectrum, and classes. Leave process out.")
         self._encoder: DefaultEncoder = plugins.create("model", self.model)
         if self.channels == "eeg":  # An absent channel has no spectrum to compare.
@@ -32,15 +33,17 @@ class EncoderProcess(Process):
         self._enrolled: Arrays = {}
 
     @property
-    def _takes_volts(self) -> bool:
+    def takes_any_montage(self) -> bool:
         return True
 
     def _learn_classes(self, train: Windows) -> None:
         self._forget_classes()  # Enrolment starts anew.
         super()._learn_classes(train)
 
-    def _conformed(self, data: Windows) -> Windows:
-        return super()._conformed(data) if self.input else data.in_volts().pick(chosen_channels(data, self.channels))
+    def conformed_view(self, data: Windows) -> Windows:
+        return (
+            super().conformed_view(data) if self.input else data.in_volts().pick(chosen_channels(data, self.channels))
+        )
 
     def _statistics(self, data: Windows) -> np.ndarray:
         sfreq = self._view(data)[1].sfreq
@@ -50,7 +53,7 @@ class EncoderProcess(Process):
         return self._encoder.scorer(statistics, people)
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
-        self._enrolled = {"statistics": self._statistics(train), "people": self._targets(train)}
+        self._enrolled = {"statistics": self._statistics(train), "people": self.truth_for(train)}
 
     def predict(self, data: Windows) -> np.ndarray:
         if not self._enrolled:

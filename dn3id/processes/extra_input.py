@@ -12,6 +12,7 @@ from dn3id.models.tvector import TVector
 from dn3id.processes import files
 from dn3id.processes.loading import load_model, restored
 from dn3id.processes.network import Classification
+from dn3id.provenance.record import Provenance
 from dn3id.transforms.base import Transform
 from dn3id.transforms.fixed import Scale
 
@@ -28,15 +29,15 @@ class AppendVectors(Transform):
     def _load(self) -> Classification:
         if self._encoder is None:
             saved = (
-                restored(*files.unpacked(self._state))
+                restored(files.from_arrays(self._state))
                 if self._state
                 else load_model(plugins.locate(self.path), trust=plugins.current().trust)
             )
             if not isinstance(saved, Classification) or not isinstance(saved.network, TVector):
                 raise Dn3idError(f"tvectors: {self.path} is not a T-Vector model.")
-            if any(not transform.augments for transform in saved._transforms):
+            if any(not plugins.find("transform", spec).augments for spec in saved.transforms):
                 raise Dn3idError(f"tvectors: {self.path} has transforms of its own, which cannot be nested here.")
-            self._encoder, self._state = saved, files.packed(*saved._contents())
+            self._encoder, self._state = saved, files.as_arrays(saved.as_saved())
         return self._encoder
 
     def output(self, shape: Shape) -> Shape:
@@ -59,7 +60,7 @@ class AppendVectors(Transform):
         batch = batch._replace(x=batch.x[:, self._rows] * mask[:, :, None], mask=mask)
         if encoder.input and encoder.input.scaling == "deep1010":
             batch = Scale()(batch, np.random.default_rng(0))
-        batch = encoder._fitted(batch)
+        batch = encoder.as_network_input(batch)
         return encoder.network.eval().embed(batch.x, batch.mask).cpu()
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
@@ -67,8 +68,8 @@ class AppendVectors(Transform):
         x = torch.cat([batch.x, vectors[:, :, None].expand(-1, -1, batch.x.shape[-1])], dim=1)
         return batch._replace(x=x, mask=torch.cat([batch.mask, torch.ones_like(vectors, dtype=torch.bool)], dim=1))
 
-    def trained_on(self) -> set[str]:
-        return self._load().trained_on
+    def contained_models(self) -> list[Provenance]:
+        return [self._load().provenance]
 
     def state(self) -> files.Arrays:
         return self._state

@@ -2,19 +2,28 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 
 from dn3id.errors import Dn3idError
+from dn3id.provenance.record import Arrays, Provenance, weights_digest
 from dn3id.storage import file_digest, plain, read_json, write_bytes, write_json
 from dn3id.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION, WEIGHTS = "model.json", "model.safetensors"
-Arrays = dict[str, np.ndarray]
+_SIGNALS = "provenance.signals"
+
+
+class Saved(NamedTuple):
+    """All that there is to a process."""
+
+    description: dict[str, Any]  # Its options, classes and history.
+    arrays: Arrays
+    provenance: Provenance
 
 
 def nested(prefix: str, arrays: Arrays) -> Arrays:
@@ -47,7 +56,35 @@ def read_arrays(path: Path) -> Arrays:
         raise Dn3idError(f"{path} is missing or damaged ({error}). Restore it from a copy.") from error
 
 
-def write(folder: Path, description: dict[str, Any], arrays: Arrays) -> None:
+def _flattened(saved: Saved) -> tuple[dict[str, Any], Arrays]:
+    record, signals = saved.provenance.stored()
+    return saved.description | {"provenance": record}, saved.arrays | nested(_SIGNALS, signals)
+
+
+def _unflattened(description: dict[str, Any], arrays: Arrays) -> Saved:
+    own = {key: value for key, value in arrays.items() if not key.startswith(f"{_SIGNALS}.")}
+    record = description.get("provenance") or {
+        "weights": weights_digest(description["process"], own),
+        "input": description["input"],
+        "format1": description["trained_on"],
+        "simulated": description["simulated"],
+        "gaps": ["format 1"],
+    }
+    kept = {key: description[key] for key in ("process", "classes", "history")}
+    return Saved(kept, own, Provenance.restored(record, within(_SIGNALS, arrays)))
+
+
+def as_arrays(saved: Saved) -> Arrays:
+    """A model as arrays alone, to be stored within another."""
+    return packed(*_flattened(saved))
+
+
+def from_arrays(arrays: Arrays) -> Saved:
+    return _unflattened(*unpacked(arrays))
+
+
+def write(folder: Path, saved: Saved) -> None:
+    description, arrays = _flattened(saved)
     write_arrays(folder / WEIGHTS, arrays)
     write_json(
         folder / DESCRIPTION,
@@ -60,9 +97,9 @@ def model_folder(folder: Path) -> Path:
     return folder / "model" if (folder / "model" / DESCRIPTION).exists() else folder
 
 
-def read(folder: Path) -> tuple[dict[str, Any], Arrays]:
+def read(folder: Path) -> Saved:
     folder = model_folder(folder)
     description, arrays = read_json(folder / DESCRIPTION, what="model", version=FORMAT), read_arrays(folder / WEIGHTS)
     if description.get("weights_sha256") != file_digest(folder / WEIGHTS):
         raise Dn3idError(f"{folder / WEIGHTS} is damaged, or is not this model's. Restore it from a copy.")
-    return description, arrays
+    return _unflattened(description, arrays)

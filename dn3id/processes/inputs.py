@@ -1,26 +1,16 @@
 """The channels, rate and scaling that a fitted model expects, and bringing a dataset to them."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from dn3id.channels.deep1010 import SCALE
 from dn3id.channels.labels import identity
 from dn3id.config.experiment import Channels
-from dn3id.config.types import Count, Positive, Settings
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing, warn
+from dn3id.provenance.input import Chain, Input, chain_of
 from dn3id.readers.select import is_named
-
-
-class Input(Settings):
-    channels: Annotated[tuple[str, ...], Field(min_length=1)]
-    sfreq: Positive
-    samples: Count
-    scaling: Literal["deep1010", "volts"]
-    # The least and greatest training value, where data_min or data_max says to measure them.
-    extremes: tuple[float, float] | None = None
 
 
 def chosen_channels(data: Windows, wanted: Channels) -> list[str]:
@@ -41,6 +31,13 @@ def narrowed(data: Windows, wanted: Channels) -> Windows:
     return data.read_as([name for name in data.channels if any(is_named(name, each) for each in wanted)], data.ranges)
 
 
+def chains_of(data: Windows, known: tuple[Chain, ...] = ()) -> tuple[Chain, ...]:
+    """The `known` chains of steps, and any others that `data` went through."""
+    for chain in (chain_of(part.settings) for part in data.parts):
+        known += (chain,) * (chain not in known)
+    return known
+
+
 def input_of(train: Windows, wanted: Channels, *, volts: bool) -> Input:
     channels = chosen_channels(train, wanted)
     scaled = train.ranges is not None and not volts
@@ -50,7 +47,14 @@ def input_of(train: Windows, wanted: Channels, *, volts: bool) -> Input:
         lows, highs = zip(*(batch.x[batch.mask].aminmax() for batch in batches), strict=True)
         extremes = (float(min(lows)), float(max(highs)))
     scaling: Literal["deep1010", "volts"] = "deep1010" if scaled else "volts"
-    return Input(channels=tuple(channels), sfreq=train.sfreq, samples=train.samples, scaling=scaling, extremes=extremes)
+    return Input(
+        channels=tuple(channels),
+        sfreq=train.sfreq,
+        samples=train.samples,
+        scaling=scaling,
+        extremes=extremes,
+        steps=chains_of(train),
+    )
 
 
 def conformed(data: Windows, expected: Input) -> Windows:

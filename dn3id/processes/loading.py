@@ -11,20 +11,20 @@ from dn3id.models.kinds import Pretrained
 from dn3id.models.zoo import model_spec
 from dn3id.processes import files
 from dn3id.processes.base import Process
+from dn3id.targets.base import target_of
 
 _NOT_NETWORKS = ("shallow", "encoder")
 
 
-def restored(description: dict[str, Any], arrays: files.Arrays) -> Process:
-    return plugins.create("process", description["process"])._adopt(description, arrays)
+def restored(saved: files.Saved) -> Process:
+    return plugins.create("process", saved.description["process"]).adopt_saved(saved)
 
 
 def _load(folder: Path) -> Process:
-    contents = files.read(folder)
     try:
-        return restored(*contents)
+        return restored(files.read(folder))
     except Dn3idError as error:
-        raise Dn3idError(f"{folder}: {error}") from error
+        raise Dn3idError(str(error) if str(folder) in str(error) else f"{folder}: {error}") from error
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, MemoryError) as error:
         raise Dn3idError(
             f"{folder} is not a whole dn3id model ({type(error).__name__}: {error}). Restore it."
@@ -52,15 +52,17 @@ def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
         return _without_model(spec, **shared)
     model = model_spec(model)
     kind = plugins.find("model", model)
-    saved = _load(plugins.locate(plugins.create("model", model).path)) if kind is Pretrained else None
+    saved = _load(plugins.locate(plugins.create("model", model).path)).as_saved() if kind is Pretrained else None
     if saved is not None:
-        own = plugins.describe(saved)
-        model = saved._contents()[0]["process"]["model"]
+        own = saved.description["process"]
+        model = own["model"]
+        if not model:
+            raise Dn3idError("model pretrained: that is a process of its own, with no model. Use it from Python.")
         kind = plugins.find("model", model)
         spec.setdefault("transforms", own["transforms"])
         spec.setdefault("scoring", own["scoring"])
     implied = kind.implied_process
-    if shared.get("target") == "value" and implied == "classification":
+    if implied == "classification" and target_of(shared.get("target", "thinker")).is_continuous:
         implied = "regression"
     if implied in _NOT_NETWORKS and spec.get("name", "classification") == "classification":
         # One `process` may serve a grid of networks and other models.
@@ -77,7 +79,7 @@ def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
     made: Process = plugins.create("process", spec, model=model, **shared)
     if saved is None:
         return made
-    description, arrays = saved._contents()
-    if plugins.describe(made.transforms) != plugins.describe(saved.transforms):
+    arrays = saved.arrays
+    if plugins.describe(made.transforms) != own["transforms"]:
         arrays = {key: value for key, value in arrays.items() if not key.startswith("transform.")}
-    return made._adopt(description | {"history": []}, arrays)
+    return made.adopt_saved(files.Saved(saved.description | {"history": []}, arrays, saved.provenance))

@@ -6,22 +6,20 @@ or is spread over ranks, takes the same steps as one that does not.
 
 import math
 import multiprocessing
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 from tqdm import tqdm
 
-from dn3id import plugins
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.processes import files, ranks
-
-if TYPE_CHECKING:
-    from dn3id.processes.network import Classification
+from dn3id.processes.schedules import Schedule
 
 
 def arrays_of(module: nn.Module) -> files.Arrays:
@@ -32,39 +30,51 @@ def load_arrays(module: nn.Module, arrays: files.Arrays) -> None:
     module.load_state_dict({key: torch.tensor(value) for key, value in arrays.items()})
 
 
+@dataclass(frozen=True)
+class Training:
+    """All that the loop needs of a process."""
+
+    modules: nn.Module
+    optimizer: torch.optim.Optimizer
+    scaler: torch.amp.GradScaler
+    schedule: Schedule
+    epochs: int
+    patience: int | None
+    monitor: str
+    seed: int
+    start_epoch: Callable[[int], Sequence[np.ndarray]]  # Sets training mode, and gives the positions of each batch.
+    fetch: Callable[[np.ndarray, np.random.Generator | None], Batch]  # Given a generator, it augments too.
+    loss_of: Callable[[Batch, float], torch.Tensor]  # The second argument is the progress, from 0 to 1.
+    validate: Callable[[], dict[str, float]] | None
+
+
 class _Step(nn.Module):
     """DistributedDataParallel must see the whole step as one forward pass."""
 
-    def __init__(self, process: "Classification") -> None:
+    def __init__(self, training: Training) -> None:
         super().__init__()
-        self.parts, self.step = process._modules, process.step
+        self.parts, self.loss_of = training.modules, training.loss_of
 
-    def forward(self, batch: Batch) -> torch.Tensor:
-        return self.step(batch)
+    def forward(self, batch: Batch, progress: float) -> torch.Tensor:
+        return self.loss_of(batch, progress)
 
 
 class Loop:
-    def __init__(
-        self, process: "Classification", train: Windows, validation: Windows | None, checkpoint: Path | None
-    ) -> None:
-        self.process, self.train, self.validation, self.checkpoint = process, train, validation, checkpoint
-        weights = [weight for weight in process._modules.parameters() if weight.requires_grad]
-        self.optimizer = plugins.create(
-            "optimizer", process.optimizer, weights, lr=process.lr, weight_decay=process.weight_decay
-        )
+    def __init__(self, training: Training, checkpoint: Path | None) -> None:
+        self.training, self.checkpoint = training, checkpoint
+        self.optimizer, self.scaler = training.optimizer, training.scaler
         self.rate = self.optimizer.param_groups[0]["lr"]
-        self.scaler = torch.amp.GradScaler(process._device.type, enabled=process.precision == "float16")
         self.best: files.Arrays = {}
         self.history: list[dict[str, float]] = []
 
     def run(self) -> list[dict[str, float]]:
-        process = self.process
+        training = self.training
         if self.checkpoint and self.checkpoint.exists():
             self._resume(self.checkpoint)
-        step: nn.Module = _Step(process)
+        step: nn.Module = _Step(training)
         if ranks.count() > 1:
             step = nn.parallel.DistributedDataParallel(step, find_unused_parameters=True)
-        epochs = range(len(self.history), process._epochs)
+        epochs = range(len(self.history), training.epochs)
         with tqdm(
             epochs,
             "Training",
@@ -74,40 +84,37 @@ class Loop:
         ) as bar:
             for epoch in bar:
                 if (
-                    process.patience is not None
-                    and self.validation
-                    and epoch - 1 - self._best_epoch() >= process.patience
+                    training.patience is not None
+                    and training.validate
+                    and epoch - 1 - self._best_epoch() >= training.patience
                 ):
                     break
                 record = {"epoch": epoch + 1} | self._epoch(step, epoch, bar)
-                ranks.share_buffers(process._modules)
-                self.history.append(record | (process._validate(self.validation) if self.validation else {}))
-                if self.validation and self._best_epoch() == epoch:
-                    self.best = arrays_of(process._modules)
+                ranks.share_buffers(training.modules)
+                self.history.append(record | (training.validate() if training.validate else {}))
+                if training.validate and self._best_epoch() == epoch:
+                    self.best = arrays_of(training.modules)
                 if self.checkpoint and not ranks.own():
                     self._save(self.checkpoint)
         if self.best:
-            load_arrays(process._modules, self.best)
+            load_arrays(training.modules, self.best)
         return self.history
 
     def _best_epoch(self) -> int:
         """By validation alone. Equal accuracies are told apart by the loss."""
-        by_accuracy = self.process.monitor == "accuracy"
+        by_accuracy = self.training.monitor == "accuracy"
         keys = [(-row.get("validation_accuracy", 0) * by_accuracy, row["validation_loss"]) for row in self.history]
         return keys.index(min(keys)) if keys else -1
 
     def _epoch(self, step: nn.Module, epoch: int, bar: Any) -> dict[str, float]:
-        process = self.process
-        process._set_training()
-        fetch = process._fetcher(self.train)
-        order = process.epoch_batches(self.train, epoch, np.random.default_rng([process.seed, epoch]))
+        training = self.training
+        order = training.start_epoch(epoch)
         losses = [row["validation_loss"] for row in self.history if "validation_loss" in row]
-        torch.manual_seed(int(np.random.default_rng([process.seed, epoch, 0, ranks.own()]).integers(2**62)))
+        torch.manual_seed(int(np.random.default_rng([training.seed, epoch, 0, ranks.own()]).integers(2**62)))
         total = seen = 0.0
         for number, positions in enumerate(order):
             moment = epoch + number / len(order)
-            process.progress = moment / process._epochs
-            rate = self.rate * process._schedule.factor(moment, process._epochs, losses)
+            rate = self.rate * training.schedule.factor(moment, training.epochs, losses)
             for group in self.optimizer.param_groups:
                 group["lr"] = rate
             if len(positions) < ranks.count():
@@ -115,9 +122,8 @@ class Loop:
                     f"A batch of {len(positions)} cannot be shared among {ranks.count()} ranks. Use fewer."
                 )
             own = positions[ranks.own() :: ranks.count()]
-            batch = process._fitted(fetch(own, np.random.default_rng([process.seed, epoch, number + 1])))
-            with process._autocast():
-                loss = step(batch) * (len(own) * ranks.count() / len(positions))
+            batch = training.fetch(own, np.random.default_rng([training.seed, epoch, number + 1]))
+            loss = step(batch, moment / training.epochs) * (len(own) * ranks.count() / len(positions))
             self.optimizer.zero_grad()
             self.scaler.scale(loss).backward()
             self.scaler.step(self.optimizer)
@@ -130,7 +136,7 @@ class Loop:
         return {"loss": mean, "lr": rate}
 
     def _save(self, path: Path) -> None:
-        arrays = files.nested("now", arrays_of(self.process._modules)) | files.nested("best", self.best)
+        arrays = files.nested("now", arrays_of(self.training.modules)) | files.nested("best", self.best)
         numbers: dict[str, Any] = {}
         for index, state in self.optimizer.state_dict()["state"].items():
             for key, value in state.items():
@@ -143,7 +149,7 @@ class Loop:
 
     def _resume(self, path: Path) -> None:
         progress, arrays = files.unpacked(files.read_arrays(path))
-        load_arrays(self.process._modules, files.within("now", arrays))
+        load_arrays(self.training.modules, files.within("now", arrays))
         self.best, self.history = files.within("best", arrays), progress["history"]
         tensors = {key: torch.tensor(value) for key, value in files.within("optimizer", arrays).items()}
         state: dict[int, dict[str, Any]] = {}

@@ -15,8 +15,8 @@ from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.features.scoring import SCORING
-from dn3id.processes.base import Arrays
 from dn3id.processes.network import Classification
+from dn3id.provenance.record import Arrays
 
 _ENROLLED_WINDOWS = 40
 
@@ -38,7 +38,7 @@ class MetricLearning(Classification):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.target != "thinker" or self.wants_validation:
+        if not self.target_kind.names_people or self.wants_validation:
             raise Dn3idError("metric_learning needs target: thinker, and takes no patience or plateau.")
         self._enrolled: Arrays = {}
 
@@ -112,7 +112,7 @@ class MetricLearning(Classification):
         people = members(train.ids("thinker"))
         each = max(2, min(_ENROLLED_WINDOWS, 4000 // len(people)))
         sample = train.take(np.concatenate([own[:: -(-len(own) // each)] for own in people]))
-        self._enrolled = {"vectors": self.embed(sample), "people": self._targets(sample)}
+        self._enrolled = {"vectors": self.embed(sample), "people": self.truth_for(sample)}
 
     def predict(self, data: Windows) -> np.ndarray:
         scores = self._scorer(self._enrolled["vectors"], self._enrolled["people"])(self.embed(data))

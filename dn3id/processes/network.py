@@ -20,10 +20,11 @@ from dn3id.models.base import Model
 from dn3id.models.kinds import Shape
 from dn3id.models.zoo import model_spec
 from dn3id.processes import files, ranks, sampling
-from dn3id.processes.base import Arrays, Process
+from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels, narrowed
-from dn3id.processes.loop import Loop, arrays_of, load_arrays
+from dn3id.processes.loop import Loop, Training, arrays_of, load_arrays
 from dn3id.processes.schedules import Plateau, Schedule
+from dn3id.provenance.record import Arrays
 from dn3id.transforms.base import valid, with_samples
 
 _SMALL_DEVIATION = 0.05
@@ -89,7 +90,7 @@ class Classification(Process):
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         """The positions in `train` of each batch of an epoch."""
         smallest = 2 * ranks.count()  # Batch norm needs two windows on each rank.
-        positions = sampling.balanced(self._targets(train), self.balance, random) if self.balance else len(train)
+        positions = sampling.balanced(self.truth_for(train), self.balance, random) if self.balance else len(train)
         if self.network.any_length and len({part.samples for part in train.parts}) > 1:
             # A batch is cut to its shortest window, so datasets of different lengths get batches of their own.
             positions = np.arange(positions) if isinstance(positions, int) else positions
@@ -121,10 +122,10 @@ class Classification(Process):
             self._standardise(train)
         self._head_is_random = bool(self._modules) and self._built_for != self.classes and not self._epochs
         self._build(self._view(train)[1])
-        example = self._fitted(self._fetcher(train)(np.arange(min(2, len(train))), None))
+        example = self.as_network_input(self._fetcher(train)(np.arange(min(2, len(train))), None))
         try:
             self._prepare(train, example)
-            self.history = Loop(self, train, validation, checkpoint).run()
+            self.history = Loop(self._training(train, validation), checkpoint).run()
         except (RuntimeError, ValueError) as error:
             if isinstance(error, Dn3idError) or not self._kind.__module__.startswith("dn3id."):
                 raise
@@ -133,6 +134,34 @@ class Classification(Process):
                 "Check that the model suits this length and number of windows; a model of fixed length "
                 "needs crop_and_resample in place of random_crop."
             ) from error
+
+    def _training(self, train: Windows, validation: Windows | None) -> Training:
+        weights = [weight for weight in self._modules.parameters() if weight.requires_grad]
+        fetch = self._fetcher(train)
+
+        def start_epoch(epoch: int) -> Sequence[np.ndarray]:
+            self._set_training()
+            return self.epoch_batches(train, epoch, np.random.default_rng([self.seed, epoch]))
+
+        def loss_of(batch: Batch, progress: float) -> torch.Tensor:
+            self.progress = progress
+            with self._autocast():
+                return self.step(batch)
+
+        return Training(
+            modules=self._modules,
+            optimizer=plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay),
+            scaler=torch.amp.GradScaler(self._device.type, enabled=self.precision == "float16"),
+            schedule=self._schedule,
+            epochs=self._epochs,
+            patience=self.patience,
+            monitor=self.monitor,
+            seed=self.seed,
+            start_epoch=start_epoch,
+            fetch=lambda positions, random: self.as_network_input(fetch(positions, random)),
+            loss_of=loss_of,
+            validate=(lambda: self._validate(validation)) if validation else None,
+        )
 
     def _prepare(self, train: Windows, example: Batch) -> None:
         with torch.no_grad():
@@ -163,7 +192,7 @@ class Classification(Process):
 
     def _standardise(self, train: Windows) -> None:
         """Volts are far below what the epsilons of normalisation layers assume."""
-        if self.input is None or self.input.scaling != "volts" or self._takes_volts:
+        if self.input is None or self.input.scaling != "volts" or self.takes_any_montage:
             return
         batch = self._fetcher(train)(np.unique(np.linspace(0, len(train) - 1, 256).astype(int)), None)
         signal = valid(batch)
@@ -172,7 +201,7 @@ class Classification(Process):
         if 0 < deviation < _SMALL_DEVIATION:
             self._standard = {"mean": mean.float().numpy(), "gain": np.array([1 / deviation], dtype=np.float32)}
 
-    def _fitted(self, batch: Batch) -> Batch:
+    def as_network_input(self, batch: Batch) -> Batch:
         """A batch as the network takes it."""
         if self._standard:
             mean, gain = (torch.tensor(self._standard[key]) for key in ("mean", "gain"))
@@ -201,9 +230,9 @@ class Classification(Process):
         self._modules.eval()
         loss = right = count = 0.0
         for batch in self.batches(validation, self.batch_size):
-            known = batch.y.isfinite() if self.target == "value" else batch.y >= 0
+            known = batch.y.isfinite() if self.target_kind.is_continuous else batch.y >= 0
             if known.any():
-                batch = self._fitted(Batch(*(field[known] for field in batch)))
+                batch = self.as_network_input(Batch(*(field[known] for field in batch)))
                 outputs = self.network(batch.x, batch.mask)
                 loss, count = loss + float(self.loss(outputs, batch)) * len(outputs), count + len(outputs)
                 right += int((outputs.argmax(dim=1) == batch.y).sum())
@@ -211,24 +240,28 @@ class Classification(Process):
             raise Dn3idError(
                 "No validation window is of a class that is trained on. Validate on the same people or events."
             )
-        accuracy = {} if self.target == "value" else {"validation_accuracy": right / count}
+        accuracy = {} if self.target_kind.is_continuous else {"validation_accuracy": right / count}
         return {"validation_loss": loss / count if np.isfinite(loss) else 1e30} | accuracy
 
     # Using it
 
     @property
-    def _takes_volts(self) -> bool:
+    def takes_any_montage(self) -> bool:
         return self._kind.any_montage
+
+    @property
+    def trains_network(self) -> bool:
+        return True
 
     @property
     def _scoring(self) -> str:
         return self.scoring or self._kind.scoring
 
-    def _conformed(self, data: Windows) -> Windows:
+    def conformed_view(self, data: Windows) -> Windows:
         if self._kind.any_montage and self.input is not None and data.sfreq == self.input.sfreq:
             data = narrowed(data, self.channels)
             return data.in_volts().pick(chosen_channels(data, "common" if self.channels == "common" else "eeg"))
-        return super()._conformed(data)
+        return super().conformed_view(data)
 
     def _view(self, data: Windows) -> tuple[Windows, Shape]:
         view, shape = super()._view(data)
@@ -248,7 +281,7 @@ class Classification(Process):
         self._modules.eval()
 
         def on_batch(batch: Batch) -> np.ndarray:
-            batch = self._fitted(batch)
+            batch = self.as_network_input(batch)
             return function(batch.x, batch.mask).float().cpu().numpy()
 
         return self._map(data, on_batch, min(self.batch_size, 64))
@@ -277,7 +310,5 @@ class Classification(Process):
             self._build(self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None))
         load_arrays(self.network, files.within("network", state))
 
-    def _contents(self) -> tuple[dict[str, Any], Arrays]:
-        description, arrays = super()._contents()
-        description["process"]["device"] = "auto"  # The next machine has its own.
-        return description, arrays
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"device": "auto"}  # The next machine has its own.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,8 +15,8 @@ from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.processes import ranks, sampling
-from dn3id.processes.base import Arrays
 from dn3id.processes.network import Classification
+from dn3id.provenance.record import Arrays
 
 
 class Regression(Classification):
@@ -23,13 +24,13 @@ class Regression(Classification):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.target != "value":
+        if not self.target_kind.is_continuous:
             raise Dn3idError("regression needs target: value.")
         self._centre, self._spread = 0.0, 1.0
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         if not self._modules:
-            targets = self._targets(train)
+            targets = self.truth_for(train)
             self._centre, self._spread = float(targets.mean()), float(targets.std()) or 1.0
         super().learn(train, validation, checkpoint)
 
@@ -60,12 +61,12 @@ class Cyclic(Classification):
     def _epochs(self) -> int:
         return self.cycles
 
-    def _continued(self, **options: object) -> "Cyclic":
+    def continued_copy(self, **options: Any) -> "Cyclic":
         """Calibration gives a number of epochs, and means no more than that."""
-        return super()._continued(**({"cycles": 1} | options if "epochs" in options else options))
+        return super().continued_copy(**({"cycles": 1} | options if "epochs" in options else options))
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
-        people, targets = members(train.ids("thinker")), self._targets(train)
+        people, targets = members(train.ids("thinker")), self.truth_for(train)
         batches: list[np.ndarray] = []
         for own in (people[index] for index in random.permutation(len(people))):
             for _ in range(self.epochs):
@@ -81,7 +82,7 @@ class Adversarial(Classification):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.target == "thinker":
+        if self.target_kind.level == "thinker":
             raise Dn3idError("adversarial hides who a window is from, so it needs target: event.")
 
     def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:

@@ -4,7 +4,6 @@ An estimator can be stored only as a pickle, which is unsafe to load and breaks 
 model holds the training features instead, and the estimator is fitted again, with its seed, on first use.
 """
 
-import uuid
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,13 +20,14 @@ from dn3id.errors import Dn3idError
 from dn3id.features.base import Feature
 from dn3id.models.kinds import Embeddings, Features, Shape
 from dn3id.processes import files, memo
-from dn3id.processes.base import Arrays, Process
+from dn3id.processes.base import Process
 from dn3id.processes.loading import make_process, restored
+from dn3id.provenance.record import Arrays, Provenance
 from dn3id.storage import digest
 from dn3id.transforms.base import Transform
 
 _DEFAULTS: dict[str, dict[str, Any]] = {"lda": {"solver": "lsqr", "shrinkage": "auto"}, "logistic": {"max_iter": 1000}}
-_LAST_NETWORK: dict[str, tuple[Process, str]] = {}
+_LAST_NETWORK: dict[str, Process] = {}
 
 
 def estimator_of(spec: Spec, seed: int) -> Any:
@@ -52,14 +52,13 @@ class Shallow(Process):
         self._model: Features | Embeddings = plugins.create("model", self.model)
         if any(transform.augments for transform in self._transforms):
             raise Dn3idError("features are computed once, so random transforms would do nothing. Leave them out.")
-        if is_classifier(estimator_of(self._model.classifier, self.seed)) == (self.target == "value"):
+        if is_classifier(estimator_of(self._model.classifier, self.seed)) == self.target_kind.is_continuous:
             raise Dn3idError(
-                f"target: {self.target} needs a "
-                f"{'regressor, such as ridge' if self.target == 'value' else 'classifier'}."
+                f"target: {self.target_kind.name} needs a "
+                f"{'regressor, such as ridge' if self.target_kind.is_continuous else 'classifier'}."
             )
         self._inner: Process | None = None
         self._inner_is_frozen = False
-        self._inner_key = uuid.uuid4().hex  # Names the network's weights, for the memo.
         if isinstance(self._model, Features) and not self._features(256.0):
             raise Dn3idError("list at least one feature.")
         self._training: Arrays = {}
@@ -69,18 +68,33 @@ class Shallow(Process):
     def over(cls, fitted: Process, classifier: Spec, **shared: Any) -> Self:
         """A classifier over the embeddings of a fitted process, which stays as it is."""
         shallow = cls(model={"name": "embeddings", "network": fitted.model, "classifier": classifier}, **shared)
-        shallow._inner, shallow._inner_is_frozen, shallow.trained_on = fitted, True, set(fitted.trained_on)
-        return shallow
+        return shallow.holding(fitted)
+
+    def holding(self, fitted: Process) -> Self:
+        self._inner, self._inner_is_frozen = fitted, True
+        return self
 
     def _network(self) -> Process:
         if self._inner is None and isinstance(self._model, Embeddings):
             shared = {"target": self.target, "seed": self.seed, "channels": self.channels}
             self._inner = make_process(self._model.network, self._model.process, **shared)
             self._inner_is_frozen = self._inner.input is not None and self._model.process is None
-            self.trained_on |= self._inner.trained_on
         if self._inner is None:
             raise Dn3idError("The model has no network.")
         return self._inner
+
+    def _contained(self) -> list[Provenance]:
+        return super()._contained() + ([self._network().provenance] if isinstance(self._model, Embeddings) else [])
+
+    @property
+    def trains_network(self) -> bool:
+        return isinstance(self._model, Embeddings) and self._network().trains_network
+
+    def cautions_about_fit(self) -> list[str]:
+        return self._inner.cautions_about_fit() if self._inner and self.history else []
+
+    def notes_for_verdict(self) -> list[str]:
+        return super().notes_for_verdict() + (self._inner.notes_for_verdict() if self._inner else [])
 
     @property
     def wants_validation(self) -> bool:
@@ -92,7 +106,11 @@ class Shallow(Process):
 
     def _measures(self, data: Windows) -> list[np.ndarray]:
         if isinstance(self._model, Embeddings):
-            return [memo.by_window([self._inner_key, data.channels], data, self._network().embed)]
+            network = self._network()
+            if network.notes_for_verdict():  # A window's vector then depends on the other windows.
+                return [network.embed(data)]
+            facts = [network, network.provenance.digest, data.channels, data.ranges]
+            return [memo.by_window(facts, data, network.embed)]
         view, shape = self._view(data)
         return [self._measure(feature, data, view) for feature in self._features(shape.sfreq)]
 
@@ -100,19 +118,22 @@ class Shallow(Process):
         def measured(windows: Windows) -> np.ndarray:
             return self._map(windows, lambda batch: feature.measure(batch.x.numpy()), 16)
 
-        if any(type(each).fit is not Transform.fit for each in self._transforms):  # It differs between folds.
-            return measured(data)
-        facts = [view.channels, view.ranges, self.transforms, type(feature), feature.get_params()]
+        if self.notes_for_verdict() or any(type(each).fit is not Transform.fit for each in self._transforms):
+            return measured(data)  # It depends on other windows, and so differs between folds.
+        within = [each.digest for each in self._contained()]
+        facts = [self.input, view.channels, view.ranges, self.transforms, within, type(feature), feature.get_params()]
         return memo.by_window(facts, data, measured)
 
     def _train_network(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """Trials that tune only the classifier share one network."""
-        rows = [(side.catalog.token, side.ids("row"), side.channels) for side in (train, validation) if side]
-        key = digest(plugins.describe([self._network(), sorted(self._network().trained_on), rows]))
+        rows = [
+            (side.catalog.token, side.ids("row"), side.channels, side.ranges) for side in (train, validation) if side
+        ]
+        key = digest(plugins.describe([self._network(), self._network().provenance.digest, rows]))
         if key not in _LAST_NETWORK:
             _LAST_NETWORK.clear()
-            _LAST_NETWORK[key] = (self._network().fit(train, validation, checkpoint=checkpoint), self._inner_key)
-        self._inner, self._inner_key = _LAST_NETWORK[key]
+            _LAST_NETWORK[key] = self._network().fit(train, validation, checkpoint=checkpoint)
+        self._inner = _LAST_NETWORK[key]
         self.history = self._inner.history
 
     def _forget_classes(self) -> None:
@@ -131,7 +152,7 @@ class Shallow(Process):
                 self._train_network(train, validation, checkpoint)
             self._inner_is_frozen = True
         new = {f"measure.{index}": values for index, values in enumerate(self._measures(train))} | {
-            "targets": self._targets(train)
+            "targets": self.truth_for(train)
         }
         self._training = {
             key: np.concatenate([self._training[key], values]) if self._training else values
@@ -177,7 +198,7 @@ class Shallow(Process):
             raise Dn3idError(f"The classifier cannot predict: {error}") from error
 
     def _scores(self, estimator: Any, x: np.ndarray) -> np.ndarray:
-        if self.target == "value":
+        if self.target_kind.is_continuous:
             return estimator.predict(x).reshape(-1, 1)
         if hasattr(estimator, "predict_proba"):
             return estimator.predict_proba(x)
@@ -192,9 +213,9 @@ class Shallow(Process):
         return self._project(self._measures(data))
 
     def state(self) -> Arrays:
-        return self._training | (files.nested("inner", files.packed(*self._inner._contents())) if self._inner else {})
+        return self._training | (files.nested("inner", files.as_arrays(self._inner.as_saved())) if self._inner else {})
 
     def restore(self, state: Arrays) -> None:
         self._training = {key: value for key, value in state.items() if not key.startswith("inner.")}
         if inner := files.within("inner", state):
-            self._inner, self._inner_is_frozen = restored(*files.unpacked(inner)), True
+            self.holding(restored(files.from_arrays(inner)))

@@ -1,7 +1,8 @@
 """Protocols that test on people who were not trained on."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,24 +13,28 @@ from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, members, split_in_time, units
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing
+from dn3id.evaluation.outcome import Outcome
 from dn3id.processes.base import Process
 from dn3id.processes.network import Classification
-from dn3id.protocols.base import Fold, Protocol
-from dn3id.protocols.trainer import Outcome, Trainer, carve_validation
+from dn3id.protocols.base import Protocol, Task
+from dn3id.protocols.trainer import Fold, Trainer, carve_validation
 
 
 class Loso(Protocol):
-    targets: ClassVar[tuple[str, ...]] = ("event", "value")
-
     test: Ids = ()  # The people to test; everybody, if empty.
     validation: Whole | None = None  # How many people validate: one, if anything needs validation.
 
     def _groups(self) -> int | None:
         return None
 
-    def folds(self, data: Dataset) -> Iterator[Fold]:
-        held = int(self.needs_validation) if self.validation is None else self.validation
-        for train, validation, test in data.lmso(self._groups(), validation=held, test=self.test, seed=self.seed):
+    def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
+        if task.target.names_people:
+            raise Dn3idError(
+                "This protocol tests people who were not trained on, so it needs an experiment.target such as event "
+                "or value. To identify such people, use unseen_thinkers."
+            )
+        held = int(task.needs_validation) if self.validation is None else self.validation
+        for train, validation, test in data.lmso(self._groups(), validation=held, test=self.test, seed=task.seed):
             yield Fold(listing(test.thinkers, 3), train, validation or None, test)
 
 
@@ -43,20 +48,16 @@ class Lmso(Loso):
 def adapted(process: Process, data: Windows, *, new_head: bool = False, **training: object) -> Process:
     """A copy of `process`, fitted further on `data`. A network takes `training` for its options."""
     if not isinstance(process, Classification):
-        return process._continued().fit(data)
+        return process.continued_copy().fit(data)
     options = {key: value for key, value in training.items() if value is not None}
     optimizer = {key: value for key, value in plugins.as_spec(process.optimizer).items() if key not in options}
-    copy = process._continued(**options, optimizer=optimizer, patience=None, schedule="constant")
-    if new_head:
-        copy._forget_classes()
-    return copy.fit(data)
+    options |= {"optimizer": optimizer, "patience": None, "schedule": "constant"}
+    return process.continued_copy(new_head=new_head, **options).fit(data)
 
 
 class CalibratedLoso(Loso):
     """Each held-out person's later trials test every condition. Calibration takes their earliest trials of each
     class, and the subject-dependent model is trained from scratch on all the trials that do not test."""
-
-    targets: ClassVar[tuple[str, ...]] = ("event",)
 
     shares: Annotated[tuple[Share, ...], BeforeValidator(as_list), Field(min_length=1)] = (0.05, 0.10, 0.15)
     test_share: Share = 0.5
@@ -70,8 +71,10 @@ class CalibratedLoso(Loso):
                 f"a share of {max(self.shares):g} and a test_share of {self.test_share:g} exceed the whole."
             )
 
-    def folds(self, data: Dataset) -> Iterator[Fold]:
-        for fold in super().folds(data):
+    def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
+        if not task.target.splits_by_class:
+            raise Dn3idError("sc_loso calibrates on some trials of each class, so it needs experiment.target: event.")
+        for fold in super().folds_for(data, task):
             pool, test = split_in_time(fold.test, self.test_share, by_class=True)
             complete = np.intersect1d(pool.distinct("label"), test.distinct("label"))
             if lacking := [data.classes[label] for label in np.setdiff1d(fold.test.distinct("label"), complete)]:
@@ -94,22 +97,21 @@ class CalibratedLoso(Loso):
         return pool.take(chosen)
 
     def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
-        sides = {"train": fold.train, "validation": fold.validation, "test": fold.test}
         strict = trainer.fit(fold.train, fold.validation)
-        outcomes = [trainer.score(strict, "strict LOSO", **sides)]
-        outcomes[0].details["calibration"] = 0.0
-        for share in sorted(self.shares):
+        outcome = trainer.score(strict, replace(fold, adaptation=None), "strict LOSO")
+        outcomes = [outcome.changed(headline=False, details={"calibration": 0.0})]
+        for share in sorted(set(self.shares)):
             calibration = self.calibration(fold, share)
             process = adapted(strict, calibration, epochs=self.epochs, lr=self.lr)
-            outcomes.append(trainer.score(process, f"calibrated {100 * share:g}%", calibration=calibration, **sides))
-            outcomes[-1].details["calibration"] = share
-        for outcome in outcomes[:-1]:
-            outcome.headline = False
+            outcome = trainer.score(process, replace(fold, adaptation=calibration), f"calibrated {100 * share:g}%")
+            outcomes.append(outcome.changed(headline=share == max(self.shares), details={"calibration": share}))
         if self.subject_dependent and fold.adaptation:
             train, validation = (
-                carve_validation(fold.adaptation, "event") if strict.wants_validation else (fold.adaptation, None)
+                carve_validation(fold.adaptation, trainer.target)
+                if strict.wants_validation
+                else (fold.adaptation, None)
             )
             own = trainer.fit(train, validation, name="subject-dependent")
-            outcomes.append(trainer.score(own, "subject-dependent", train=train, validation=validation, test=fold.test))
-            outcomes[-1].headline = False
+            outcome = trainer.score(own, Fold(fold.name, train, validation, fold.test), "subject-dependent")
+            outcomes.append(outcome.changed(headline=False))
         return outcomes

@@ -1,7 +1,8 @@
 """Training on some datasets and testing on others."""
 
 from collections.abc import Iterator
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -9,14 +10,16 @@ from dn3id.config.types import Count, Ids, Positive, Share, Spec
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.windows import View, Windows
 from dn3id.errors import Dn3idError, listing, warn
+from dn3id.evaluation.outcome import Outcome
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
 from dn3id.processes.network import Classification
 from dn3id.processes.shallow import Shallow
 from dn3id.protocols.across_people import adapted
-from dn3id.protocols.base import Fold, Protocol
+from dn3id.protocols.base import Protocol, Task
 from dn3id.protocols.sessions import two_parts, without_people
-from dn3id.protocols.trainer import Outcome, Trainer
+from dn3id.protocols.trainer import Fold, Trainer
+from dn3id.targets.base import Target
 
 
 def _names(data: Windows | None) -> list[str]:
@@ -34,8 +37,6 @@ class CrossDataset(Protocol):
     are the target, and by person otherwise. In the matrix, a source is trained on its first part alone.
     """
 
-    adaptation_role: ClassVar[str] = "adaptation"
-
     train: Ids = ()
     test: Ids = ()
     mode: Literal["direct", "frozen", "head", "finetune"] | None = None
@@ -47,62 +48,62 @@ class CrossDataset(Protocol):
     epochs: Count | None = None  # For head and finetune; the process's own, if not given.
     lr: Positive | None = None
 
-    @property
-    def _mode(self) -> str:
-        return self.mode or ("frozen" if self.target == "thinker" else "direct")
+    def _mode(self, target: Target) -> str:
+        return self.mode or ("frozen" if target.names_people else "direct")
 
-    def _split(self, data: Dataset) -> tuple[Dataset, Dataset]:
-        if self.target == "thinker" or self.adapt_sessions or self.test_sessions:
+    def _split(self, data: Dataset, task: Task) -> tuple[Dataset, Dataset]:
+        if task.target.names_people or self.adapt_sessions or self.test_sessions:
             first, second = (
                 [pattern for pattern in patterns if data.named("session", [pattern], strict=False).size]
                 for patterns in (self.adapt_sessions, self.test_sessions)
             )
             keys = ("adapt_sessions", "test_sessions")
             adapt, test = two_parts(
-                data, first, second, share=self.test_share, by_class=self.target == "event", keys=keys
+                data, first, second, share=self.test_share, by_class=task.target.splits_by_class, keys=keys
             )
             unknown = (
                 np.setdiff1d(test.distinct("thinker"), adapt.distinct("thinker"))
-                if self.target == "thinker"
+                if task.target.names_people
                 else np.array([])
             )
             return adapt, without_people(test, unknown, "People with nothing to adapt on are not tested")
-        people = np.random.default_rng(self.seed).permutation(data.distinct("thinker"))
+        people = np.random.default_rng(task.seed).permutation(data.distinct("thinker"))
         if len(people) < 2:
             raise Dn3idError(f"cross_dataset: {_names(data)[0]} has one person. Give adapt_sessions and test_sessions.")
         cut = min(len(people) - 1, max(1, round(len(people) * self.test_share)))
         return data.having("thinker", people[cut:]), data.having("thinker", people[:cut])
 
-    def _ends(self, data: Dataset) -> tuple[Dataset | None, Dataset]:
+    def _ends(self, data: Dataset, task: Task) -> tuple[Dataset | None, Dataset]:
         """The sources and the targets, where they are named."""
         trained, tested = (data.named("dataset", patterns) for patterns in (self.train, self.test))
         if not self.test:
             tested = np.setdiff1d(data.distinct("dataset"), trained)
-        if self.needs_training and not self.train:
+        if task.needs_training and not self.train:
             trained = np.setdiff1d(data.distinct("dataset"), tested)
-        if np.isin(trained, tested).any() or not tested.size or (self.needs_training and not trained.size):
+        if np.isin(trained, tested).any() or not tested.size or (task.needs_training and not trained.size):
             raise Dn3idError("cross_dataset: train and test must each name datasets, and not the same ones.")
         return data.having("dataset", trained) or None, data.having("dataset", tested)
 
-    def folds(self, data: Dataset) -> Iterator[Fold]:
-        if self.target == "thinker" and self._mode == "direct":
+    def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
+        mode = self._mode(task.target)
+        if task.target.names_people and mode == "direct":
             raise Dn3idError("cross_dataset: datasets have different people, so mode: direct needs target: event.")
         data.named("session", [*self.adapt_sessions, *self.test_sessions])
         is_matrix = not (self.train or self.test)
-        source, targets = (None, data) if is_matrix else self._ends(data)
+        source, targets = (None, data) if is_matrix else self._ends(data, task)
         parts: dict[str, tuple[Dataset | None, Dataset]] = {}
         for name in _names(targets):
             whole = _of_dataset(targets, name)
             parts[name] = (
                 (None, whole)
-                if self._mode == "direct" and not (is_matrix or self.adapt_sessions or self.test_sessions)
-                else self._split(whole)
+                if mode == "direct" and not (is_matrix or self.adapt_sessions or self.test_sessions)
+                else self._split(whole, task)
             )
         for train in [adapt for adapt, _ in parts.values()] if is_matrix else [source]:
             # One training serves all targets, unless the channels depend on the target.
             for group in [list(parts)] if self.channels == "all" else [[name] for name in parts]:
                 test = Dataset.join(parts[name][1] for name in group)
-                adapts = [adapt for name in group if (adapt := parts[name][0]) and self._mode != "direct"]
+                adapts = [adapt for name in group if (adapt := parts[name][0]) and mode != "direct"]
                 name = " + ".join(_names(train)) or "saved model"
                 yield Fold(
                     name if self.channels == "all" else f"{name} for {group[0]}",
@@ -110,29 +111,27 @@ class CrossDataset(Protocol):
                     None,
                     test,
                     Dataset.join(adapts) if adapts else None,
+                    "adaptation",
                 )
 
-    def _adapt(self, source: Process, adapt: Windows) -> Process:
-        if self._mode == "frozen":
-            classifier = self.classifier or ("ridge" if self.target == "value" else "lda")
-            return Shallow.over(source, classifier, target=self.target, seed=self.seed).fit(adapt)
+    def _adapt(self, source: Process, adapt: Windows, trainer: Trainer) -> Process:
+        mode, experiment = self._mode(trainer.target), trainer.experiment
+        if mode == "frozen":
+            classifier = self.classifier or ("ridge" if trainer.target.is_continuous else "lda")
+            return Shallow.over(source, classifier, target=experiment.target, seed=experiment.seed).fit(adapt)
         if not isinstance(source, Classification):
-            raise Dn3idError(f"cross_dataset: mode: {self._mode} needs a network. Use mode: frozen.")
-        new_head = self._mode == "head"
-        return adapted(source, adapt, new_head=new_head, epochs=self.epochs, lr=self.lr, freeze=new_head)
+            raise Dn3idError(f"cross_dataset: mode: {mode} needs a network. Use mode: frozen.")
+        return adapted(source, adapt, new_head=mode == "head", epochs=self.epochs, lr=self.lr, freeze=mode == "head")
 
-    def _direct(
-        self, source: Process, condition: str, sides: dict[str, Windows | None], trainer: Trainer
-    ) -> Outcome | None:
+    def _direct(self, source: Process, fold: Fold, condition: str, trainer: Trainer) -> Outcome | None:
         """Labels are matched by name: the classes that both sides have are tested, and compete."""
-        test = sides["test"]
-        assert test is not None
-        if self.target == "value":
-            return trainer.score(source, condition, **sides)
-        truth = source._targets(test)
+        if trainer.target.is_continuous:
+            return trainer.score(source, fold, condition)
+        test = fold.test
+        truth = source.truth_for(test)
         both = np.unique(truth[truth >= 0])
         if len(both) < 2:
-            own = [test.classes[label] for label in test.distinct("label")]
+            own = trainer.target.classes_of(test)
             problem = (
                 f"{condition}: fewer than two class names are shared: {listing(source.classes)} against {listing(own)}."
             )
@@ -145,21 +144,14 @@ class CrossDataset(Protocol):
         test = test.take(truth >= 0)
         scores = source.predict(test)[:, both] + 1e-30
         classes = [source.classes[place] for place in both]
-        return trainer.outcome(
-            condition,
-            classes,
-            np.searchsorted(both, truth[truth >= 0]),
-            scores / scores.sum(axis=1, keepdims=True),
-            sides | {"test": test},
-        )
+        scores /= scores.sum(axis=1, keepdims=True)
+        return trainer.outcome(source, replace(fold, test=test), condition, classes, scores)
 
     def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
         wanted = trainer.experiment.channels
         # Which electrodes a dataset has is a fact of its headset, not of its test signals.
         involved = [
-            side
-            for side in (fold.train, fold.test if self.channels == "common" or self._mode != "direct" else None)
-            if side
+            side for side in (fold.train, fold.test if self.channels == "common" or fold.adaptation else None) if side
         ]
         channels = chosen_channels(
             Dataset.join(involved or [fold.test]), "common" if self.channels == "common" and wanted == "eeg" else wanted
@@ -168,13 +160,13 @@ class CrossDataset(Protocol):
         origin, outcomes = " + ".join(_names(fold.train)) or "saved model", []
         for name in _names(fold.test):
             condition = f"{origin} to {name}"
-            sides = {"train": fold.train, "validation": fold.validation, "test": _of_dataset(fold.test, name)}
+            own = replace(fold, test=_of_dataset(fold.test, name))
             if fold.adaptation is None:
-                outcome = self._direct(source, condition, sides, trainer)
+                outcome = self._direct(source, own, condition, trainer)
             else:
                 adapt = _of_dataset(fold.adaptation, name)
-                outcome = trainer.score(self._adapt(source, adapt), condition, adaptation=adapt, **sides)
+                outcome = trainer.score(self._adapt(source, adapt, trainer), replace(own, adaptation=adapt), condition)
             if outcome is not None:
-                outcome.headline, outcome.details = (name not in _names(fold.train), {"source": origin, "target": name})
-                outcomes.append(outcome)
+                details = {"source": origin, "target": name}
+                outcomes.append(outcome.changed(headline=name not in _names(fold.train), details=details))
         return outcomes

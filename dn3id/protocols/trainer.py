@@ -1,4 +1,4 @@
-"""What a protocol is handed to fit and score models with, in one fold."""
+"""A fold, and what a protocol is handed to fit and score models with in it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,29 +10,38 @@ import numpy as np
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.config.tree import Section, assign
-from dn3id.data.views.splitting import split_in_time
+from dn3id.data.views.splitting import members, split_in_time
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation import leakage, tuning
 from dn3id.evaluation.metrics import metrics_of
-from dn3id.processes.base import Process, target_names
+from dn3id.evaluation.outcome import Outcome, Predictions
+from dn3id.evaluation.verdict import Leakage
+from dn3id.processes.base import Process
 from dn3id.processes.loading import make_process
+from dn3id.provenance.record import Provenance
+from dn3id.storage import plain
+from dn3id.targets.base import Target, target_of
 
 VALIDATION_SHARE = 0.2
+_ONE_CLASS = (
+    "The model gave every test window the same class, so the score shows only how common that class is. "
+    "Train longer (process.epochs), balance the classes (process.balance), or check the data with inspect."
+)
 
 
-@dataclass
-class Outcome:
-    """One set of test windows, scored. Outcomes with one `condition` are averaged over folds."""
+@dataclass(frozen=True)
+class Fold:
+    name: str
+    train: Windows | None
+    validation: Windows | None
+    test: Windows
+    adaptation: Windows | None = None  # Of the test people or dataset.
+    role: str = "calibration"  # What `adaptation` is for: enrolment, calibration or adaptation.
 
-    condition: str
-    metrics: dict[str, float]
-    chance: float | None
-    leakage: dict[str, Any]
-    sizes: dict[str, int]
-    predictions: dict[str, list[Any]]
-    headline: bool = True
-    details: dict[str, Any] = field(default_factory=dict)
+    @property
+    def sides(self) -> dict[str, Windows | None]:
+        return {"train": self.train, "validation": self.validation, self.role: self.adaptation, "test": self.test}
 
 
 def new_process(experiment: ExperimentSettings, values: Mapping[str, Any] | None = None, **shared: Any) -> Process:
@@ -46,13 +55,16 @@ def new_process(experiment: ExperimentSettings, values: Mapping[str, Any] | None
     return make_process(specs["model"], specs["process"], **shared)
 
 
-def needs_validation(experiment: ExperimentSettings, process: Process) -> bool:
-    return process.wants_validation or experiment.tune is not None or experiment.channel_removal
-
-
-def carve_validation(train: Windows, target: str, share: float = VALIDATION_SHARE) -> tuple[Windows, Windows]:
-    """The last part of each training person's windows."""
-    rest, validation = split_in_time(train, share, by_class=target == "event")
+def carve_validation(train: Windows, target: Target) -> tuple[Windows, Windows]:
+    """The last part of each training person's windows; or, of a target that belongs to the person, some people."""
+    if target.leaks_through == "samples":
+        rest, validation = split_in_time(train, VALIDATION_SHARE, by_class=target.splits_by_class)
+    else:
+        ids, first = np.unique(train.ids(target.level), return_index=True)
+        groups = members(target.strata(train)[first] * (not target.is_continuous))
+        held = [ids[own[-max(1, round(len(own) * VALIDATION_SHARE)) :]] for own in groups if len(own) > 1]
+        chosen = np.concatenate([ids[:0], *held])
+        rest, validation = train.without(target.level, chosen), train.having(target.level, chosen)
     if not rest or not validation:
         raise Dn3idError(f"{len(train)} training windows are too few to hold some out for validation.")
     return rest, validation
@@ -61,12 +73,18 @@ def carve_validation(train: Windows, target: str, share: float = VALIDATION_SHAR
 @dataclass
 class Trainer:
     experiment: ExperimentSettings
-    fold: str
     folder: Path  # For checkpoints and the tuning database.
-    seen: set[str] = field(default_factory=set)  # The marks of what a saved model was trained on.
+    start: Provenance = field(default_factory=Provenance)  # Of the saved models that the experiment starts from.
     first: Process | None = None  # The model that the run keeps.
     notes: dict[str, Any] = field(default_factory=dict)
     tuned: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def target(self) -> Target:
+        return target_of(self.experiment.target)
+
+    def unfitted(self, **shared: Any) -> Process:
+        return new_process(self.experiment, self.tuned, **shared)
 
     def fit(self, train: Windows | None, validation: Windows | None, *, name: str = "model", **shared: Any) -> Process:
         """The experiment's model, tuned if it says so. With no `train`, it is used as it comes."""
@@ -80,54 +98,49 @@ class Trainer:
 
             self.notes["tuning"] = tuning.tune(settings, objective, self.folder / "tuning.sqlite", self.experiment.seed)
             self.tuned = self.notes["tuning"]["best"]
-        process = new_process(self.experiment, self.tuned, **shared)
+        process = self.unfitted(**shared)
         if train:
             process.fit(train, validation, checkpoint=self.folder / f"{name}.checkpoint")
         self.first = self.first or process
         return process
 
-    def check(self, sides: Mapping[str, Windows | None]) -> dict[str, Any]:
-        return leakage.check(sides, allowed=self.experiment.allow_leakage, fold=self.fold, seen=self.seen)
+    def check(self, fold: Fold, notes: Sequence[str] = ()) -> Leakage:
+        """What the fold's score would show. A leak is refused, unless the experiment allows it."""
+        allowed, limit = self.experiment.allow_leakage, self.target.leaks_through
+        return leakage.check(fold.sides, allowed=allowed, fold=fold.name, start=self.start, limit=limit, notes=notes)
 
-    def score(self, process: Process, condition: str = "", **sides: Windows | None) -> Outcome:
-        """Predict `sides["test"]`. The other sides are all that the model was fitted on."""
-        test = sides["test"]
-        assert test is not None
-        return self.outcome(condition, process.classes, process._targets(test), process.predict(test), sides)
+    def score(self, process: Process, fold: Fold, condition: str = "") -> Outcome:
+        """Predict `fold.test`. The fold's other sides must be all that the process was fitted on."""
+        return self.outcome(process, fold, condition, process.classes, process.predict(fold.test))
 
     def outcome(
-        self,
-        condition: str,
-        classes: Sequence[str],
-        truth: np.ndarray,
-        scores: np.ndarray,
-        sides: Mapping[str, Windows | None],
+        self, process: Process, fold: Fold, condition: str, classes: Sequence[str], scores: np.ndarray
     ) -> Outcome:
-        test, target = sides["test"], self.experiment.target
-        assert test is not None
+        """The same, for a protocol that gets the scores (windows, classes) in its own way."""
+        test, target, scores = fold.test, self.target, np.asarray(scores)
         if scores.shape != (len(test), len(classes)):
             raise Dn3idError(f"The process gave scores of shape {scores.shape}; expected {(len(test), len(classes))}.")
-        windows = test.windows
-        predictions = {key: windows[key].tolist() for key in ("dataset", "thinker", "session", "recording", "onset")}
-        if target == "value":
-            predictions |= {"true": truth.tolist(), "predicted": scores[:, 0].tolist(), "score": [None] * len(test)}
-        else:
-            column, names = target_names(test, target)
-            true = [names[number] for number in test.ids(column).tolist()]
-            if unknown := sorted({name for name, place in zip(true, truth, strict=True) if place < 0}):
-                if (truth < 0).all():
-                    raise Dn3idError(
-                        f"In fold {self.fold}, no test class ({listing(unknown)}) was trained on ({listing(classes)})."
-                    )
+        truth, (true, predicted, score) = target.truth(test, classes), target.answers(test, classes, scores)
+        cautions = process.cautions_about_fit()
+        if not target.is_continuous:
+            unknown = sorted({name for name, place in zip(true, truth, strict=True) if place < 0})
+            if (truth < 0).all() and target.leaks_through == "samples":
+                raise Dn3idError(
+                    f"In fold {fold.name}, no test class ({listing(unknown)}) was trained on ({listing(classes)})."
+                )
+            if unknown:
                 warn(f"Test classes that were not trained on count as wrong: {listing(unknown)}")
-            predicted = [classes[place] for place in scores.argmax(axis=1)]
-            predictions |= {
-                "true": true,
-                "predicted": predicted,
-                "score": scores.max(axis=1).astype(float).round(6).tolist(),
-            }
-        metrics = metrics_of(truth, scores, target, self.experiment.metrics)
-        sizes = {role: len(side) for role, side in sides.items() if side}
+            cautions = cautions + [_ONE_CLASS] * (len(set(predicted)) == 1 < len(set(true)))
+        windows = test.windows
+        where = {key: windows[key].tolist() for key in ("dataset", "thinker", "session", "recording", "onset")}
         return Outcome(
-            condition, metrics, None if target == "value" else 1 / len(classes), self.check(sides), sizes, predictions
+            condition=condition,
+            metrics=plain(metrics_of(truth, scores, target, self.experiment.metrics)),
+            chance=target.chance(classes),
+            leakage=self.check(fold, process.notes_for_verdict()),
+            sizes={role: len(side) for role, side in fold.sides.items() if side},
+            predictions=Predictions(**where, true=true, predicted=predicted, score=score),
+            cautions=cautions,
+            # A fold that holds one person holds one value of their trait, from which few metrics follow.
+            scores=dict(zip(classes, scores.T.tolist(), strict=True)) if target.leaks_through != "samples" else {},
         )

@@ -1,7 +1,8 @@
 """People whom the model never saw: enrolled on some sessions, and probed on others."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar
+from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -12,11 +13,12 @@ from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation import tvector_analysis
 from dn3id.evaluation.identification import Trial
+from dn3id.evaluation.outcome import Outcome
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
-from dn3id.protocols.base import Fold, Protocol
+from dn3id.protocols.base import Protocol, Task
 from dn3id.protocols.sessions import two_parts, without_people
-from dn3id.protocols.trainer import Outcome, Trainer
+from dn3id.protocols.trainer import Fold, Trainer
 
 
 class People(Settings):
@@ -50,9 +52,6 @@ def _people(value: Any) -> Any:
 class UnseenThinkers(Protocol):
     """Each dataset has a gallery of its own: in a mixed one, telling headsets apart would pass for skill."""
 
-    targets: ClassVar[tuple[str, ...]] = ("thinker",)
-    adaptation_role: ClassVar[str] = "enrolment"
-
     train: Annotated[People | None, BeforeValidator(_people)] = None
     test: Annotated[People | None, BeforeValidator(_people)] = None
     enrol: Ids = ()
@@ -60,11 +59,13 @@ class UnseenThinkers(Protocol):
     probe_share: Share = 0.5  # Of the session, for a person who has only one.
     paper_analysis: bool = False
 
-    def folds(self, data: Dataset) -> Iterator[Fold]:
+    def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
+        if not task.target.names_people:
+            raise Dn3idError("unseen_thinkers identifies people, so it needs experiment.target: thinker.")
         everybody = data.distinct("thinker")
         trained = self.train.among(data) if self.train else everybody[:0]
         tested = self.test.among(data) if self.test else np.setdiff1d(everybody, trained)
-        if self.needs_training and not self.train:
+        if task.needs_training and not self.train:
             if not self.test or len(tested) == len(everybody):
                 raise Dn3idError(
                     "unseen_thinkers: this model must be trained. Name people or datasets in protocol.train."
@@ -91,7 +92,9 @@ class UnseenThinkers(Protocol):
                     f"unseen_thinkers: {own.parts[0].name} has one person to enrol, and needs two or more."
                 )
         # An encoder that needs no training would only be tied to the training headset by a fit.
-        yield Fold("1", data.having("thinker", trained if self.can_train else []) or None, None, probe, enrol)
+        yield Fold(
+            "1", data.having("thinker", trained if task.can_train else []) or None, None, probe, enrol, "enrolment"
+        )
 
     def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
         assert fold.adaptation is not None
@@ -100,7 +103,7 @@ class UnseenThinkers(Protocol):
         for number, enrol in Dataset.join([fold.adaptation]).grouped("dataset").items():
             probe = probes[number]
             both = Dataset.join([enrol, probe])
-            if process._takes_volts:  # It takes any montage, so enrolment and probes must have the same one.
+            if process.takes_any_montage:  # It takes any montage, so enrolment and probes must have the same one.
                 shared = chosen_channels(both, "common")
                 if len(shared) < len(chosen_channels(both, "eeg")):
                     warn(
@@ -110,36 +113,38 @@ class UnseenThinkers(Protocol):
                 enrol, probe, both = (view.pick(shared) for view in (enrol, probe, both))
             trial = Trial(process, enrol, probe)
             classes = [enrol.catalog.thinker_key(person) for person in trial.people.tolist()]
-            sides = {"train": fold.train, "validation": fold.validation, "enrolment": enrol, "test": probe}
-            outcome = trainer.outcome(enrol.parts[0].name, classes, trial.truth, trial.scores, sides)
-            if (open_set := trial.open_set()) is not None:
-                outcome.metrics["open_set"] = open_set
-            outcome.details = trial.curves()
-            outcomes.append(outcome)
+            own = replace(fold, test=probe, adaptation=enrol)
+            outcome = trainer.outcome(process, own, enrol.parts[0].name, classes, trial.scores)
+            further = {} if (open_set := trial.open_set()) is None else {"open_set": open_set}
+            outcomes.append(outcome.changed(metrics=outcome.metrics | further, details=trial.curves()))
             analysed.append(both)
-        if self.paper_analysis:
-            self._analyse(process, analysed, outcomes, trainer)
-        return outcomes
+        return self._analysed(process, analysed, outcomes, trainer) if self.paper_analysis else outcomes
 
-    def _analyse(self, process: Process, datasets: list[Dataset], outcomes: list[Outcome], trainer: Trainer) -> None:
-        settings, vectors = [], [process.embed(data) for data in datasets]
+    def _analysed(
+        self, process: Process, datasets: list[Dataset], outcomes: list[Outcome], trainer: Trainer
+    ) -> list[Outcome]:
+        settings, extended, vectors = [], [], [process.embed(data) for data in datasets]
         for data, own, outcome in zip(datasets, vectors, outcomes, strict=True):
-            result = tvector_analysis.nearest_neighbours(own, data.windows, ("subject", "session", "task"), self.seed)
-            outcome.details["paper"] = result
+            result = tvector_analysis.nearest_neighbours(
+                own, data.windows, ("subject", "session", "task"), trainer.experiment.seed
+            )
+            metrics = dict(outcome.metrics)
             if (accuracy := result["subject"]["1"]) is not None:
                 settings.append(
                     tvector_analysis.Setting(
                         len(data.thinkers), accuracy, _channels(process, data), data.samples / data.sfreq
                     )
                 )
-                outcome.metrics["paper_accuracy"], result["u"] = accuracy, settings[-1].u
+                metrics["paper_accuracy"], result["u"] = accuracy, settings[-1].u
+            extended.append(outcome.changed(metrics=metrics, details=outcome.details | {"paper": result}))
         across: dict[str, Any] = {"t_u": tvector_analysis.t_u(settings)} if settings else {}
         if len({own.shape[1] for own in vectors}) == 1:
             across |= tvector_analysis.nearest_neighbours(
-                np.concatenate(vectors), Dataset.join(datasets).windows, ["dataset"], self.seed
+                np.concatenate(vectors), Dataset.join(datasets).windows, ["dataset"], trainer.experiment.seed
             )
         trainer.notes["paper"] = across
+        return extended
 
 
 def _channels(process: Process, data: Windows) -> int:
-    return len(set(process._conformed(data).channels) & set(data.filled()))
+    return len(set(process.conformed_view(data).channels) & set(data.filled()))

@@ -10,8 +10,10 @@ from dn3id.config.types import Count, Ids, Share
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import members, units
 from dn3id.errors import Dn3idError
-from dn3id.protocols.base import Fold, Protocol
+from dn3id.protocols.base import Protocol, Task
 from dn3id.protocols.sessions import two_parts, without_people
+from dn3id.protocols.trainer import Fold
+from dn3id.targets.base import Target
 
 
 class KFold(Protocol):
@@ -19,16 +21,19 @@ class KFold(Protocol):
 
     k: Annotated[Count, Field(ge=2)] = 10
     test_share: Share | None = None  # One random split in place of k folds.
-    by: Literal["window", "trial", "recording", "session"] = "trial"
+    by: Literal["window", "trial", "recording", "session", "thinker"] = "trial"
     shuffle: bool = True
 
-    def folds(self, data: Dataset) -> Iterator[Fold]:
+    def idle_options(self) -> dict[str, str]:
+        return {"k": "test_share makes one split"} if self.test_share else {}
+
+    def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
         keys = np.arange(len(data)) if self.by == "window" else units(data) if self.by == "trial" else data.ids(self.by)
         _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
         if len(first) < (2 if self.test_share else self.k):
             raise Dn3idError(f"kfold: {len(first)} {self.by}s are too few for {self.k} folds. Lower k.")
-        classes = data.ids("thinker" if self.target == "thinker" else "label")[first]
-        random, fold_of, dealt = np.random.default_rng(self.seed), np.empty(len(first), dtype=int), 0
+        classes = task.target.strata(data)[first]
+        random, fold_of, dealt = np.random.default_rng(task.seed), np.empty(len(first), dtype=int), 0
         for own in members(classes):
             own = random.permutation(own) if self.shuffle else own
             if self.test_share:
@@ -41,8 +46,8 @@ class KFold(Protocol):
             yield Fold(str(number + 1), data.take(~tested), None, data.take(tested))
 
 
-def _known_people(test: Dataset, train: Dataset, target: str) -> Dataset:
-    unknown = np.setdiff1d(test.distinct("thinker"), train.distinct("thinker")) if target == "thinker" else np.array([])
+def _known_people(test: Dataset, train: Dataset, target: Target) -> Dataset:
+    unknown = np.setdiff1d(test.distinct("thinker"), train.distinct("thinker")) if target.names_people else np.array([])
     return without_people(test, unknown, "People with no training session are not tested")
 
 
@@ -52,7 +57,7 @@ class SessionHoldout(Protocol):
     test: Ids = ()
     test_share: Share = 0.5  # Of the session, for a person who has only one.
 
-    def folds(self, data: Dataset) -> Iterator[Fold]:
+    def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
         validation = None
         if self.validation:
             held = data.named("session", self.validation)
@@ -64,17 +69,17 @@ class SessionHoldout(Protocol):
             validation, data = data.having("session", held), data.without("session", held)
         if not data:
             raise Dn3idError("session_holdout: validation takes every session. Narrow it.")
-        by_class = self.target == "event"
+        by_class = task.target.splits_by_class
         train, test = two_parts(
             data, self.train, self.test, share=self.test_share, by_class=by_class, keys=("train", "test")
         )
-        yield Fold("1", train, validation, _known_people(test, train, self.target))
+        yield Fold("1", train, validation, _known_people(test, train, task.target))
 
 
 class LeaveOneSessionOut(Protocol):
     """Fold n tests each person's n-th session. A person with one session is trained on alone."""
 
-    def folds(self, data: Dataset) -> Iterator[Fold]:
+    def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
         sessions = data.distinct("session")
         thinkers, place = data.catalog.thinker_of_session[sessions], np.empty(len(sessions), dtype=int)
         for own in members(thinkers):

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 
 from dn3id.data.views.dataset import Dataset
 from dn3id.errors import collect_warnings
+from dn3id.evaluation.summary import Summary
 from dn3id.report import tables
 from dn3id.report.drawing import STYLE
 from dn3id.report.sections import Item, data_summary, results
-from dn3id.report.tables import Record
 from dn3id.storage import write_bytes, write_text
 from dn3id.version import __version__
 
@@ -40,11 +40,11 @@ def _rendered(item: Item, out: Path, simulated: bool) -> dict[str, Any]:
     }
 
 
-def write_report(out: Path, summary: Record, folds: list[list[Record]], data: Dataset, config: str) -> None:
+def write_report(out: Path, summary: Summary, data: Dataset, config: str) -> None:
     # matplotlib warns of each letter that its font lacks. The tables show those names in full.
     with matplotlib.rc_context(STYLE), collect_warnings():
-        items = (item for part in (results(summary, folds[0]), data_summary(summary, data)) for item in part)
-        sections = [_rendered(item, out, summary["simulated"]) for item in items if item[3] is not None]
+        items = (item for part in (results(summary), data_summary(summary, data)) for item in part)
+        sections = [_rendered(item, out, summary.simulated) for item in items if item[3] is not None]
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -52,6 +52,9 @@ def write_report(out: Path, summary: Record, folds: list[list[Record]], data: Da
     page = templates.get_template("report.html").render(
         summary=summary,
         headline=tables.headline(summary),
+        title=summary.first.experiment.title or "dn3id report",
+        leakage=summary.headline.leakage,
+        cautions=tables.cautions(summary) + tables.row_notes(summary),
         simulated=tables.SIMULATED,
         sections=sections,
         config=config,

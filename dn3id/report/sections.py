@@ -7,20 +7,20 @@ from matplotlib.figure import Figure
 
 from dn3id.data.views.dataset import Dataset
 from dn3id.errors import listing
+from dn3id.evaluation.summary import CellResult, Summary
+from dn3id.evaluation.verdict import LEVELS
 from dn3id.report import prediction_figures, signal_figures, study_figures, tables
-from dn3id.report.tables import Record, Table, shown, title_of
+from dn3id.report.tables import Table, shown, title_of
 
 _MOST_FOLD_ROWS = 300
 # A heading, the name of its figure's file if it has one, a caption, and the figure or table.
 Item = tuple[str, str, str, Figure | Table | None]
 
 
-def _predictions(folds: list[Record]) -> pd.DataFrame:
-    outcomes = [outcome for fold in folds for outcome in fold["outcomes"]]
-    frame = pd.concat(
-        [pd.DataFrame(each["predictions"]) for each in [each for each in outcomes if each["headline"]] or outcomes],
-        ignore_index=True,
-    )
+def _predictions(cell: CellResult) -> pd.DataFrame:
+    conditions = cell.conditions(headline=True)
+    outcomes = [outcome for fold in cell.folds for outcome in fold.outcomes if outcome.condition in conditions]
+    frame = pd.concat([pd.DataFrame(dict(each.predictions)) for each in outcomes], ignore_index=True)
     several = frame["dataset"].nunique() > 1
     return frame.assign(
         right=frame["true"] == frame["predicted"],
@@ -28,17 +28,17 @@ def _predictions(folds: list[Record]) -> pd.DataFrame:
     )
 
 
-def _paper(summary: Record) -> Iterator[Item]:
-    folds = [fold for fold in summary["folds"] if "paper" in fold["details"]]
+def _paper(summary: Summary) -> Iterator[Item]:
+    folds = [fold for fold in summary.scored() if "paper" in fold.outcome.details]
     if not folds:
         return
     accuracies = [["", "Target", "1 vector", "2", "3", "4", "U"]]
     for fold in folds:
-        paper = fold["details"]["paper"]
+        paper = fold.outcome.details["paper"]
         for target in (target for target in ("subject", "session", "task") if target in paper):
             score = shown(paper.get("u"), "u") if target == "subject" else ""
-            accuracies.append([tables.row_name(fold), target, *map(shown, paper[target].values()), score])
-    for cell, across in {fold["cell"]: fold["notes"]["paper"] for fold in folds}.items():
+            accuracies.append([fold.name, target, *map(shown, paper[target].values()), score])
+    for cell, across in {fold.cell.name: fold.fold.notes["paper"] for fold in folds}.items():
         values = map(shown, across["dataset"].values()) if "dataset" in across else [""] * 4
         accuracies.append(
             [f"{cell}, all datasets".lstrip(", "), "dataset", *values, f"T_U {shown(across.get('t_u'), 'u')}"]
@@ -49,7 +49,7 @@ def _paper(summary: Record) -> Iterator[Item]:
         "recording, so the figures do not show that a person is recognised in a new one. n/a: too few points."
     )
     yield "The T-Vectors paper's protocol", "", caption, accuracies
-    own = [fold["details"]["paper"].get("by_person", {}) for fold in folds if fold["cell"] == summary["cell"]]
+    own = [fold.outcome.details["paper"].get("by_person", {}) for fold in folds if fold.cell is summary.first]
     rows = [
         [person, *(shown(each.get(count, {}).get(person)) for count in "1234")]
         for each in own
@@ -58,14 +58,16 @@ def _paper(summary: Record) -> Iterator[Item]:
     yield ("The paper's protocol, by person", "", "", [["Person", "1 vector", "2", "3", "4"], *rows] if rows else None)
 
 
-def results(summary: Record, folds: list[Record]) -> Iterator[Item]:
-    if len(summary["comparison"]) > 1:
+def results(summary: Summary) -> Iterator[Item]:
+    first, estimate, folds = summary.first, summary.headline, summary.first.folds
+    if len(summary.rows) > 1:
         yield (
             "Comparison",
             "",
             (
-                "Means over folds, +/- their deviation. The last column is the closest thing that the test "
-                "windows share with any that were fitted on."
+                "Means, +/- their deviation over folds. A difference is taken person by person, from the first "
+                "variant under the same condition; if its interval includes 0, the lead may be noise. The last "
+                "column is the closest thing that the test windows share with any that were fitted on."
             ),
             tables.comparison_table(summary),
         )
@@ -92,20 +94,20 @@ def results(summary: Record, folds: list[Record]) -> Iterator[Item]:
     yield "Channel removal", "channel_removal", "", study_figures.channel_removal(summary)
     yield from _paper(summary)
 
-    about = f"From here on, the figures are of {summary['cell']}." if summary["cell"] else ""
+    about = f"From here on, the figures are of {first.name}." if first.name else ""
     metrics = [
-        [title_of(name), shown(value, name), shown(summary["deviations"].get(name), name)]
-        for name, value in summary["metrics"].items()
+        [title_of(name), shown(value, name), shown(estimate.deviations.get(name), name)]
+        for name, value in estimate.metrics.items()
     ]
     yield "Metrics", "", about, [["Metric", "Mean", "Deviation over folds"], *metrics]
     yield (
         "Learning curves",
         "learning",
         "One line a fold.",
-        prediction_figures.learning_curves([fold["history"] for fold in folds]),
+        prediction_figures.learning_curves([fold.history for fold in folds]),
     )
-    predictions = _predictions(folds)
-    if summary["target"] == "value":
+    predictions = _predictions(first)
+    if estimate.chance is None:
         yield "Predictions", "predictions", "", prediction_figures.predicted_against_true(predictions)
     else:
         yield "Confusion matrix", "confusion", "", prediction_figures.confusion_matrix(predictions)
@@ -114,7 +116,7 @@ def results(summary: Record, folds: list[Record]) -> Iterator[Item]:
             "Accuracy by person",
             "by_person",
             "",
-            prediction_figures.accuracy_by_person(by_person, summary["chance"]),
+            prediction_figures.accuracy_by_person(by_person, estimate.chance),
         )
         yield (
             "Confidence",
@@ -125,7 +127,7 @@ def results(summary: Record, folds: list[Record]) -> Iterator[Item]:
         pairs = predictions[~predictions["right"]].groupby(["true", "predicted"]).size().nlargest(10)
         rows = [[*pair, str(count)] for pair, count in pairs.items()]
         yield "Most confused pairs", "", "", [["True", "Predicted", "Windows"], *rows] if rows else None
-    pictures = folds[0]["pictures"]
+    pictures = folds[0].pictures
     ratio = shown((pictures.get("tsne") or {}).get("separation"), "ratio")
     caption = f"Of the first fold's model. Distance between people over spread within them, in this map: {ratio}."
     yield "t-SNE", "tsne", caption, prediction_figures.tsne(pictures.get("tsne"))
@@ -136,14 +138,14 @@ def results(summary: Record, folds: list[Record]) -> Iterator[Item]:
         prediction_figures.feature_maps(pictures.get("feature_maps")),
     )
     tuned = [
-        [fold["fold"], listing((f"{k} = {v}" for k, v in fold["notes"]["tuning"]["best"].items()), 30)]
+        [fold.fold, listing((f"{k} = {v}" for k, v in fold.notes["tuning"]["best"].items()), 30)]
         for fold in folds
-        if "tuning" in fold["notes"]
+        if "tuning" in fold.notes
     ]
     yield "Tuning", "", "Chosen on validation data.", [["Fold", "Best values"], *tuned] if tuned else None
 
 
-def data_summary(summary: Record, data: Dataset) -> Iterator[Item]:
+def data_summary(summary: Summary, data: Dataset) -> Iterator[Item]:
     keys = ("thinkers", "sessions", "recordings", "windows", "sfreq", "samples")
     rows = [
         [
@@ -152,7 +154,7 @@ def data_summary(summary: Record, data: Dataset) -> Iterator[Item]:
             str(len(own["skipped"])),
             listing((f"{a}: {b}" for a, b in own["classes"].items()), 6),
         ]
-        for name, own in summary["datasets"].items()
+        for name, own in summary.datasets.items()
     ]
     yield (
         "Data",
@@ -169,12 +171,12 @@ def data_summary(summary: Record, data: Dataset) -> Iterator[Item]:
         signal_figures.spectrograms(samples, data.sfreq),
     )
     yield "Band spectra", "spectra", "", signal_figures.band_spectra(samples, data.sfreq)
-    levels = list(summary["leakage"]["shared"])
+    levels = LEVELS[:-1]
     rows = [
-        [tables.row_name(fold), fold["fold"], pair, *(f"{counts[level]:,}" for level in levels)]
-        for fold in summary["folds"]
-        if fold["cell"] == summary["cell"]
-        for pair, counts in fold["leakage"]["shared"].items()
+        [fold.name, fold.fold.fold, pair, *(f"{counts[level]:,}" for level in levels)]
+        for fold in summary.scored()
+        if fold.cell is summary.first
+        for pair, counts in fold.outcome.leakage.shared.items()
     ]
     caption = (
         "How many of each thing two sides share; under samples, the windows that overlap. "

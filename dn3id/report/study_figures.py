@@ -9,28 +9,30 @@ from matplotlib.patches import Circle
 
 from dn3id.channels.labels import identity
 from dn3id.channels.positions import position
+from dn3id.evaluation.summary import Scored, Summary
 from dn3id.report.drawing import colours, legend, log_axis, name_ticks, panels, short
-from dn3id.report.tables import Record, main_metric, row_name, title_of
+from dn3id.report.tables import title_of
 
 _MOST_ROWS = 60
 
 
-def _having(summary: Record, key: str) -> list[Record]:
-    return [fold for fold in summary["folds"] if key in fold["details"]]
+def _having(summary: Summary, key: str) -> list[Scored]:
+    return [fold for fold in summary.scored() if key in fold.outcome.details]
 
 
-def comparison(summary: Record) -> Figure | None:
-    rows, metric = summary["comparison"], main_metric(summary)
+def comparison(summary: Summary) -> Figure | None:
+    metric = summary.first.target.main_metric
+    rows = [row for row in summary.rows if row.cell.target.main_metric == metric]
     if not 1 < len(rows) <= _MOST_ROWS:
         return None
     figure, (axes,) = panels(width=8.4, height=1.1 + 0.24 * len(rows))
-    for place, row in enumerate(rows):
-        colour = "C3" if row["leakage"]["level"] == "samples" else "C0"
-        axes.plot(row["metrics"][metric], place, "o", color=colour)
-        axes.plot(row["interval"] or [], [place, place][: 2 * bool(row["interval"])], color=colour)
-        if row["chance"] is not None:
-            axes.plot(row["chance"], place, "|", color="grey")
-    axes.set_yticks(range(len(rows)), [short(row_name(row), 60) for row in rows])
+    for place, row in enumerate(row.estimate for row in rows):
+        colour = "C3" if row.leakage.is_leaky else "C0"
+        axes.plot(row.metrics[metric] or 0.0, place, "o", color=colour)
+        axes.plot(row.interval or [], [place, place][: 2 * bool(row.interval)], color=colour)
+        if row.chance is not None:
+            axes.plot(row.chance, place, "|", color="grey")
+    axes.set_yticks(range(len(rows)), [short(row.name, 60) for row in rows])
     axes.set(
         xlabel=f"{title_of(metric)}, with its 95% interval over people" + "; grey is chance" * (metric == "accuracy"),
         ylim=(len(rows) - 0.5, -0.5),
@@ -40,28 +42,29 @@ def comparison(summary: Record) -> Figure | None:
     return figure
 
 
-def _curves(summary: Record, keys: dict[str, tuple[str, str]]) -> tuple[Figure, Any] | None:
+def _curves(summary: Summary, keys: dict[str, tuple[str, str]]) -> tuple[Figure, Any] | None:
     """One colour for each cell, and one line style for each dataset."""
     folds = _having(summary, next(iter(keys)))[:_MOST_ROWS]
     if not folds:
         return None
     figure, axes = panels(len(keys), height=3.3 + 0.1 * min(len(folds), 14))
-    cells, conditions = (list(dict.fromkeys(fold[key] for fold in folds)) for key in ("cell", "condition"))
+    cells = list(dict.fromkeys(fold.cell.name for fold in folds))
+    conditions = list(dict.fromkeys(fold.outcome.condition for fold in folds))
     for panel, (key, (across, up)) in zip(axes, keys.items(), strict=True):
         handles = []
         for fold in folds:
             style = {
-                "color": colours(len(cells))[cells.index(fold["cell"])],
-                "linestyle": ("-", "--", ":", "-.")[conditions.index(fold["condition"]) % 4],
+                "color": colours(len(cells))[cells.index(fold.cell.name)],
+                "linestyle": ("-", "--", ":", "-.")[conditions.index(fold.outcome.condition) % 4],
             }
-            handles += panel.plot(*np.array(fold["details"][key]).T, marker="." if key != "det" else "", **style)
+            handles += panel.plot(*np.array(fold.outcome.details[key]).T, marker="." if key != "det" else "", **style)
         panel.set(xlabel=across, ylabel=up, ylim=(0, 1.02))
         panel.grid(alpha=0.3)
-    legend(axes[0], [row_name(fold) for fold in folds], handles)
+    legend(axes[0], [fold.name for fold in folds], handles)
     return figure, axes
 
 
-def det_and_ranks(summary: Record) -> Figure | None:
+def det_and_ranks(summary: Summary) -> Figure | None:
     drawn = _curves(
         summary, {"det": ("False accepts", "False rejects"), "ranks": ("Rank", "True person within that rank")}
     )
@@ -72,14 +75,14 @@ def det_and_ranks(summary: Record) -> Figure | None:
     return drawn[0]
 
 
-def length_and_channels(summary: Record) -> Figure | None:
+def length_and_channels(summary: Summary) -> Figure | None:
     drawn = _curves(summary, {"probe_length": ("Probe length (s)", "Rank-1"), "channels": ("Channels", "Rank-1")})
     return drawn[0] if drawn else None
 
 
-def calibration(summary: Record) -> Figure | None:
-    rows = [
-        {"cell": fold["cell"], "share": 100 * fold["details"]["calibration"]} | fold["metrics"]
+def calibration(summary: Summary) -> Figure | None:
+    rows: list[dict[str, Any]] = [
+        {"cell": fold.cell.name, "share": 100 * fold.outcome.details["calibration"]} | fold.outcome.metrics
         for fold in _having(summary, "calibration")
     ]
     if not rows:
@@ -102,10 +105,10 @@ def calibration(summary: Record) -> Figure | None:
     return figure
 
 
-def transfer_matrix(summary: Record) -> Figure | None:
-    metric = main_metric(summary)
+def transfer_matrix(summary: Summary) -> Figure | None:
+    metric = summary.first.target.main_metric
     rows = [
-        {"cell": fold["cell"], "value": fold["metrics"][metric]} | fold["details"]
+        {"cell": fold.cell.name, "value": fold.outcome.metrics.get(metric)} | fold.outcome.details
         for fold in _having(summary, "source")
     ]
     if not rows:
@@ -155,16 +158,16 @@ def _head(axes: Any, order: dict[str, float]) -> None:
     axes.axis("off")
 
 
-def channel_removal(summary: Record) -> Figure | None:
+def channel_removal(summary: Summary) -> Figure | None:
     folds = _having(summary, "channel_removal")
     if not folds:
         return None
-    steps = [fold["details"]["channel_removal"] for fold in folds if fold["cell"] == folds[0]["cell"]]
+    steps = [fold.outcome.details["channel_removal"] for fold in folds if fold.cell.name == folds[0].cell.name]
     figure, (curve, head) = panels(2, height=4)
     means = pd.DataFrame([step for own in steps for step in own]).groupby("channels")[["validation", "test"]].mean()
     curve.plot(means["validation"], ".--", label="validation, which chose")
     curve.plot(means["test"], ".-", label="test")
-    curve.set(xlabel="Channels", ylabel="Accuracy", title=short(folds[0]["cell"], 50))
+    curve.set(xlabel="Channels", ylabel="Accuracy", title=short(folds[0].cell.name, 50))
     curve.legend()
     orders = [[*(step["removed"] for step in own[1:]), *own[-1]["kept"]] for own in steps]
     _head(

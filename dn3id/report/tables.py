@@ -1,16 +1,16 @@
-"""The words and tables that the terminal summary and the HTML report share. They read metrics.json's form."""
-
-from typing import Any
+"""The words and tables that the terminal and the HTML report share."""
 
 from dn3id.errors import listing
+from dn3id.evaluation.combining import Estimate
+from dn3id.evaluation.summary import Row, Summary
 
-Record = dict[str, Any]
 Table = list[list[str]]  # The first row is the header.
 SIMULATED = "SIMULATED DATA: these figures show that the software works, and nothing about real EEG."
 NAMES = {
     "accuracy": "Accuracy",
     "rank1": "Rank-1",
     "eer": "Equal error rate",
+    "eer_strangers": "Equal error rate against strangers",
     "frr_at_1_far": "False rejects at 1% false accepts",
     "open_set": "Open-set identification at 1% false accepts",
     "paper_accuracy": "Paper's 5-fold (mixes recordings)",
@@ -29,7 +29,8 @@ _PLAIN_NUMBERS = {
     "mse": "Mean squared error",
     "r2": "R squared",
 }
-_SHARING = {"samples": "samples (LEAKY)", "thinkers": "people", "datasets": "dataset"}
+_MOST_CAUTIONS = 3
+_SHARING = {"sessions": "sitting", "thinkers": "people", "datasets": "dataset"}
 
 
 def title_of(metric: str) -> str:
@@ -40,60 +41,108 @@ def shown(value: float | None, metric: str = "accuracy") -> str:
     return "n/a" if value is None else f"{100 * value:.1f}%" if metric in NAMES else f"{value:.3f}"
 
 
-def main_metric(summary: Record) -> str:
-    return "mae" if summary["target"] == "value" else "accuracy"
+def _interval(ends: tuple[float, float] | None, metric: str) -> str:
+    return " to ".join(shown(end, metric) for end in ends) if ends else "n/a"
 
 
-def row_name(row: Record) -> str:
-    return ", ".join(filter(None, [row["cell"], row["condition"]]))
+def _signed(value: float, metric: str) -> str:
+    return f"{100 * value:+.1f}" if metric in NAMES else f"{value:+.3f}"
 
 
-def _interval(row: Record, metric: str) -> str:
-    return " to ".join(shown(end, metric) for end in row["interval"]) if row["interval"] else "n/a"
+def _spread(deviation: float, metric: str) -> str:
+    return shown(deviation, metric).rstrip("%")
 
 
-def headline(summary: Record) -> str:
-    metric, values = main_metric(summary), summary["metrics"]
-    conditions = "mean of " * (len(summary["conditions"]) > 1) + listing(summary["conditions"], 3)
-    about = ", ".join(filter(None, [summary["cell"], conditions if any(summary["conditions"]) else ""]))
-    name = title_of("rank1" if "rank1" in values else metric)
-    parts = [f"{about + ': ' if about else ''}{name} {shown(values[metric], metric)}"]
-    remarks = [f"95% interval over people {_interval(summary, metric)}"] if summary["interval"] else []
-    if summary["chance"] is not None:
-        remarks.append(f"chance {shown(summary['chance'])}")
-        if summary["majority"] > 1.2 * summary["chance"]:
-            remarks.append(f"always naming the commonest class {shown(summary['majority'])}")
-    parts += [f" ({'; '.join(remarks)})"] * bool(remarks)
-    parts += [f", equal error rate {shown(values['eer'])}"] if "eer" in values else []
-    return "".join(parts) + f", on {summary['windows']:,} windows of {summary['people']} people."
+def headline(summary: Summary) -> str:
+    estimate, first = summary.headline, summary.first
+    metric, values, conditions = first.target.main_metric, estimate.metrics, first.conditions(headline=True)
+    named = "mean of " * (len(conditions) > 1) + listing(conditions, 3) if any(conditions) else ""
+    about = ", ".join(filter(None, [first.name, named]))
+    text = f"{about + ': ' if about else ''}{title_of('rank1' if 'rank1' in values else metric)} {shown(values[metric], metric)}"
+    interval = _interval(estimate.interval, metric)
+    remarks = [f"95% interval over people {interval}" if estimate.interval else "no interval, as one person was tested"]
+    if metric in estimate.seed_deviations:
+        remarks.append(
+            f"deviation over {len(estimate.by_seed)} seeds {_spread(estimate.seed_deviations[metric], metric)}"
+        )
+    if estimate.chance is not None:
+        remarks.append(f"chance {shown(estimate.chance)}")
+        if estimate.majority and estimate.majority > 1.2 * estimate.chance:
+            remarks.append(f"always naming the commonest class {shown(estimate.majority)}")
+    text += f" ({'; '.join(remarks)})"
+    if values.get("eer") is not None:
+        text += f", equal error rate {shown(values['eer'])}"
+    if values.get("eer_strangers") is not None:
+        text += f" among the enrolled and {shown(values['eer_strangers'])} against strangers"
+    people = len(estimate.by_person)
+    return f"{text}, on {estimate.windows:,} windows of {people} {'person' if people == 1 else 'people'}."
 
 
-def comparison_table(summary: Record) -> Table:
-    rows, first = summary["comparison"], main_metric(summary)
-    wanted = {"thinker": ("eer", "paper_accuracy"), "event": ("f1", "mcc", "auc"), "value": ("mse", "r2")}[
-        summary["target"]
+def cautions(summary: Summary) -> list[str]:
+    """What is wrong with the fits, each under the name of its row."""
+    named = len(summary.rows) > 1
+    texts = []
+    for row in summary.rows:
+        own = row.estimate.cautions
+        own = own[:_MOST_CAUTIONS] + [f"metrics.json has {len(own) - _MOST_CAUTIONS} more."] * (
+            len(own) > _MOST_CAUTIONS
+        )
+        texts += [f"{row.name}: " * named + text for text in own]
+    return texts
+
+
+def _figure(estimate: Estimate, metric: str) -> str:
+    deviation = estimate.deviations.get(metric)
+    return shown(estimate.metrics.get(metric), metric) + (
+        "" if deviation is None else f" +/- {_spread(deviation, metric)}"
+    )
+
+
+def _difference(row: Row) -> str:
+    if row.difference is None:
+        return ""
+    metric, ends = row.cell.target.main_metric, row.difference.interval
+    within = f" ({_signed(ends[0], metric)} to {_signed(ends[1], metric)})" if ends else ""
+    return _signed(row.difference.mean, metric) + within
+
+
+def _over_seeds(row: Row) -> str:
+    deviation = row.estimate.seed_deviations.get(metric := row.cell.target.main_metric)
+    return "" if deviation is None else f"+/- {_spread(deviation, metric)}"
+
+
+def comparison_table(summary: Summary) -> Table:
+    rows = summary.rows
+    wanted = [*(row.cell.target.main_metric for row in rows), *summary.first.target.compared_metrics]
+    metrics = [name for name in dict.fromkeys(wanted) if any(name in row.estimate.metrics for row in rows)]
+    leakages = [row.estimate.leakage for row in rows]
+    columns = [
+        ["", *(row.name for row in rows)],
+        *([title_of(name), *(_figure(row.estimate, name) for row in rows)] for name in metrics),
+        ["95% over people", *(_interval(row.estimate.interval, row.cell.target.main_metric) for row in rows)],
+        ["Over seeds", *map(_over_seeds, rows)],
+        ["Difference from the first (95%)", *map(_difference, rows)],
+        ["Chance", *(shown(row.estimate.chance) for row in rows)],
+        ["Test shares", *(_SHARING.get(own.level, own.level) + " (LEAKY)" * own.is_leaky for own in leakages)],
     ]
-    metrics = [first, *(name for name in wanted if any(name in row["metrics"] for row in rows))]
+    return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
 
-    def cell(row: Record, metric: str) -> str:
-        deviation = row["deviations"].get(metric)
-        return shown(row["metrics"].get(metric), metric) + (
-            f" +/- {shown(deviation, metric).rstrip('%')}" if deviation is not None else ""
-        )
 
-    table = [["", *map(title_of, metrics), f"{title_of(first)}, 95% over people", "Chance", "Test shares"]]
-    for row in rows:
-        level = row["leakage"]["level"]
-        table.append(
-            [
-                row_name(row),
-                *(cell(row, name) for name in metrics),
-                _interval(row, first),
-                shown(row["chance"]),
-                _SHARING.get(level, level),
-            ]
-        )
-    return table
+def terminal_text(summary: Summary) -> str:
+    lines = [SIMULATED] * summary.simulated + [headline(summary), summary.headline.leakage.verdict]
+    lines += [f"Caution: {text}" for text in cautions(summary)]
+    if len(summary.rows) > 1:
+        lines += ["", plain_text(comparison_table(summary)), *row_notes(summary)]
+    return "\n".join(lines)
+
+
+def row_notes(summary: Summary) -> list[str]:
+    """What the verdicts of other rows add to the headline's."""
+    rows: dict[str, list[str]] = {}
+    for row in summary.rows:
+        for note in (note for note in row.estimate.leakage.notes if note not in summary.headline.leakage.notes):
+            rows.setdefault(note, []).append(row.name)
+    return [f"{listing(names, 4)}: {note}" for note, names in rows.items()]
 
 
 def plain_text(table: Table) -> str:

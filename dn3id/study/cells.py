@@ -4,35 +4,50 @@ import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings, Range
 from dn3id.config.tree import place
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, groups_of, units
-from dn3id.errors import Dn3idError, warn
+from dn3id.errors import Dn3idError
 from dn3id.evaluation.metrics import metric_of
 from dn3id.plans.study import StudyPlan
-from dn3id.processes.network import Classification
-from dn3id.protocols.base import Fold, Protocol
-from dn3id.protocols.trainer import new_process
+from dn3id.processes.base import Process
+from dn3id.protocols.base import Protocol
+from dn3id.protocols.trainer import Fold, new_process
+from dn3id.provenance.record import Provenance
 from dn3id.storage import plain
+from dn3id.targets.base import target_of
 
 MAX_CELLS = 10_000
+
+
+class Repeat(NamedTuple):
+    """A cell with one of its seeds."""
+
+    experiment: ExperimentSettings
+    folds: list[Fold]
 
 
 @dataclass
 class Cell:
     name: str
     settings: dict[str, Any]  # What makes it differ from the others.
-    experiment: ExperimentSettings
     data: Dataset
     protocol: Protocol
-    folds: list[Fold]
-    seen: set[str]  # The marks of what a saved model was trained on.
+    repeats: list[Repeat]
+    start: Provenance  # Of every saved model that it may start from.
     trains_network: bool
-    simulated: bool
+
+    @property
+    def experiment(self) -> ExperimentSettings:
+        return self.repeats[0].experiment
+
+    @property
+    def simulated(self) -> bool:
+        return self.start.is_simulated or any(part.simulated for part in self.data.parts)
 
 
 def _short(value: Any) -> str:
@@ -64,15 +79,7 @@ def selected(data: Dataset, experiment: ExperimentSettings) -> Dataset:
     data = data.select(
         datasets=wanted.datasets, thinkers=wanted.thinkers, sessions=wanted.sessions, labels=wanted.labels
     )
-    if experiment.target != "thinker":
-        labelled = data.without("label", [-1])
-        if not labelled:
-            raise Dn3idError(
-                f"target: {experiment.target} needs labelled windows. Give the dataset tmin or label_spans."
-            )
-        if len(labelled) < len(data):
-            warn(f"{len(data) - len(labelled)} windows have no label and are left out.")
-        data = labelled
+    data = target_of(experiment.target).labelled(data)
     if wanted.people is not None:
         if wanted.people > len(people := data.distinct("thinker")):
             raise Dn3idError(f"select.people is {wanted.people}, and there are {len(people)}.")
@@ -82,26 +89,32 @@ def selected(data: Dataset, experiment: ExperimentSettings) -> Dataset:
     return data
 
 
-def _cell(name: str, settings: dict[str, Any], config: StudyPlan, data: Dataset) -> Cell:
-    experiment = config.experiment
-    process = new_process(experiment)
+def _candidates(experiment: ExperimentSettings) -> Iterator[Process]:
+    """A process for each listed choice that tuning may make. A bad choice fails here."""
+    space = experiment.tune.space if experiment.tune else {}
+    choices = {key: [own.low] if isinstance(own, Range) else own for key, own in space.items()}
+    first = {key: own[0] for key, own in choices.items()}
+    if first:
+        yield new_process(experiment, first)
+    yield from (new_process(experiment, first | {key: value}) for key, own in choices.items() for value in own[1:])
+
+
+def _cell(name: str, settings: dict[str, Any], experiment: ExperimentSettings, data: Dataset) -> Cell:
     for spec in experiment.metrics:
         metric_of(spec)
-    if experiment.tune:  # A misspelt key fails now, not in the first trial.
-        new_process(
-            experiment,
-            {key: space.low if isinstance(space, Range) else space[0] for key, space in experiment.tune.space.items()},
-        )
-    protocol = plugins.create("protocol", experiment.protocol)
+    process = new_process(experiment)
+    start = Provenance(parents=(process.provenance,))
+    for candidate in _candidates(experiment):
+        start = start.with_parents(candidate.provenance)
+    protocol, repeats = plugins.create("protocol", experiment.protocol), []
     try:
-        folds = protocol.plan(selected(data, experiment), experiment, process)
+        chosen = selected(data, experiment)
+        for seed in range(experiment.seed, experiment.seed + experiment.seeds):
+            own = experiment.model_copy(update={"seed": seed})
+            repeats.append(Repeat(own, protocol.plan(chosen, own, process)))
     except Dn3idError as error:
         raise Dn3idError(f"{place(experiment.protocol, 'name')}{error}") from error
-    seen = process.trained_on.union(*(each.trained_on() for each in process._transforms))
-    simulated = process.simulated or any(part.simulated for part in data.parts)
-    return Cell(
-        name, plain(settings), experiment, data, protocol, folds, seen, isinstance(process, Classification), simulated
-    )
+    return Cell(name, plain(settings), data, protocol, repeats, start, process.trains_network)
 
 
 def cells_of(config: StudyPlan, **where: Any) -> list[Cell]:
@@ -119,5 +132,5 @@ def cells_of(config: StudyPlan, **where: Any) -> list[Cell]:
         key = json.dumps(plain([dataset.keys for dataset in own.datasets.values()]))
         if key not in built:
             built[key] = own.build(**where)
-        cells.append(_cell(name, settings, own, built[key]))
+        cells.append(_cell(name, settings, own.experiment, built[key]))
     return cells

@@ -1,6 +1,5 @@
 """One fold of one cell, as a task that any process or machine can do."""
 
-import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,18 +7,23 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.data.views.dataset import Dataset
-from dn3id.errors import collect_warnings
+from dn3id.errors import Dn3idError, collect_warnings, warn
 from dn3id.evaluation import insight
+from dn3id.evaluation.outcome import FoldResult
 from dn3id.processes import ranks
-from dn3id.protocols.base import Fold, Protocol
-from dn3id.protocols.trainer import Trainer
+from dn3id.processes.base import Process
+from dn3id.protocols.base import Protocol
+from dn3id.protocols.trainer import Fold, Trainer
+from dn3id.provenance.record import Provenance
 from dn3id.storage import read_json, write_json
 from dn3id.study.folder import FORMAT
+from dn3id.version import __version__
 
 
 @contextmanager
@@ -39,58 +43,62 @@ class Job:
     experiment: ExperimentSettings
     protocol: Protocol
     fold: Fold
-    seen: set[str]
+    start: Provenance
     folder: Path
     model_folder: Path | None  # Where to keep its model, if anywhere.
     illustrates: bool
     context: plugins.Context
-    threads: int | None = None
+    threads: int | None
 
     @property
     def done(self) -> bool:
         return (self.folder / "result.json").exists()
 
-    def result(self) -> dict[str, Any]:
-        return read_json(self.folder / "result.json", what="fold result", version=FORMAT)
+    def result(self) -> FoldResult:
+        path = self.folder / "result.json"
+        try:
+            return FoldResult.model_validate(read_json(path, what="fold result", version=FORMAT))
+        except ValidationError as error:
+            raise Dn3idError(f"{path} is damaged. Delete it, and the fold is run again.") from error
 
     def trainer(self) -> Trainer:
-        return Trainer(self.experiment, self.fold.name, self.folder, self.seen)
+        return Trainer(self.experiment, self.folder, self.start)
 
-    def _pictures(self, trainer: Trainer) -> dict[str, Any]:
-        process = trainer.first
-        if not self.illustrates or process is None:
-            return {}
-        test = self.fold.test
-        shown = (
-            Dataset.join([self.fold.adaptation, test])
-            if self.fold.adaptation and self.experiment.target == "thinker"
-            else test
-        )
-        if (
-            process._takes_volts and len(shown.parts) > 1 and not process.needs_training
-        ):  # Its vectors are of one montage.
+    def _pictures(self, process: Process) -> dict[str, Any]:
+        """A picture that cannot be made must not cost the run its scores."""
+        shown = test = self.fold.test
+        if self.fold.adaptation and process.target_kind.names_people:
+            shown = Dataset.join([self.fold.adaptation, test])
+        if process.takes_any_montage and not process.needs_training:  # Its vectors are of one montage.
             shown = next(iter(shown.grouped("dataset").values()))
-        return {"tsne": insight.tsne(process, shown), "feature_maps": insight.feature_maps(process, test)}
+        pictures = {}
+        for name, draw, data in (("tsne", insight.tsne, shown), ("feature_maps", insight.feature_maps, test)):
+            try:
+                with collect_warnings():
+                    pictures[name] = draw(process, data)
+            except (ValueError, RuntimeError, LookupError, TypeError) as error:
+                warn(f"The report lacks its figure '{name}': {error}")
+        return pictures
 
     def __call__(self) -> None:
-        with plugins.within(self.context), _limited(self.threads):
+        with plugins.within(self.context), _limited(self.threads), collect_warnings() as warnings:
             trainer = self.trainer()
-            with collect_warnings() as warnings:
-                outcomes = self.protocol.evaluate(self.fold, trainer)
+            outcomes = self.protocol.evaluate(self.fold, trainer)
             if ranks.own():
                 return
-            with collect_warnings():
-                pictures = self._pictures(trainer)
             if self.model_folder and trainer.first:
                 trainer.first.save(self.model_folder)
-        result = {"format": FORMAT, "fold": self.fold.name, "history": trainer.first.history if trainer.first else []}
-        result |= {
-            "outcomes": [
-                {field.name: getattr(each, field.name) for field in dataclasses.fields(each)} for each in outcomes
-            ]
-        }
-        write_json(
-            self.folder / "result.json", result | {"notes": trainer.notes, "pictures": pictures, "warnings": warnings}
+            pictures = self._pictures(trainer.first) if self.illustrates and trainer.first else {}
+        result = FoldResult(
+            fold=self.fold.name,
+            outcomes=outcomes,
+            seed=self.experiment.seed,
+            dn3id=__version__,
+            history=trainer.first.history if trainer.first else [],
+            notes=trainer.notes,
+            pictures=pictures,
+            warnings=warnings,
         )
+        write_json(self.folder / "result.json", {"format": FORMAT} | result.model_dump())
         for checkpoint in self.folder.glob("*.checkpoint"):
             checkpoint.unlink()

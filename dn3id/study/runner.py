@@ -1,55 +1,63 @@
 """Running a config from end to end."""
 
-import hashlib
 import operator
+import os
+from collections import defaultdict
+from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 import torch
 
 from dn3id import plugins
-from dn3id.errors import Dn3idError, collect_warnings, warn
+from dn3id.data.table.describe import describe
+from dn3id.errors import Dn3idError, collect_warnings, listing, warn
+from dn3id.evaluation.summary import CellResult, Summary
 from dn3id.parallel import cores, spread
 from dn3id.plans.public import Config, load_config
 from dn3id.plans.study import StudyPlan
 from dn3id.processes import ranks
 from dn3id.report.html import write_report
-from dn3id.storage import digest, plain, write_json, write_text
+from dn3id.report.tables import terminal_text
+from dn3id.storage import write_json, write_text
 from dn3id.study import folder, results
 from dn3id.study.cells import Cell, cells_of
 from dn3id.study.job import Job
 from dn3id.study.results import Result
+from dn3id.study.resuming import identity_of
+from dn3id.text import as_number
+from dn3id.version import __version__
 
 _WORTH_WORKERS_SECONDS = 20.0
 
 
-def _data_digest(cells: list[Cell]) -> str:
-    parts = [
-        [
-            [item.fingerprint for item in data.catalog.recordings],
-            hashlib.sha256(data.table.runs.tobytes()).hexdigest(),
-        ]
-        for data in {id(cell.data): cell.data for cell in cells}.values()
-    ]
-    return digest(parts)
+def _threads(cells: list[Cell], cluster: str | None) -> int | None:
+    """For each fold. Sums round differently with more threads, so this must not follow from --jobs."""
+    given = cells[0].experiment.threads or as_number(os.environ.get("OMP_NUM_THREADS", ""))
+    folds = sum(len(repeat.folds) for cell in cells for repeat in cell.repeats)
+    if given or ranks.count() > 1:
+        return max(1, int(given)) if given else None
+    return 1 if cluster else max(1, cores() // folds)
 
 
-def _jobs(cells: list[Cell], out: Path, context: plugins.Context) -> list[list[Job]]:
-    """The run keeps the model of each cell's first fold: the first cell's as model/, the others' under models/."""
-    return [
-        [
-            Job(
-                *(cell.experiment, cell.protocol, fold, cell.seen),
-                folder=out / "folds" / f"{number}-{index}",
-                model_folder=None if index > 1 else out / "model" if number == 1 else out / "models" / str(number),
-                illustrates=number == index == 1,
-                context=context,
-            )
-            for index, fold in enumerate(cell.folds, 1)
-        ]
-        for number, cell in enumerate(cells, 1)
-    ]
+def _jobs(cells: list[Cell], out: Path, context: plugins.Context, threads: int | None) -> list[dict[int, list[Job]]]:
+    """For each cell and seed. The run keeps each cell's first model: one as model/, the others under models/."""
+    planned: list[dict[int, list[Job]]] = [defaultdict(list) for _ in cells]
+    for number, cell in enumerate(cells, 1):
+        model_folder = out / "model" if number == 1 else out / "models" / str(number)
+        for again, (experiment, folds) in enumerate(cell.repeats):
+            for index, fold in enumerate(folds, 1):
+                is_first = index == 1 and not again
+                job = Job(
+                    *(experiment, cell.protocol, fold, cell.start),
+                    folder=out / "folds" / (f"{number}-{index}" + f"-seed{experiment.seed}" * bool(again)),
+                    model_folder=model_folder if is_first else None,
+                    illustrates=is_first and number == 1,
+                    context=context,
+                    threads=threads,
+                )
+                planned[number - 1][experiment.seed].append(job)
+    return planned
 
 
 def _do(jobs: list[Job], cells: list[Cell], workers: int | None, cluster: str | None) -> None:
@@ -59,14 +67,30 @@ def _do(jobs: list[Job], cells: list[Cell], workers: int | None, cluster: str | 
         for job in pending:
             job()
         return
-    has_accelerator = torch.cuda.is_available() or torch.backends.mps.is_available()
     trains = any(cell.trains_network for cell in cells)
-    workers = min(len(jobs), workers or cells[0].experiment.jobs or (1 if has_accelerator and trains else cores()))
-    threads = None if cluster or workers == 1 else max(1, cores() // workers)
-    tasks = [replace(job, threads=threads) for job in pending]
+    one_device = trains and (torch.cuda.is_available() or torch.backends.mps.is_available())
+    workers = workers or cells[0].experiment.jobs or (1 if one_device else max(1, cores() // (jobs[0].threads or 1)))
     worth = 0.0 if trains else _WORTH_WORKERS_SECONDS
-    for _ in spread(operator.call, tasks, description="Folds", jobs=workers, cluster=cluster, worth_seconds=worth):
+    for _ in spread(operator.call, pending, description="Folds", jobs=workers, cluster=cluster, worth_seconds=worth):
         pass
+
+
+def _summary(cells: list[Cell], planned: list[dict[int, list[Job]]], notices: list[str]) -> Summary:
+    finished = [
+        CellResult(
+            cell.name, cell.settings, cell.experiment, {n: [job.result() for job in own] for n, own in jobs.items()}
+        )
+        for cell, jobs in zip(cells, planned, strict=True)
+    ]
+    folds = [fold for cell in finished for own in cell.by_seed.values() for fold in own]
+    texts = [*notices, *(text for fold in folds for text in fold.warnings)]
+    if older := [fold.dn3id for fold in folds if fold.dn3id != __version__]:
+        texts.append(
+            f"{len(older)} of {len(folds)} folds were finished by dn3id {listing(sorted(set(older)))}, and were kept. "
+            "Pass --overwrite to run them all with this release."
+        )
+    datasets = describe(cells[0].data.catalog, cells[0].data.table)
+    return Summary(finished, any(cell.simulated for cell in cells), datasets, list(dict.fromkeys(texts)))
 
 
 def run(
@@ -87,40 +111,46 @@ def run(
 
 
 def run_plan(
-    config: StudyPlan, out: str | Path | None, *, overwrite: bool, jobs: int | None, cluster: str | None
+    plan: StudyPlan,
+    out: str | Path | None,
+    *,
+    overwrite: bool,
+    jobs: int | None,
+    cluster: str | None,
+    show: Callable[[str], None] = lambda text: None,
 ) -> Result:
-    out = (folder.fresh(config.path.stem) if out is None else Path(out).expanduser()).absolute()
+    """`show` is given the scores as soon as they are known, which is before the report is drawn."""
+    out = (folder.fresh(plan.path.stem) if out is None else Path(out).expanduser()).absolute()
     folder.check_free(out, overwrite=overwrite)
-    _ = config.experiment
-    if any(path.is_relative_to(out.resolve()) for path in config.model_paths()):
+    _ = plan.experiment
+    if any(path.is_relative_to(out.resolve()) for path in plan.model_paths()):
         raise Dn3idError(f"The run starts from a model in {out}, which it would replace. Choose another folder.")
     ranks.start()
-    with plugins.within(config.context), collect_warnings(ours_only=True) as notices:
-        cells = cells_of(config, jobs=jobs, cluster=cluster)
-        planned = _jobs(cells, out, config.context)
-        every_job = [job for own in planned for job in own]
-        for job in every_job:
-            job.protocol.check(job.fold, job.trainer())
+    with plugins.within(plan.context), collect_warnings(ours_only=True) as notices:
+        cells = cells_of(plan, jobs=jobs, cluster=cluster)
+        planned = _jobs(cells, out, plan.context, _threads(cells, cluster))
+        every_job = [job for cell in planned for own in cell.values() for job in own]
+        for job in every_job:  # A leak is refused before anything is trained.
+            job.trainer().check(job.fold)
     if ranks.count() > 1 and (cluster or any(cell.experiment.tune for cell in cells)):
         raise Dn3idError("Under torchrun, one model is trained at a time. Run tuning and --cluster without it.")
     writes = ranks.own() == 0
     for text in notices if writes else ():
         warn(text)
 
-    with folder.locked(out) if writes else nullcontext():
+    with plugins.within(plan.context), folder.locked(out) if writes else nullcontext():
         if writes:
-            resolved = config.resolved()
-            folder.claim(out, resolved, {"config": digest(resolved), "data": _data_digest(cells)}, overwrite=overwrite)
+            folder.claim(out, identity_of(plan, cells), overwrite=overwrite)
         ranks.wait()
         _do(every_job, cells, jobs, cluster)
         ranks.wait()
-        folds = [[job.result() for job in own] for own in planned]
-        later = list(dict.fromkeys(text for own in folds for fold in own for text in fold["warnings"]))
-        summary = plain(results.summarise(cells, folds, notices + later))
+        summary = _summary(cells, planned, notices)
+        result = Result(out, results.metrics_json(summary), terminal_text(summary))
         if writes:
-            for text in later:
+            for text in summary.warnings[len(notices) :]:
                 warn(text)
-            write_text(out / "predictions.csv", results.predictions_csv(cells, folds))
-            write_report(out, summary, folds, cells[0].data, resolved)
-            write_json(out / folder.METRICS, summary)
-    return Result(out, summary)
+            show(result.text)
+            write_text(out / "predictions.csv", results.predictions_csv(summary))
+            write_report(out, summary, cells[0].data, plan.resolved())
+            write_json(out / folder.METRICS, result.summary)
+    return result

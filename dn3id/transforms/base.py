@@ -11,6 +11,7 @@ from dn3id.channels.labels import kinds_of
 from dn3id.data.batches.batch import Batch
 from dn3id.models.kinds import Shape
 from dn3id.plugins import Plugin
+from dn3id.provenance.record import Provenance
 
 
 class Transform(Plugin):
@@ -40,9 +41,13 @@ class Transform(Plugin):
     def restore(self, state: dict[str, np.ndarray]) -> None:
         """The reverse of `state`."""
 
-    def trained_on(self) -> set[str]:
-        """Marks of the recordings and people that a model within this transform has seen."""
-        return set()
+    def contained_models(self) -> list[Provenance]:
+        """The provenance of each model within this transform."""
+        return []
+
+    def notes_for_verdict(self) -> list[str]:
+        """Sentences on any use that it makes of test windows, beyond transforming each one alone."""
+        return []
 
     def rows(self, kind: str) -> torch.Tensor:
         """Which channels are of this kind: 'eeg', 'eog' and so on."""

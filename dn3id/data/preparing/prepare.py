@@ -1,6 +1,5 @@
 """Filling the cache for one dataset, and opening what is already there."""
 
-import inspect
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ import numpy as np
 
 from dn3id import plugins
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
+from dn3id.code_digest import code_digest
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.preparing import cache
 from dn3id.errors import Dn3idError, listing, warn
@@ -22,14 +22,15 @@ from dn3id.readers import moabb_source
 from dn3id.readers.discover import Found, Skipped, discover, reader_for
 from dn3id.readers.recording import Recording
 from dn3id.readers.sources import Source, exclusion
-from dn3id.storage import digest, file_digest
+from dn3id.storage import digest
 from dn3id.version import __version__
 
 # Every other key is part of the cache key, so that a new key is safe unless it is listed here.
 _NOT_SHAPING = """
     name recipe toplevel filename_format extensions prefer session_order on_error exclude_people exclude_sessions
     exclude deep1010 data_min data_max samples tlen tmin stride events rename_events force_label chunk_duration
-    label_spans baseline drop_bad reject cache preload load_onthefly trial_ids dataset_id task_id targets
+    sittings label_spans baseline drop_bad reject cache preload load_onthefly trial_ids dataset_id task_id
+    targets
 """
 _WORTH_WORKERS_SECONDS = 8.0
 
@@ -54,16 +55,6 @@ def _thinned(recording: Recording, samples: int, stride: int) -> tuple[np.ndarra
         segments.append(segment._replace(first=kept))
         kept += len(starts) * samples
     return recording.data[:, np.concatenate(columns)], segments
-
-
-def _code_of(plugin: type) -> str | None:
-    """A digest of a user's plug-in, so that editing it rebuilds the cache. None if it has no file."""
-    if plugin.__module__.startswith("dn3id."):
-        return ""
-    try:
-        return file_digest(Path(inspect.getfile(plugin)))
-    except (OSError, TypeError):
-        return None
 
 
 @memoised
@@ -91,7 +82,7 @@ class Preparer:
         used = [type(plugins.create("step", spec)) for spec in steps_for(settings, None)]
         if reader is not None and "name" in plugins.as_spec(reader):
             used.append(type(plugins.create("reader", reader)))
-        code = [_code_of(plugin) for plugin in used]
+        code = [code_digest(plugin) for plugin in used]
         root = cache.folder() if settings.cache and None not in code else None
         return cls(
             Pipeline(settings, reader),
@@ -121,7 +112,7 @@ class Preparer:
             samples = settings.window_samples(recording.sfreq) or 1
             data, segments = _thinned(recording, samples, settings.stride_samples(recording.sfreq))
         eeg = recording.take(recording.indices("eeg") or range(len(data))).data
-        header = {key: getattr(recording, key) for key in ("sfreq", "labels", "kinds", "events")}
+        header = {key: getattr(recording, key) for key in ("sfreq", "labels", "kinds", "events", "started")}
         header |= {"segments": segments, "thinned": _thins(settings), "renamed": renamed, "notes": notes}
         header |= {"fingerprint": fingerprint, "range": [eeg.min(), eeg.max()], "version": __version__}
         if source.path is not None:

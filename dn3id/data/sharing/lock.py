@@ -18,7 +18,7 @@ from dn3id.storage import digest, file_digest, read_json
 
 FORMAT = 1
 Fingerprint = dict[str, dict[str, str]]
-_LOCAL_KEYS = {"name", "recipe", "toplevel", "cache", "preload", "load_onthefly", "on_error"}
+_LOCAL_KEYS = {"name", "recipe", "toplevel", "cache", "preload", "load_onthefly", "on_error", "sittings"}
 _SECTIONS = {"files": "file", "settings": "key", "windows": "windows of", "output": "the dataset's"}
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dn3id import plugins
 from dn3id.channels.labels import identity
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.table.labels import LabelMap, joined_labels
@@ -14,7 +15,6 @@ from dn3id.data.table.runs import WindowTable
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.readers.discover import Skipped
 from dn3id.readers.sources import Source
-from dn3id.storage import digest
 
 
 @dataclass
@@ -25,6 +25,7 @@ class Part:
     samples: int = 0
     simulated: bool = False
     reader: Any = None
+    context: plugins.Context = field(default_factory=plugins.current)
     channel_map: dict[str, str | None] = field(default_factory=dict)
     event_counts: dict[str, int] = field(default_factory=dict)
     skipped: list[Skipped] = field(default_factory=list)
@@ -35,6 +36,11 @@ class Part:
     @property
     def name(self) -> str:
         return self.settings.name
+
+    @property
+    def place(self) -> str:
+        """Where it lies. Two entries of a config may describe one folder, and then their people are the same."""
+        return str((self.settings.moabb or {}).get("name") or self.settings.toplevel or self.name)
 
     @property
     def measures_range(self) -> bool:
@@ -54,6 +60,8 @@ class Stored(NamedTuple):
     offset: int
     written: int
     array: np.ndarray | None
+    sitting: str | None = None  # Its name under `sittings`.
+    started: float | None = None  # The POSIX time of its first sample, where that can be believed.
 
 
 class Catalog:
@@ -78,21 +86,6 @@ class Catalog:
         self.full_names = [f"{self.parts[part].name}/{name}" for part, name in thinkers]
         self.session_names = [name for _, name in sessions]
         self.thinker_of_session = np.array([thinker for thinker, _ in sessions])
-
-    def marks(self, recording: int) -> list[str]:
-        """Digests by which the recording, its session, its person and its dataset are known in other runs.
-
-        Two entries of a config may describe one folder, and then their people are the same people.
-        """
-        item = self.recordings[recording]
-        settings = self.parts[item.part].settings
-        names = [
-            str((settings.moabb or {}).get("name") or settings.toplevel or settings.name),
-            item.source.thinker,
-            item.source.session,
-        ]
-        levels = {"datasets": 1, "thinkers": 2, "sessions": 3}
-        return [f"recordings {item.fingerprint}", *(f"{level} {digest(names[:n])[:16]}" for level, n in levels.items())]
 
     def ids_of(self, level: str, rows: np.ndarray) -> np.ndarray:
         """For each of the table's `rows`, its dataset, thinker, session or origin, or one of its own columns."""

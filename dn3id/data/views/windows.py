@@ -193,9 +193,6 @@ class Windows(torch.utils.data.Dataset[Batch]):
         """The described datasets that the windows come from."""
         return [self.catalog.parts[number] for number in self.distinct("dataset")]
 
-    def marks(self) -> set[str]:
-        return {mark for number in self.distinct("recording") for mark in self.catalog.marks(number)}
-
     def filled(self, *, by_all: bool = False) -> list[str]:
         """The channels that some recording has, or that all have."""
         layouts = {recording.names for recording in self.recordings}

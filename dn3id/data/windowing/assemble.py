@@ -11,6 +11,7 @@ from dn3id.data.preparing.prepare import Prepared, prepare
 from dn3id.data.table.catalog import Catalog, Part, Stored
 from dn3id.data.table.labels import LabelMap, Named, label_map, named_events
 from dn3id.data.table.runs import Run, WindowTable
+from dn3id.data.table.timing import believable_starts, sitting_of
 from dn3id.data.windowing.cutting import Cutter
 from dn3id.data.windowing.rejection import reject
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
@@ -95,6 +96,12 @@ def _cut(number: int, item: Prepared, events: list[Named], labels: LabelMap, par
     return runs
 
 
+def _starts(prepared: Sequence[Prepared]) -> list[float | None]:
+    headers = [item.entry.header for item in prepared]
+    seconds = [sum(size for _, size, *_ in header["segments"]) / header["sfreq"] for header in headers]
+    return believable_starts([header["started"] for header in headers], seconds)
+
+
 def _check_keys(settings: DatasetSettings) -> None:
     if settings.samples is None and settings.tlen is None:
         raise Dn3idError(f"datasets.{settings.name}: the window length is missing. Set tlen (seconds) or samples.")
@@ -112,7 +119,7 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     recordings: list[Stored] = []
     runs: list[Run] = []
     copies = defaultdict(list)
-    for item, own in zip(prepared, events, strict=True):
+    for item, own, started in zip(prepared, events, _starts(prepared), strict=True):
         source, entry, header = item.source, item.entry, item.entry.header
         for _, _, text, _ in header["events"]:
             part.event_counts[text] = part.event_counts.get(text, 0) + 1
@@ -131,6 +138,8 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
                     entry.offset,
                     entry.written,
                     array,
+                    sitting_of(source, settings),
+                    started,
                 )
             )
             runs += cut
@@ -154,6 +163,10 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     )
     settings.warn_of_unused(
         "rename_channels", [each for each in settings.rename_channels.values() if not matches(spelt, [each])]
+    )
+    sessions = {name for item in prepared for name in item.source.session_names}
+    settings.warn_of_unused(
+        "sittings", [each for own in settings.sittings.values() for each in own if not matches(sessions, [each])]
     )
     if settings.events and not any(run.label >= 0 for run in runs):
         warn(f"{settings.name}: events has no effect without tmin or label_spans.")

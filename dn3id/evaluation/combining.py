@@ -1,0 +1,165 @@
+"""From the outcomes of many folds and seeds to one estimate."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from dn3id.config.types import Spec
+from dn3id.evaluation.intervals import Interval, Mean, interval_over_people
+from dn3id.evaluation.metrics import metrics_of
+from dn3id.evaluation.outcome import Outcome
+from dn3id.evaluation.verdict import Leakage, Record, worst
+from dn3id.targets.base import Target
+
+Metrics = dict[str, float | None]
+
+
+class Difference(Record):
+    """An estimate's main metric less that of another, over the people whom both tested."""
+
+    against: str
+    mean: float
+    interval: Interval | None
+    people: int
+
+
+class Estimate(Record):
+    metrics: Metrics
+    deviations: dict[str, float]  # Over folds.
+    by_seed: dict[int, Metrics]
+    interval: Interval | None  # Of the main metric.
+    chance: float | None
+    majority: float | None  # The accuracy of always naming the commonest test class.
+    by_person: dict[str, tuple[float, float]]  # Each person's main metric, and their weight in it.
+    windows: int  # Of one seed.
+    leakage: Leakage
+    cautions: list[str]
+
+    @property
+    def seed_deviations(self) -> dict[str, float]:
+        return _deviations(list(self.by_seed.values()))
+
+    def less(self, other: "Estimate", name: str) -> Difference | None:
+        common = [person for person in self.by_person if person in other.by_person]
+        if not common:
+            return None
+        (ours, own_weights), (theirs, weights) = (
+            np.array([each.by_person[p] for p in common]).T for each in (self, other)
+        )
+        if len(common) == 1:
+            return Difference(against=name, mean=ours[0] - theirs[0], interval=None, people=1)
+        mean = Mean.of(ours - theirs, own_weights + weights)
+        return Difference(against=name, mean=mean.value, interval=mean.student, people=len(common))
+
+
+def _people(outcome: Outcome) -> list[str]:
+    return [f"{a}/{b}" for a, b in zip(outcome.predictions.dataset, outcome.predictions.thinker, strict=True)]
+
+
+def window_weights(folds: Sequence[Sequence[str]]) -> list[np.ndarray]:
+    """The weight of each test window, given whose each window of each fold is. They sum to 1.
+
+    Within one fold, all windows count alike. Over several, a person's weight is the mean and not the sum of their
+    weights in those folds, so that being tested more often does not make anybody count more.
+    """
+    relative, windows = defaultdict(list), Counter[str]()
+    for people in folds:
+        counts = Counter(people)
+        windows.update(counts)
+        for person, count in counts.items():
+            relative[person].append(count * len(counts) / len(people))
+    total = sum(np.mean(own) for own in relative.values())
+    each = {person: np.mean(own) / total / windows[person] for person, own in relative.items()}
+    return [np.array([each[person] for person in people]) for people in folds]
+
+
+def _values(many: Sequence[Metrics]) -> dict[str, np.ndarray]:
+    names = dict.fromkeys(name for own in many for name in own)
+    return {name: np.array([own.get(name) for own in many], dtype=float) for name in names}
+
+
+def _means(many: Sequence[Metrics], weights: Sequence[float] | None = None) -> Metrics:
+    """Each metric's mean, over those that define it."""
+    shares, means = np.array(weights or [1.0] * len(many)), Metrics()
+    for name, values in _values(many).items():
+        defined = np.isfinite(values)
+        means[name] = float(np.average(values[defined], weights=shares[defined])) if defined.any() else None
+    return means
+
+
+def _deviations(many: Sequence[Metrics]) -> dict[str, float]:
+    defined = {name: values[np.isfinite(values)] for name, values in _values(many).items()}
+    return {name: float(values.std(ddof=1)) for name, values in defined.items() if len(values) > 1}
+
+
+def _window_scores(outcomes: Sequence[Outcome], target: Target) -> np.ndarray:
+    true, predicted = (np.concatenate([getattr(o.predictions, key) for o in outcomes]) for key in ("true", "predicted"))
+    return target.window_scores(true, predicted)
+
+
+def _pooled(outcomes: Sequence[Outcome], target: Target, extra: Sequence[Spec]) -> Metrics:
+    """The metrics of all folds' windows together. A class that a fold did not train on has a score of 0 there."""
+    classes = list(dict.fromkeys(name for each in outcomes for name in each.scores))
+    blocks = [[each.scores.get(name, [0.0] * len(each.predictions.true)) for name in classes] for each in outcomes]
+    true = [value for each in outcomes for value in each.predictions.true]
+    truth = true if target.is_continuous else [classes.index(name) if name in classes else -1 for name in true]
+    return _means([dict(metrics_of(np.array(truth), np.concatenate(blocks, axis=1).T, target, extra))])
+
+
+def _of_condition(
+    outcomes: Sequence[Outcome], weights: Sequence[np.ndarray], target: Target, extra: Sequence[Spec]
+) -> Metrics:
+    """The folds of one condition and one seed."""
+    metrics = _means([each.metrics for each in outcomes], [own.sum() for own in weights])
+    if len(outcomes) == 1:
+        return dict(outcomes[0].metrics)
+    if all(each.scores for each in outcomes):
+        metrics |= _pooled(outcomes, target, extra)
+    main = round(float(_window_scores(outcomes, target) @ np.concatenate(weights)), 12)
+    return metrics | {name: main for name in (target.main_metric, "rank1") if name in metrics}
+
+
+def _majority(outcomes: Sequence[Outcome], weights: Sequence[np.ndarray]) -> float:
+    _, classes = np.unique(np.concatenate([each.predictions.true for each in outcomes]), return_inverse=True)
+    return float(np.bincount(classes, np.concatenate(weights)).max())
+
+
+def _cautions(outcomes: Sequence[Outcome]) -> list[str]:
+    counts = Counter(text for each in outcomes for text in each.cautions)
+    return [text + f" ({count} of {len(outcomes)} tests)" * (len(outcomes) > 1) for text, count in counts.most_common()]
+
+
+def combined(by_seed: dict[int, list[Outcome]], target: Target, extra: Sequence[Spec] = ()) -> Estimate:
+    """Folds are weighted by their people. Conditions, and then seeds, count alike."""
+    metrics: dict[int, Metrics] = {}
+    outcomes: list[Outcome] = []
+    weights: list[np.ndarray] = []
+    majority = 0.0
+    for seed, own in by_seed.items():
+        conditions, results = dict.fromkeys(each.condition for each in own), []
+        for condition in conditions:
+            folds = [each for each in own if each.condition == condition]
+            shares, part = window_weights(list(map(_people, folds))), len(conditions) * len(by_seed)
+            results.append(_of_condition(folds, shares, target, extra))
+            outcomes, weights = outcomes + folds, weights + [each / part for each in shares]
+            majority += _majority(folds, shares) / part
+        metrics[seed] = _means(results)
+
+    values, weight = _window_scores(outcomes, target), np.concatenate(weights)
+    names, people = np.unique(np.concatenate(list(map(_people, outcomes))), return_inverse=True)
+    totals = np.bincount(people, weight)
+    scores = np.bincount(people, values * weight) / totals
+    spreads = _means([dict(_deviations([each.metrics for each in own])) for own in by_seed.values()])
+    return Estimate(
+        metrics=_means(list(metrics.values())),
+        deviations={name: value for name, value in spreads.items() if value is not None},
+        by_seed=metrics,
+        interval=interval_over_people(values, people, weight, is_rate=not target.is_continuous),
+        chance=_means([{"chance": each.chance} for each in outcomes], [each.sum() for each in weights])["chance"],
+        majority=None if target.is_continuous else majority,
+        by_person=dict(zip(names.tolist(), zip(scores.tolist(), totals.tolist(), strict=True), strict=True)),
+        windows=sum(len(each.predictions.true) for each in next(iter(by_seed.values()))),
+        leakage=worst([each.leakage for each in outcomes]),
+        cautions=_cautions(outcomes),
+    )

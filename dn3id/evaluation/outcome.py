@@ -1,0 +1,47 @@
+"""What one fold gives. A fold's result.json is a `FoldResult`."""
+
+from typing import Any, Self
+
+from dn3id.evaluation.verdict import Leakage, Record
+
+
+class Predictions(Record):
+    """The columns of predictions.csv, with a value for each test window."""
+
+    dataset: list[str]
+    thinker: list[str]
+    session: list[str]
+    recording: list[str]
+    onset: list[float]
+    true: list[Any]  # Names of classes, or numbers.
+    predicted: list[Any]
+    score: list[float | None]
+
+
+class Outcome(Record):
+    """One set of test windows, scored. Outcomes with one `condition` are combined over folds."""
+
+    condition: str
+    metrics: dict[str, float | None]  # None: not defined for these windows.
+    chance: float | None
+    leakage: Leakage
+    sizes: dict[str, int]
+    predictions: Predictions
+    headline: bool = True  # False: it has a row in the comparison, and no part in the run's own figure.
+    details: dict[str, Any] = {}  # What the protocol wants drawn, such as curves.
+    cautions: list[str] = []
+    scores: dict[str, list[float]] = {}  # By class, where the target's metrics need all folds at once.
+
+    def changed(self, **fields: Any) -> Self:
+        return self.model_copy(update=fields)
+
+
+class FoldResult(Record):
+    fold: str
+    outcomes: list[Outcome]
+    seed: int | None = None
+    dn3id: str = "0.1.0"  # The release that computed it.
+    history: list[dict[str, Any]] = []
+    notes: dict[str, Any] = {}  # Of the whole fold, such as its tuning.
+    pictures: dict[str, Any] = {}
+    warnings: list[str] = []
