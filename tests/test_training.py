@@ -189,7 +189,7 @@ def test_windows_of_differing_length_are_measured_without_their_padding():
 def test_a_saved_model_records_what_it_expects_and_refuses_other_data(tmp_path, data):
     make_process(TINY, {"epochs": 1}).fit(data).save(tmp_path)
     saved = json.loads((tmp_path / "model.json").read_text())
-    assert (saved["format"], saved["input"]["sfreq"], saved["input"]["scaling"]) == (1, 128, "deep1010")
+    assert (saved["format"], saved["input"]["sfreq"], saved["input"]["scaling"]) == (2, 128, "deep1010")
     assert saved["input"]["channels"] == ["FP1", "FP2", "C3", "C4", "P3", "P4", "O1", "O2"]
     model = dn3id.load_model(tmp_path)
     for keys, message in (({"sfreq": 100}, "Set sfreq: 128"), ({"deep1010": False}, "Set deep1010: true")):
@@ -211,7 +211,7 @@ def test_channels_are_matched_by_name_when_a_model_meets_new_data():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda saved: saved.update(format=2), "Upgrade dn3id"),
+        (lambda saved: saved.update(format=99), "Upgrade dn3id"),
         (lambda saved: saved["process"].update(name="os:system"), "--trust"),
         (lambda saved: saved["process"]["model"].update(hidden=2**30), "hidden"),
         (lambda saved: saved["process"]["model"].update(hidden=32), "not a whole dn3id model"),

@@ -32,8 +32,8 @@ class Trial:
         self.process, self.enrol, self.probe = process, enrol, probe
         self.people, self.enrolled = np.unique(enrol.ids("thinker"), return_inverse=True)
         self.truth = np.searchsorted(self.people, probe.ids("thinker"))
-        self.known, self.unknown = process._statistics(enrol), process._statistics(probe)
-        self.scores = process._scorer(self.known, self.enrolled)(self.unknown)
+        self.known, self.unknown = process._statistics(enrol), process._statistics(probe)  # noqa: SLF001
+        self.scores = process._scorer(self.known, self.enrolled)(self.unknown)  # noqa: SLF001
 
     def open_set(self) -> float | None:
         """Half the people are enrolled and the rest are strangers, then the reverse. This is the share of
@@ -43,7 +43,7 @@ class Trial:
         rates = []
         for side in (0, 1):
             inside, genuine = self.enrolled % 2 == side, self.truth % 2 == side
-            scores = self.process._scorer(self.known[inside], self.enrolled[inside] // 2)(self.unknown)
+            scores = self.process._scorer(self.known[inside], self.enrolled[inside] // 2)(self.unknown)  # noqa: SLF001
             threshold = np.quantile(scores[~genuine].max(axis=1), 0.99, method="higher")
             right = scores[genuine].argmax(axis=1) == self.truth[genuine] // 2
             rates.append(np.mean(right & (scores[genuine].max(axis=1) > threshold)))

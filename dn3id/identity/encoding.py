@@ -138,7 +138,7 @@ class ModelEncoder:
         self.identity = "model " + digest(
             [file_digest(self.folder / name) for name in (files.DESCRIPTION, files.WEIGHTS)]
         )
-        self.scoring = self.process._scoring
+        self.scoring = self.process._scoring  # noqa: SLF001
         if self.process.provenance.is_simulated:
             warn(f"The model {folder} was trained on simulated data.")
 

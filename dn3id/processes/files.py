@@ -58,20 +58,20 @@ def read_arrays(path: Path) -> Arrays:
 
 def _flattened(saved: Saved) -> tuple[dict[str, Any], Arrays]:
     record, signals = saved.provenance.stored()
-    return saved.description | {"provenance": record}, saved.arrays | nested(_SIGNALS, signals)
+    about = {"input": record.pop("input"), "simulated": saved.provenance.is_simulated, "provenance": record}
+    return saved.description | about, saved.arrays | nested(_SIGNALS, signals)
 
 
 def _unflattened(description: dict[str, Any], arrays: Arrays) -> Saved:
     own = {key: value for key, value in arrays.items() if not key.startswith(f"{_SIGNALS}.")}
     record = description.get("provenance") or {
         "weights": weights_digest(description["process"], own),
-        "input": description["input"],
         "format1": description["trained_on"],
         "simulated": description["simulated"],
         "gaps": ["format 1"],
     }
     kept = {key: description[key] for key in ("process", "classes", "history")}
-    return Saved(kept, own, Provenance.restored(record, within(_SIGNALS, arrays)))
+    return Saved(kept, own, Provenance.restored(record | {"input": description["input"]}, within(_SIGNALS, arrays)))
 
 
 def as_arrays(saved: Saved) -> Arrays:

@@ -58,7 +58,8 @@ def headline(summary: Summary) -> str:
     metric, values, conditions = first.target.main_metric, estimate.metrics, first.conditions(headline=True)
     named = "mean of " * (len(conditions) > 1) + listing(conditions, 3) if any(conditions) else ""
     about = ", ".join(filter(None, [first.name, named]))
-    text = f"{about + ': ' if about else ''}{title_of('rank1' if 'rank1' in values else metric)} {shown(values[metric], metric)}"
+    name = title_of("rank1" if "rank1" in values else metric)
+    text = f"{about + ': ' if about else ''}{name} {shown(values[metric], metric)}"
     interval = _interval(estimate.interval, metric)
     remarks = [f"95% interval over people {interval}" if estimate.interval else "no interval, as one person was tested"]
     if metric in estimate.seed_deviations:
