@@ -1,14 +1,28 @@
 """The keys that describe one dataset. docs/yaml.md explains each."""
 
 import math
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
-from dn3id.config.tree import Section, place
-from dn3id.config.types import Count, Id, Ids, Positive, Real, Settings, Spec, Specs, Whole, as_list, as_typed
+from dn3id.config.tree import Section, origin_of, place
+from dn3id.config.types import (
+    Count,
+    Id,
+    Ids,
+    NonNegative,
+    Positive,
+    Real,
+    Settings,
+    Spec,
+    Specs,
+    Whole,
+    as_list,
+    as_typed,
+)
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.text import as_number, event_name
 
@@ -56,6 +70,10 @@ def _switch(value: Any) -> Any:
     return {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
 
 
+def _path_text(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
 def _empty_map(value: Any) -> Any:
     return {} if value is None else value
 
@@ -65,6 +83,14 @@ def _extension(text: str) -> str:
     return text if text[:1] in "._-" else f".{text}"
 
 
+def _bits(value: Any) -> Any:
+    """YAML leaves 0xFF and 0b1111 as text."""
+    if isinstance(value, bool):
+        raise ValueError("expected a whole number")
+    return int(value, 0) if isinstance(value, str) and re.fullmatch(r"0x[0-9a-fA-F]+|0b[01]+", value) else value
+
+
+Bits = Annotated[int, Field(ge=-(2**53), lt=2**53), BeforeValidator(_bits)]
 Span = Annotated[tuple[Real, Real], AfterValidator(_span)]
 Switch = BeforeValidator(_switch)
 OrEmpty = BeforeValidator(_empty_map)
@@ -93,6 +119,13 @@ class RejectSettings(Settings):
         return self
 
 
+class TriggerSettings(Settings):
+    channels: Ids = ()
+    mask: Annotated[tuple[Annotated[Bits, Field(gt=0)], ...], BeforeValidator(as_list)] = ()
+    rest: Bits | None = None
+    shortest: NonNegative | None = None
+
+
 class DatasetSettings(Settings):
     name: Id = "dataset"
     recipe: str | None = None
@@ -111,6 +144,8 @@ class DatasetSettings(Settings):
     exclude_people: Ids = ()
     exclude_sessions: Ids = ()
     exclude: Annotated[dict[Id, dict[Id, tuple[Span, ...] | None] | None], OrEmpty] = {}
+    participants: Annotated[str | None, BeforeValidator(_path_text)] = None
+    triggers: Annotated[TriggerSettings | None, Switch] = TriggerSettings()
     # Channels
     picks: Ids = ()
     rename_channels: Annotated[dict[Id, Id], OrEmpty] = {}
@@ -175,6 +210,13 @@ class DatasetSettings(Settings):
     def about(self, key: str) -> str:
         """The start of a message about one key of this dataset."""
         return f"{place(self._source, key)}datasets.{self.name}.{key}"
+
+    def places_of(self, key: str) -> list[Path]:
+        """Where the file that a key names may lie: under toplevel, beside the config, or in the working directory."""
+        origin = origin_of(self._source, [key])
+        folders = [self.toplevel, origin.file.parent if origin and origin.file else None, Path.cwd()]
+        path = Path(os.path.expanduser(getattr(self, key)))  # noqa: PTH111 (It leaves an unknown ~name as it is.)
+        return list(dict.fromkeys(folder / path for folder in folders if folder is not None))
 
     def warn_of_unused(self, key: str, patterns: list[str]) -> None:
         """A recipe describes a whole dataset, so it is no surprise if its patterns miss a part of one."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dn3id.config.dataset import DatasetSettings
+from dn3id.config.dataset import DatasetSettings, TriggerSettings
 from dn3id.config.tree import Section, origin_of, place
 from dn3id.config.types import as_list, as_typed, misspelling
 from dn3id.config.yaml_io import read_yaml
@@ -74,6 +74,16 @@ def _recipe(layer: Section, chain: tuple[str, ...] = ()) -> Section:
     return recipe
 
 
+def _is_users_own(key: str, value: Any) -> bool:
+    """Whether a key such as `participants: 20` or `triggers: {left: 1}` is a note, and not meant for dn3id."""
+    meant = misspelling(key, ["participants", "triggers"])
+    if meant == "participants":
+        return not isinstance(value, str | Path | None) or (isinstance(value, str) and "." not in value)
+    if meant == "triggers" and isinstance(value, Mapping):
+        return bool(value) and not any(misspelling(str(each), TriggerSettings.model_fields) for each in value)
+    return meant == "triggers" and not (key == meant and isinstance(value, bool | None))
+
+
 def layered(entry: Section, header: Mapping[str, Any], name: str) -> tuple[Section, Section]:
     """The known keys of a dataset, and its free keys."""
     given, free = Section(), Section()
@@ -81,7 +91,9 @@ def layered(entry: Section, header: Mapping[str, Any], name: str) -> tuple[Secti
     for layer, prefix in ((header, HEADER), (entry, f"datasets.{name}")):
         for key, value in layer.items():
             where = f"{place(layer, key)}{prefix}.{key}"
-            if key in known:
+            if _is_users_own(key, value):
+                free.put(key, value, origin_of(layer, [key]))
+            elif key in known:
                 given.put(_SPELLINGS.get(key, key), value, origin_of(layer, [key]))
             elif key == "pre-dumped":
                 raise Dn3idError(

@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from contextlib import redirect_stdout
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from dn3id.config.types import Spec, as_list, as_typed
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.preprocess.clean import remark_on_amplitude, without_missing, without_padding
 from dn3id.preprocess.resample import resample
-from dn3id.readers.annotations import read_annotation_file
+from dn3id.readers.annotations import with_annotation_file
 from dn3id.readers.discover import reader_for
 from dn3id.readers.from_mne import as_recording
 from dn3id.readers.recording import Recording
@@ -86,9 +86,7 @@ class Pipeline:
             opened = plugins.create("reader", reader_for(source.path, self.reader)).read(source.path)
         recording = as_recording(opened)
         if source.annotations is not None:
-            return replace(
-                recording, events=recording.events + read_annotation_file(source.annotations, recording.started)
-            )
+            return with_annotation_file(recording, source.annotations)
         if self.settings.annotation_format is not None:
             raise Dn3idError(f"no file fits annotation_format for person {source.thinker}, session {source.session}.")
         return recording

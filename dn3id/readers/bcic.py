@@ -8,6 +8,7 @@ import numpy as np
 
 from dn3id.errors import Dn3idError, warn
 from dn3id.readers.arrays import read_variables
+from dn3id.readers.base import Reader
 from dn3id.readers.mne_files import MneReader
 from dn3id.readers.recording import Event, Recording, Segment, runs_of
 
@@ -25,7 +26,7 @@ def _cues(classes: np.ndarray) -> list[str]:
     return [str(_FIRST_CUE - 1 + int(value)) for value in classes]
 
 
-class BcicReader(MneReader):
+class BcicReader(Reader):
     extensions: ClassVar[tuple[str, ...]] = (".gdf", ".mat")
 
     def read(self, path: Path) -> Recording:
@@ -40,7 +41,7 @@ class BcicReader(MneReader):
         return sorted(dict.fromkeys(found), key=lambda item: item.stat().st_size)[:1]
 
     def _read_gdf(self, path: Path) -> Recording:
-        recording = super().read(path)
+        recording = MneReader().read(path)
         if len(recording.labels) != len(CHANNELS):
             raise Dn3idError(f"it has {len(recording.labels)} channels, where this dataset has {len(CHANNELS)}.")
         events = list(recording.events)

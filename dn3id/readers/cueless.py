@@ -7,6 +7,8 @@ import numpy as np
 
 from dn3id.channels.labels import parse
 from dn3id.errors import Dn3idError, require, warn
+from dn3id.readers.annotations import posix_time
+from dn3id.readers.base import Reader
 from dn3id.readers.mne_files import MneReader
 from dn3id.readers.recording import Event, Recording
 
@@ -14,6 +16,8 @@ _SFREQ = 250.0
 _TRIAL_SAMPLES = (495, 505)
 _KEY_COLUMN = "word_keyboard_response.keys"
 _WORDS = {"left": "left", "right": "right", "up": "forward", "down": "backward", "0": "stop", "return": None}
+# This session ran on by mistake. The authors keep its first 50 words, and 5 s from the start of the last.
+_OVERRUN, _KEPT_WORDS, _KEPT_SECONDS = "sub-10_ses-04", 50, 5.0
 
 
 def trial_starts(trigger: np.ndarray) -> list[int]:
@@ -40,12 +44,12 @@ def _words(path: Path) -> list[str | None]:
     return [_WORDS[key] for key in keys]
 
 
-class CuelessReader(MneReader):
+class CuelessReader(Reader):
     extensions: ClassVar[tuple[str, ...]] = (".fif", ".tdms")
 
     def companions(self, path: Path) -> list[Path]:
         if path.suffix.lower() != ".tdms":
-            return super().companions(path)
+            return MneReader().companions(path)
         name = f"{path.stem.removesuffix('_eeg')}_commands.csv"
         places = [path.parent / name, *(folder / "behavioral" / name for folder in path.parents[:4])]
         beside = list(path.parent.parent.glob("behavioral/*.csv"))
@@ -53,7 +57,7 @@ class CuelessReader(MneReader):
 
     def read(self, path: Path) -> Recording:
         if path.suffix.lower() != ".tdms":
-            return super().read(path)
+            return MneReader().read(path)
         if not (commands := self.companions(path)):
             raise Dn3idError(f"its words are in behavioral/{path.stem}_commands.csv, which was not found.")
         group = require("nptdms", "tdms").TdmsFile.read(path)["EEG_Raw"]
@@ -64,4 +68,11 @@ class CuelessReader(MneReader):
             warn(f"trials that the participant withdrew were left out: {words.count(None)}")
         names = tuple(channel.name for channel in group.channels() if parse(channel.name).electrode)
         events = tuple(Event(start / _SFREQ, 2.0, word) for start, word in zip(starts, words, strict=True) if word)
-        return Recording(np.stack([group[name][:] for name in names]).astype(float), _SFREQ, names, events=events)
+        data = np.stack([group[name][:] for name in names]).astype(float)
+        if path.name.startswith(_OVERRUN) and len(events) > _KEPT_WORDS:
+            warn(f"trials after the {_KEPT_WORDS}th were left out, as the authors do: {len(events) - _KEPT_WORDS}")
+            events = events[:_KEPT_WORDS]
+            data = data[:, : round((events[-1].onset + _KEPT_SECONDS) * _SFREQ) + 1]
+        started = posix_time(str(group["TRIG"].properties.get("wf_start_time", "")))
+        # LabVIEW's clock starts in 1904, which stands for no date.
+        return Recording(data, _SFREQ, names, events=events, started=started if started and started > 0 else None)

@@ -1,6 +1,7 @@
 """MNE's objects as recordings."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,26 +29,38 @@ def as_recording(source: Any) -> Recording:
 
 
 def events_of(annotations: Any, origin: float = 0.0) -> tuple[Event, ...]:
-    rows = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
+    rows = zip(annotations.onset, np.nan_to_num(annotations.duration), annotations.description, strict=True)
     return tuple(Event(float(onset) - origin, float(duration), str(text)) for onset, duration, text in rows)
+
+
+def with_events(recording: Recording, events: Sequence[Event]) -> Recording:
+    """The recording with these events in place of its own. Those that mark a boundary split the signal instead."""
+    breaks = [event for event in events if BOUNDARY.fullmatch(event.text)]
+    recording = replace(recording, events=tuple(event for event in events if not BOUNDARY.fullmatch(event.text)))
+    if not breaks or recording.has_trials:
+        return recording
+    good = np.ones(recording.data.shape[1], dtype=bool)
+    columns = [recording.column_at(event.onset) for event in breaks]
+    for column, event in zip(columns, breaks, strict=True):
+        if event.text.lower() == "bad_acq_skip":
+            good[column : recording.column_at(event.onset + event.duration)] = False
+    return recording.keeping(good, columns)
+
+
+def _measured(source: Any) -> float | None:
+    return source.info["meas_date"].timestamp() if source.info["meas_date"] else None
 
 
 def _from_raw(raw: Any) -> Recording:
     if not raw.ch_names:
         raise Dn3idError("it holds annotations but no signal. Name such files in annotation_format.")
     # MNE counts annotations from the start of acquisition, which may lie before the first sample.
-    events = events_of(raw.annotations, raw.first_time)
-    started = raw.info["meas_date"].timestamp() + raw.first_time if raw.info["meas_date"] else None
-    recording = Recording(raw.get_data(), float(raw.info["sfreq"]), tuple(raw.ch_names), events=events, started=started)
-    breaks = [event for event in events if BOUNDARY.fullmatch(event.text)]
-    if not breaks:
-        return recording
-    good = np.ones(raw.n_times, dtype=bool)
-    columns = [max(0, round(event.onset * recording.sfreq)) for event in breaks]
-    for column, event in zip(columns, breaks, strict=True):
-        if event.text.lower() == "bad_acq_skip":
-            good[column : column + round(event.duration * recording.sfreq)] = False
-    return replace(recording.keeping(good, columns), events=tuple(e for e in events if e not in breaks))
+    cropped, measured = float(raw.first_time), _measured(raw)
+    started = None if measured is None else measured + cropped
+    recording = Recording(
+        raw.get_data(), float(raw.info["sfreq"]), tuple(raw.ch_names), started=started, cropped=cropped
+    )
+    return with_events(recording, events_of(raw.annotations, cropped))
 
 
 def _from_epochs(epochs: Any) -> Recording:
@@ -59,4 +72,5 @@ def _from_epochs(epochs: Any) -> Recording:
     samples = epochs.events[:, 0]
     is_numbered = len(samples) < 2 or np.diff(samples).min() <= 1
     starts = None if is_numbered else samples / getattr(epochs, "_raw_sfreq", sfreq) + epochs.tmin
-    return from_trials(data, sfreq, epochs.ch_names, texts, starts=starts, tmin=float(epochs.tmin))
+    recording = from_trials(data, sfreq, epochs.ch_names, texts, starts=starts, tmin=float(epochs.tmin))
+    return replace(recording, started=_measured(epochs))

@@ -1,18 +1,34 @@
 """Every format that MNE reads, continuous or epoched."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from dn3id.errors import Dn3idError
-from dn3id.readers.base import Reader
+from dn3id.errors import Dn3idError, collect_warnings, warn
 from dn3id.readers.edf import read_edf
+from dn3id.readers.eeglab import with_locking_events, with_numbered_boundaries
 from dn3id.readers.from_mne import as_recording
+from dn3id.readers.mne_options import MneOptions, for_config
 from dn3id.readers.recording import Recording
 
+_FORMATS = {
+    ".edf": "edf",
+    ".bdf": "bdf",
+    ".gdf": "gdf",
+    ".fif": "fif",
+    ".vhdr": "brainvision",
+    ".ahdr": "brainvision",
+    ".set": "eeglab",
+    ".mff": "egi",
+    ".raw": "egi",
+    ".eeg": "nihon",
+    ".data": "nicolet",
+}
 
-class MneReader(Reader):
+
+class MneReader(MneOptions):
     # MNE also reads .eeg, .mat, .txt, .dat, .bin and others, which too many other files share to search for.
     extensions: ClassVar[tuple[str, ...]] = (
         *(".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".ahdr", ".set", ".cnt", ".mff"),
@@ -20,10 +36,38 @@ class MneReader(Reader):
     )
 
     def read(self, path: Path) -> Recording:
-        if path.suffix.lower() in (".edf", ".bdf"):
-            return read_edf(path)
-        source = _open(path)
-        return replace(as_recording(source), gains=stored_gains(source, path))
+        try:
+            with collect_warnings() as remarks:
+                recording = self._read(path)
+        except Dn3idError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {for_config(str(error))}"
+            raise Dn3idError(f"it cannot be read ({cause}).") from error
+        for remark in remarks:
+            warn(for_config(remark))
+        return recording
+
+    def _read(self, path: Path) -> Recording:
+        import mne
+
+        suffix, read = path.suffix.lower(), _mne_reader(path)
+        if suffix in (".edf", ".bdf"):
+            return read_edf(path, **self.options_for(read))
+        if suffix == ".gdf":
+            _check_gdf(path)
+        try:
+            source = read(path, preload=True, **self.options_for(read))
+        except TypeError as error:
+            if suffix != ".set" or "trials" not in str(error):
+                raise
+            source = mne.read_epochs_eeglab(path, **self.options_for(mne.read_epochs_eeglab))
+        recording = replace(as_recording(source), gains=_stored_gains(source, suffix))
+        if suffix != ".set":
+            return recording
+        if recording.has_trials:
+            return with_locking_events(recording, path, float(source.tmin), self.uint16_codec)
+        return with_numbered_boundaries(recording)
 
     def companions(self, path: Path) -> list[Path]:
         suffix = path.suffix.lower()
@@ -52,20 +96,17 @@ def first_part(path: Path) -> Path | None:
     return first if path.name in [Path(each).name for each in parts] else None
 
 
-def _open(path: Path) -> Any:
+def _mne_reader(path: Path) -> Callable[..., Any]:
+    """MNE's function for a file. `read_raw` would hide which options it takes, and why a CNT file fails."""
     import mne
 
-    name = path.name.lower()
-    if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
-        return mne.read_epochs(path)
-    if name.endswith(".gdf"):
-        _check_gdf(path)
-    try:
-        return mne.io.read_raw(path, preload=True)
-    except TypeError as error:
-        if name.endswith(".set") and "trials" in str(error):
-            return mne.read_epochs_eeglab(path)
-        raise
+    suffix = ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+    if suffix == ".fif" and mne.what(path) == "epochs":
+        return mne.read_epochs
+    if suffix == ".cnt":
+        with path.open("rb") as file:
+            return mne.io.read_raw_ant if file.read(4) in (b"RIFF", b"RF64") else mne.io.read_raw_cnt
+    return getattr(mne.io, f"read_raw_{_FORMATS[suffix]}") if suffix in _FORMATS else mne.io.read_raw
 
 
 def _check_gdf(path: Path) -> None:
@@ -82,11 +123,10 @@ def _check_gdf(path: Path) -> None:
         raise Dn3idError(f"its header claims {records} records of {channels} channels, more than it holds.")
 
 
-def stored_gains(source: Any, path: Path) -> tuple[float, ...]:
+def _stored_gains(source: Any, suffix: str) -> tuple[float, ...]:
     """The factor by which MNE turned each channel's stored numbers into volts."""
-    suffix = path.suffix.lower()
     if suffix == ".gdf":  # MNE has no public way to these.
-        extras = source._raw_extras[0]
+        extras = source._raw_extras[0]  # noqa: SLF001
         return tuple(float(gain) for gain in extras["units"][: len(source.ch_names)])
     if suffix in (".vhdr", ".ahdr"):
         return tuple(float(channel["range"]) for channel in source.info["chs"])

@@ -1,6 +1,8 @@
 """Any MOABB dataset. Only the subjects that are asked for are downloaded."""
 
+import inspect
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -23,32 +25,55 @@ def _dataset(settings: DatasetSettings) -> Any:
         if kind is None:
             names = [kind.__name__ for kind in known.values()]
             raise Dn3idError(f"{settings.about('moabb')}: MOABB has no dataset '{name}'. {suggest(name, names)}")
+        if "artifact_handling" in inspect.signature(kind).parameters:  # So that drop_bad finds the flagged trials.
+            options.setdefault("artifact_handling", "annotate_bad")
         try:
             return kind(**options)
         except (TypeError, ValueError) as error:
             raise Dn3idError(f"{settings.about('moabb')}: {error}") from error
 
 
-def subjects(settings: DatasetSettings) -> list[str]:
+def subjects(settings: DatasetSettings) -> tuple[list[str], list[str]]:
+    """Those that the config asks for, and all that the dataset has."""
     offered = [str(subject) for subject in _dataset(settings).subject_list]
     asked = [str(subject) for subject in as_list((settings.moabb or {}).get("subjects"))]
     if unknown := [subject for subject in asked if subject not in offered]:
         raise Dn3idError(f"{settings.about('moabb')}: no subject {listing(unknown)}. It has {listing(offered)}.")
-    return asked or offered
+    return asked or offered, offered
 
 
 @contextmanager
 def _download_folder(settings: DatasetSettings) -> Iterator[None]:
-    """As in DN3, `toplevel` says where MOABB keeps its files."""
-    before = os.environ.get("MNE_DATA")
-    if settings.toplevel is not None:
-        os.environ["MNE_DATA"] = str(settings.toplevel)
+    """As in DN3, `toplevel` says where MOABB keeps its files. A dataset's own key in MNE's config would overrule it."""
+    import mne
+
+    own = [key for key in {*mne.get_config(), *os.environ} if re.fullmatch(r"MNE_DATASETS_.+_PATH", key)]
+    before = {key: os.environ.get(key) for key in ["MNE_DATA", *own] if settings.toplevel is not None}
+    os.environ.update(dict.fromkeys(before, str(settings.toplevel)))
     try:
         yield
     finally:
-        os.environ.pop("MNE_DATA", None)
-        if before is not None:
-            os.environ["MNE_DATA"] = before
+        for key, value in before.items():
+            os.environ.pop(key, None)
+            if value is not None:
+                os.environ[key] = value
+
+
+def _annotator(dataset: Any) -> Any:
+    """MOABB annotates a trial from the start of its interval. That is the cue where the interval starts late, but
+    where it starts early, to take in a baseline, the event is the stimulus itself."""
+    from moabb.datasets.bids_interface import StepType
+    from moabb.datasets.preprocessing import FixedPipeline, SetRawAnnotations
+
+    start, stop = dataset.interval
+    return FixedPipeline([(StepType.RAW, SetRawAnnotations(dataset.event_id, (max(0, start), max(0, stop))))])
+
+
+def _as_recorded(raw: Any) -> Any:
+    """Without the stim channel, which marks the trial's start and has no class names, and without an invented date."""
+    if (date := raw.info["meas_date"]) and date.timestamp() % 86400 == 0:  # MOABB makes a date from the year.
+        raw.set_meas_date(None)
+    return raw.pick([index for index, kind in enumerate(raw.get_channel_types()) if kind != "stim"])
 
 
 def runs(settings: DatasetSettings, subject: str) -> list[tuple[str, str, Any]]:
@@ -56,10 +81,9 @@ def runs(settings: DatasetSettings, subject: str) -> list[tuple[str, str, Any]]:
     dataset = _dataset(settings)
     key = next(item for item in dataset.subject_list if str(item) == subject)
     with _download_folder(settings), redirect_stdout(sys.stderr), collect_warnings():
-        sessions = dataset.get_data(subjects=[key])[key]
-    # MOABB's annotations mark the cue and carry the class names; its stim channel marks the trial's start.
+        sessions = dataset.get_data(subjects=[key], process_pipeline=_annotator(dataset))[key]
     return [
-        (str(session), str(run), raw.pick([i for i, kind in enumerate(raw.get_channel_types()) if kind != "stim"]))
+        (str(session), str(run), _as_recorded(raw))
         for session, recordings in sessions.items()
         for run, raw in recordings.items()
     ]

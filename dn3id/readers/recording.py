@@ -15,6 +15,10 @@ class Event(NamedTuple):
     duration: float
     text: str
     trial: int = -1  # In a recording cut into trials, the one that this event belongs to.
+    # Other names that `events` and `rename_events` may call it by. An event that has aliases and no text is
+    # ignored unless the config names it.
+    aliases: tuple[str, ...] = ()
+    value: str = ""  # The code that BIDS gives beside the text.
 
 
 class Segment(NamedTuple):

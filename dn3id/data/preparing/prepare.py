@@ -21,7 +21,7 @@ from dn3id.preprocess.pipeline import Pipeline, steps_for
 from dn3id.readers import moabb_source
 from dn3id.readers.discover import Found, Skipped, discover, reader_for
 from dn3id.readers.recording import Recording
-from dn3id.readers.sources import Source, exclusion
+from dn3id.readers.sources import Source, exclusion, warn_of_unused_selectors
 from dn3id.storage import digest
 from dn3id.version import __version__
 
@@ -30,7 +30,7 @@ _NOT_SHAPING = """
     name recipe toplevel filename_format extensions prefer session_order on_error exclude_people exclude_sessions
     exclude deep1010 data_min data_max samples tlen tmin stride events rename_events force_label chunk_duration
     sittings label_spans baseline drop_bad reject cache preload load_onthefly trial_ids dataset_id task_id
-    targets
+    targets participants
 """
 _WORTH_WORKERS_SECONDS = 8.0
 
@@ -186,9 +186,15 @@ def _from_moabb(preparer: Preparer, found: Found, **where: Any) -> list[tuple[So
             found.skipped.append(Skipped(source.name, f"left out by {key}"))
         return not key
 
-    tasks = [(preparer, name) for name in moabb_source.subjects(settings) if wanted(Source(f"{name}/", name, ""))]
+    asked, offered = moabb_source.subjects(settings)
+    tasks = [(preparer, name) for name in asked if wanted(Source(f"{name}/", name, ""))]
     subjects = spread(_fill_subject, tasks, description=f"Preparing {settings.name}", worth_seconds=60, **where)
-    return [(source, result) for results in subjects for source, result in results if wanted(source)]
+    results = dict(result for own in subjects for result in own)
+    # The people who were not fetched may be named too. They are taken to have the sessions that the others have.
+    kinds = {(source.session, source.run): source for source in results}.values()
+    others = set(offered) - {source.thinker for source in results}
+    warn_of_unused_selectors([*results, *(s._replace(thinker=name) for name in others for s in kinds)], settings)
+    return [(source, results[source]) for source in results if wanted(source)]
 
 
 @memoised

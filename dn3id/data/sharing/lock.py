@@ -36,7 +36,8 @@ def of_files(settings: DatasetSettings) -> Fingerprint:
                     *Pipeline(settings, found.reader).companions(source.path),
                     *filter(None, [source.annotations]),
                 ):
-                    files[Path(os.path.relpath(path, settings.toplevel)).as_posix()] = file_digest(path)
+                    if not path.name.endswith("_scans.tsv"):  # Its dates shape no window.
+                        files[Path(os.path.relpath(path, settings.toplevel)).as_posix()] = file_digest(path)
             except OSError:
                 files[source.name] = "unreadable"
     return {"files": files, "settings": {key: digest(value)[:16] for key, value in given.items()}}

@@ -1,15 +1,16 @@
 """From prepared recordings to a catalog and its window table."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 from dn3id.channels.deep1010 import KIND_OF_ROW, ROWS, assign_rows
-from dn3id.channels.labels import identity
+from dn3id.channels.labels import identity, without_common_reference
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.preparing.prepare import Prepared, prepare
 from dn3id.data.table.catalog import Catalog, Part, Stored
-from dn3id.data.table.labels import LabelMap, Named, label_map, named_events
+from dn3id.data.table.class_checks import warn_of_lacking_classes
+from dn3id.data.table.labels import LabelMap, Named, label_map, named_alike, named_events
 from dn3id.data.table.runs import Run, WindowTable
 from dn3id.data.table.timing import believable_starts, sitting_of
 from dn3id.data.windowing.cutting import Cutter
@@ -71,10 +72,9 @@ class _Channels:
         return names
 
 
-def _events(item: Prepared, settings: DatasetSettings) -> list[Named]:
+def _events(item: Prepared, events: list[Event], settings: DatasetSettings) -> list[Named]:
     header = item.entry.header
     segments = [Segment(*segment) for segment in header["segments"]]
-    events = [Event(*event) for event in header["events"]]
     return named_events(events, segments, header["sfreq"], item.source, settings)
 
 
@@ -114,15 +114,15 @@ def _check_keys(settings: DatasetSettings) -> None:
 def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[Catalog, WindowTable]:
     settings = part.settings
     channels = _Channels(settings, part, notes)
-    events = [_events(item, settings) for item in prepared]
+    in_files = named_alike([[Event(*event) for event in item.entry.header["events"]] for item in prepared])
+    part.event_counts = dict(Counter(e.text for own in in_files for e in own if e.text or not e.aliases))
+    events = [_events(item, own, settings) for item, own in zip(prepared, in_files, strict=True)]
     labels = label_map((named for own in events for named in own), settings)
     recordings: list[Stored] = []
     runs: list[Run] = []
     copies = defaultdict(list)
     for item, own, started in zip(prepared, events, _starts(prepared), strict=True):
         source, entry, header = item.source, item.entry, item.entry.header
-        for _, _, text, _ in header["events"]:
-            part.event_counts[text] = part.event_counts.get(text, 0) + 1
         copies[header["fingerprint"]].append(source.name)
         names = channels.names(header, source.name)
         if cut := _cut(len(recordings), item, own, labels, part, notes):
@@ -157,9 +157,10 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     for same in (same for same in copies.values() if len(same) > 1):
         notes["duplicate recordings, with identical samples"].append(" = ".join(same))
     spelt = {*part.channel_map, *settings.rename_channels}
+    bare = set(without_common_reference(list(part.channel_map)))
     settings.warn_of_unused(
         "exclude_channels",
-        [each for each in settings.exclude_channels if not any(is_named(label, each) for label in spelt)],
+        [each for each in settings.exclude_channels if not any(is_named(label, each) for label in spelt | bare)],
     )
     settings.warn_of_unused(
         "rename_channels", [each for each in settings.rename_channels.values() if not matches(spelt, [each])]
@@ -168,6 +169,10 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     settings.warn_of_unused(
         "sittings", [each for own in settings.sittings.values() for each in own if not matches(sessions, [each])]
     )
+    classes: list[set[str]] = [set() for _ in recordings]
+    for run in (run for run in runs if run.label >= 0):
+        classes[run.recording].add(labels.names[run.label])
+    warn_of_lacking_classes([(item.source, own) for item, own in zip(recordings, classes, strict=True)], settings.name)
     if settings.events and not any(run.label >= 0 for run in runs):
         warn(f"{settings.name}: events has no effect without tmin or label_spans.")
     if settings.targets not in (None, len(labels.names)) and labels.names:

@@ -1,0 +1,75 @@
+"""The rows of a BIDS events.tsv as events, named alike in every file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dn3id.errors import Dn3idError, suggest, warn
+from dn3id.readers.from_mne import BOUNDARY
+from dn3id.readers.recording import Event, Recording
+from dn3id.readers.sidecar import is_given, read_columns
+from dn3id.text import as_number, event_name
+
+_NAME_COLUMNS = ("trial_type", "stim_type", "value")
+
+
+def _seconds(cell: str, column: str, path: Path) -> float:
+    number = as_number(cell.replace(",", "."))
+    if number is None or abs(number) > 1e12:
+        raise Dn3idError(f"{path.name} has {cell!r:.40} in its column {column}. Write seconds, or n/a.")
+    return number
+
+
+def read_events(path: Path, column: str | None = None) -> list[Event]:
+    """Each row is named by `column`, by default trial_type, or by its value where that is n/a."""
+    columns = read_columns(path)
+    if not any(columns.values()):
+        return []
+    for needed in filter(None, ("onset", column)):
+        if needed not in columns:
+            raise Dn3idError(f"{path.name} has no column '{needed}'. {suggest(needed, columns)}")
+    nothing = [""] * len(columns["onset"])
+    named_by = column or next((name for name in _NAME_COLUMNS if name in columns), "")
+    kinds, values = columns.get(named_by, nothing), columns.get("value", nothing)
+    has_values = "value" in columns and named_by != "value" and column is None
+    events = []
+    for onset, duration, kind, value in zip(
+        columns["onset"], columns.get("duration", nothing), kinds, values, strict=True
+    ):
+        is_named = is_given(kind) or (has_values and is_given(value)) or not named_by
+        if not is_given(onset) or not is_named:
+            continue
+        length = _seconds(duration, "duration", path) if is_given(duration) else 0.0
+        event = Event(_seconds(onset, "onset", path), length, kind if is_given(kind) else value or "n/a")
+        if BOUNDARY.fullmatch(value):
+            event = event._replace(text=value)
+        elif has_values and is_given(kind):
+            code = event_name(value) if is_given(value) else "na"  # As mne-bids spells it.
+            event = event._replace(value=code, aliases=(f"{kind}/{value}",) * (is_given(value) and code != value))
+        events.append(event)
+    if len(events) < len(nothing):
+        warn(f"rows of events.tsv that lack an onset or a name were left out: {len(nothing) - len(events)}")
+    return events
+
+
+def with_trial_names(recording: Recording, rows: list[Event]) -> Recording:
+    """Name the trials of an epoched file by the rows of its events.tsv. The file's own names stay as aliases."""
+    rows = [row for row in rows if not BOUNDARY.fullmatch(row.text)]
+    own = [event for event in recording.events if event.text]
+    if len(rows) != len(own):  # Other events lie within the trials. Onsets count through the trials, end to end.
+        onsets = np.array([row.onset for row in rows])
+        zeros = [s.first / recording.sfreq + e.onset - s.onset for s, e in zip(recording.segments, own, strict=True)]
+        at_zero = [np.flatnonzero(np.abs(onsets - zero) < 1.5 / recording.sfreq) for zero in zeros]
+        if any(len(found) != 1 for found in at_zero):
+            warn(
+                "events.tsv does not give each trial one event at its time 0, so trials keep the names in the file: "
+                f"{len(rows)} rows for {len(own)} trials"
+            )
+            return recording
+        rows = [rows[found[0]] for found in at_zero]
+    named = [
+        event._replace(text=row.text, value=row.value, aliases=(*row.aliases, event.text, *event.aliases))
+        for event, row in zip(own, rows, strict=True)
+    ]
+    return replace(recording, events=(*named, *(event for event in recording.events if not event.text)))

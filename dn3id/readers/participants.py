@@ -1,0 +1,102 @@
+"""What is known of each person: BIDS's participants.tsv, or any table with a row for each."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from dn3id.config.dataset import DatasetSettings
+from dn3id.errors import Dn3idError, collect_warnings, listing, warn
+from dn3id.readers import moabb_source
+from dn3id.readers.discover import discover
+from dn3id.readers.sidecar import Columns, is_given, read_columns
+from dn3id.text import event_name
+
+_ID_COLUMNS = re.compile(r"(?i)(participant|subject|subj|sub|person|thinker|patient)[ _.-]?(id|code|name)?|id")
+
+
+def participants_path(settings: DatasetSettings) -> Path:
+    if settings.participants is not None:
+        tried = settings.places_of("participants")
+    else:
+        tried = [settings.toplevel / "participants.tsv"] if settings.toplevel else []
+    if found := next((path for path in tried if path.is_file()), None):
+        return found
+    raise Dn3idError(
+        f"{settings.about('participants')}: no table of the participants was found (tried: {listing(tried)}). "
+        "Set this key to a TSV or CSV file with a header and one row for each person."
+    )
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"(?i)^sub-", "", name)
+
+
+def _loose(name: str) -> str:
+    """A spreadsheet saves the id 007 as 7, or as 7.0."""
+    return re.sub(r"^0+(?=[0-9]+$)", "", event_name(_bare(name)))
+
+
+def _owners(ids: Sequence[str], people: Sequence[str]) -> list[str]:
+    """The person that each row is about. A looser spelling counts only where it can mean one person and one id."""
+    owners = {name: name for name in ids if name in people}
+    for spelling in (_bare, _loose):
+        free_people, free_ids = defaultdict(list), defaultdict(list)
+        for person in set(people) - set(owners.values()):
+            free_people[spelling(person)].append(person)
+        for name in set(ids) - set(owners):
+            free_ids[spelling(name)].append(name)
+        for key, names in free_ids.items():
+            if len(names) == len(free_people[key]) == 1:
+                owners[names[0]] = free_people[key][0]
+    return [owners.get(name, name if _bare(name) in people else _bare(name)) for name in ids]
+
+
+def _id_column(columns: Columns, people: Sequence[str]) -> str:
+    """Of the columns that are named like ids, or else the first two, the one that names most of the people."""
+    named = [name for name in columns if _ID_COLUMNS.fullmatch(name)] or list(columns)[:2]
+    return max(named, key=lambda name: len(set(_owners(columns[name], people)) & set(people)))
+
+
+def _people(settings: DatasetSettings) -> list[str]:
+    if settings.moabb is not None:
+        return moabb_source.subjects(settings)[0]
+    if settings.toplevel is None:
+        return []
+    with collect_warnings():  # Building the dataset gives the same ones.
+        return [source.thinker for source in discover(settings).sources]
+
+
+def traits_of(settings: DatasetSettings, people: Iterable[str] | None = None) -> dict[str, dict[str, str]]:
+    """Column, to person, to the cell's text. Cells that are empty or n/a are left out.
+
+    People are spelt as the dataset spells them, whether or not the table's ids start with `sub-`.
+    `people` saves searching the dataset's folder for their names.
+    """
+    path = participants_path(settings)
+    known = list(dict.fromkeys(_people(settings) if people is None else people))
+    try:
+        columns = read_columns(path)
+    except Dn3idError as error:
+        raise Dn3idError(f"{settings.about('participants')}: {error}") from error
+    if len(columns) < 2:
+        raise Dn3idError(f"{path} needs a column of ids and at least one more. It has: {listing(columns)}.")
+    id_column = _id_column(columns, known)
+    ids = columns.pop(id_column)
+    owners = _owners(ids, known)
+    if known and not set(owners) & set(known):
+        raise Dn3idError(
+            f"{path}: its column '{id_column}' has the ids {listing(ids, 4)}, but the people of {settings.name} are "
+            f"{listing(known, 4)}. Spell them alike, in a column named participant_id."
+        )
+    traits = {}
+    for column, cells in columns.items():
+        found = defaultdict(set)
+        for person, cell in zip(owners, cells, strict=True):
+            if is_given(person) and is_given(cell):
+                found[person].add(cell)
+        if differing := [person for person, texts in found.items() if len(texts) > 1]:
+            warn(f"{path.name}: the column '{column}' is left out, as rows of {listing(differing, 3)} differ in it.")
+        else:
+            traits[column] = {person: texts.pop() for person, texts in found.items()}
+    return traits

@@ -1,0 +1,61 @@
+"""Small tables of text that lie beside recordings: events, channels, participants."""
+
+import csv
+from collections import Counter
+from pathlib import Path
+
+from dn3id.errors import Dn3idError, listing
+from dn3id.text import decode
+
+_LARGEST_BYTES = 2**28
+_MOST_CELLS = 2**25
+Columns = dict[str, list[str]]
+
+
+def is_given(cell: str) -> bool:
+    """Whether a cell has a value. BIDS writes n/a for none."""
+    return cell.lower() not in ("", "n/a", "#n/a", "nan")
+
+
+def _cells(line: str, width: int | None = None) -> list[str]:
+    """A quote is part of the text unless it encloses a cell, so that a stray one cannot swallow later rows."""
+    cells = [cell.strip() for cell in line.split("\t")]
+    if width is not None and any(cells[width:]) and '"' in line:  # A quoted cell may hold a tab.
+        return [cell.strip() for cell in next(csv.reader([line], delimiter="\t"))]
+    return [cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell for cell in cells]
+
+
+def _tab_separated(lines: list[tuple[int, str]]) -> Columns:
+    names = [name or f"column {number + 1}" for number, name in enumerate(_cells(lines[0][1]))]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise Dn3idError(f"the header has the column {listing(repeated)} twice. Rename one.")
+    if len(names) * len(lines) > _MOST_CELLS:
+        raise Dn3idError(f"{len(lines):,} rows of {len(names):,} columns are too many for a table of this kind.")
+    rows = []
+    for number, line in lines[1:]:
+        row = _cells(line, len(names))
+        if any(row[len(names) :]):
+            raise Dn3idError(f"line {number} has {len(row)} cells, but the header has {len(names)}. Name every column.")
+        rows.append(row + [""] * (len(names) - len(row)))
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
+
+
+def read_columns(path: Path) -> Columns:
+    """Each column's cells, as they are written. The separator may be a tab, a comma or a semicolon."""
+    try:
+        if path.stat().st_size > _LARGEST_BYTES:
+            raise Dn3idError(f"it has more than {_LARGEST_BYTES:,} bytes, too many for a table of this kind.")
+        text = decode(path.read_bytes(), "the file")
+        lines = [(number + 1, line) for number, line in enumerate(text.split("\n")) if line.strip()]
+        if not lines:
+            return {}
+        if "\t" in lines[0][1]:
+            return _tab_separated(lines)
+        from dn3id.readers.delimited import read_table
+
+        table = read_table(path, decimal=".", numeric=False)
+        return {name: table.texts(name).tolist() for name in table.cells}
+    except OSError as error:
+        raise Dn3idError(f"{path.name} cannot be opened ({error.strerror}).") from error
+    except (Dn3idError, csv.Error) as error:
+        raise Dn3idError(f"{path.name}: {error}") from error

@@ -1,0 +1,59 @@
+import pytest
+from builders import described, write_config, write_edf
+
+import dn3id
+from dn3id import Dn3idError
+from dn3id.config.dataset import DatasetSettings
+from dn3id.readers.participants import traits_of
+
+
+def traits(folder, people, table, name="participants.tsv", encoding="utf-8", **keys):
+    for person in people:
+        write_edf(folder / f"{person}/1.edf", seconds=1)
+    (folder / name).write_text(table, encoding)
+    return traits_of(DatasetSettings(toplevel=folder, **keys))
+
+
+@pytest.mark.parametrize("people", [["01", "02"], ["sub-01", "sub-02"]])
+@pytest.mark.parametrize("ids", [["01", "02"], ["sub-01", "sub-02"], ["1", "2.0"]])
+def test_ids_match_with_or_without_their_prefix(tmp_path, people, ids):
+    table = f"participant_id\tgroup\tage\n{ids[0]}\tNone\tn/a\n\n{ids[1]}\t\t07\n"
+    assert traits(tmp_path, people, table) == {"group": {people[0]: "None"}, "age": {people[1]: "07"}}
+
+
+def test_ids_that_differ_by_a_zero_stay_apart(tmp_path):
+    assert traits(tmp_path, ["1", "01"], "id\tgroup\nsub-01\ta\nsub-1\tb\n") == {"group": {"01": "a", "1": "b"}}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_spreadsheet_that_the_config_names(tmp_path, encoding):
+    table = "Größe;Subject ID\r\nklein;a\r\n;\r\ngroß;b\r\n"
+    found = traits(tmp_path, "ab", table, "people.csv", encoding, participants="people.csv")
+    assert found == {"Größe": {"a": "klein", "b": "groß"}}
+
+
+def test_a_column_that_differs_between_one_persons_rows_is_left_out(tmp_path):
+    with pytest.warns(dn3id.Dn3idWarning, match="'visit' is left out"):
+        assert traits(tmp_path, "a", "name\tvisit\tsex\na\t1\tf\na\t2\tf\n") == {"sex": {"a": "f"}}
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "message"),
+    [
+        ("id\tgroup\nx\t1\n", {}, "has the ids x, but the people of dataset are a"),
+        ("id\tgroup\na\t1\t2\n", {}, "line 2 has 3 cells"),
+        ("", {}, "needs a column of ids"),
+        ("", {"participants": "other.csv"}, "participants: no table.*other.csv"),
+    ],
+)
+def test_a_faulty_table_is_refused(tmp_path, table, keys, message):
+    with pytest.raises(Dn3idError, match=message):
+        traits(tmp_path, "a", table, **keys)
+
+
+def test_free_keys_of_these_names_stay_free(tmp_path):
+    free = {"participants": 20, "n_participants": 20, "triggers": {"left": 1}, "trigger": 3}
+    dataset = dn3id.load_config(write_config(tmp_path, {"d": free})).datasets["d"]
+    assert (dataset.n_participants, dataset.trigger) == (20, 3)
+    with pytest.raises(Dn3idError, match="triggers.shortist"):
+        described(tmp_path, tmp_path, triggers={"mask": 3, "shortist": 1})
