@@ -23,6 +23,7 @@ KINDS = {
             bids="bids:BidsReader",
             table="table:TableReader",
             array="arrays:ArrayReader",
+            uci="uci:UciReader",
             bcic_iv_2a="bcic:BcicReader",
             cueless="cueless:CuelessReader",
         ),

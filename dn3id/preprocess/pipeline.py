@@ -83,7 +83,8 @@ class Pipeline:
         if opened is None and source.path is not None:
             if source.path.is_file() and not source.path.stat().st_size:
                 raise Dn3idError("the file is empty.")
-            opened = plugins.create("reader", reader_for(source.path, self.reader)).read(source.path)
+            reader = plugins.create("reader", reader_for(source.path, self.reader))
+            opened = reader.read(source.path) if source.part is None else reader.read_part(source.path, source.part)
         recording = as_recording(opened)
         if source.annotations is not None:
             return with_annotation_file(recording, source.annotations)

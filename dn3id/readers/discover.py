@@ -1,9 +1,11 @@
 """Finding a dataset's files, and whose they are."""
 
 import os
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,15 +14,27 @@ from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import Spec, as_list
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.readers.arrays import ArrayReader
-from dn3id.readers.bids import entities, is_bids_root
+from dn3id.readers.base import Reader
+from dn3id.readers.bids import BidsReader, entities, is_bids_root
 from dn3id.readers.mne_files import MneReader, first_part
 from dn3id.readers.pattern import Pattern
-from dn3id.readers.sources import Source, exclusion, warn_of_unused_selectors
+from dn3id.readers.sources import Part, Source, exclusion, in_session_order, warn_of_unused_selectors
 from dn3id.readers.table import TableReader
+from dn3id.readers.uci import UciReader
 from dn3id.text import matches, natural_key
 
 SIMULATED_MARK = "SIMULATED.md"
 _FOLDER_FORMATS = (".mff", ".mefd", ".ds")
+_BY_EXTENSION: dict[str, type[Reader]] = {"table": TableReader, "array": ArrayReader, "uci": UciReader}
+# With no `extensions`, the first of these groups that a folder holds is read. Too many .txt files are no recordings.
+SEARCHED = (
+    MneReader.extensions,
+    (".csv", ".tsv", ".zip", ".csv.gz", ".tsv.gz"),
+    ArrayReader.extensions,
+    (".easy", ".easy.gz", ".arff", ".arff.gz", ".txt.gz"),
+    UciReader.extensions,
+)
+PartsOf = Callable[[TableReader, Path], list[Part]]
 
 
 class Skipped(NamedTuple):
@@ -35,18 +49,27 @@ class Found:
     reader: Spec = None
 
 
+def ending_of(name: str, extensions: Sequence[str]) -> str | None:
+    """The longest of `extensions` that a file's name ends in. A `?` in one stands for any character."""
+    found = _endings(tuple(extensions)).search(name.lower()[-40:])
+    return found[0] if found else None
+
+
+def stem_of(name: str, extensions: Sequence[str]) -> str:
+    return name[: len(name) - len(ending_of(name, extensions) or "")]
+
+
+@cache
+def _endings(extensions: tuple[str, ...]) -> re.Pattern[str]:
+    return re.compile("(?:" + "|".join(re.escape(each).replace(r"\?", ".") for each in extensions) + ")$")
+
+
 def reader_for(path: Path, spec: Spec) -> Spec:
     """The reader that the config names, or else the one that the extension implies."""
-    name = path.name.lower()
-    implied = (
-        "table"
-        if name.endswith(TableReader.extensions)
-        else "array"
-        if name.endswith(ArrayReader.extensions)
-        else "mne"
-    )
     spec = plugins.as_spec({} if spec is None else spec)
-    spec.setdefault("name", implied)
+    if "name" not in spec:
+        fitting = (name for name, reader in _BY_EXTENSION.items() if ending_of(path.name, reader.extensions))
+        spec["name"] = next(fitting, "mne")
     return spec
 
 
@@ -74,14 +97,23 @@ def root_of(settings: DatasetSettings) -> Path:
     if settings.toplevel is None:
         raise Dn3idError(f"{settings.about('toplevel')} is missing. Give the folder that holds the recordings.")
     if not settings.toplevel.is_dir():
-        tried = " and ".join(map(str, settings._tried or [settings.toplevel]))
+        tried = " and ".join(map(str, settings.places_tried or [settings.toplevel]))
         raise Dn3idError(f"{settings.about('toplevel')}: no such folder. Tried {tried}. Correct the path.")
     return settings.toplevel
 
 
+def _has_option(reader: Spec, option: str) -> bool:
+    """Whether the table reader is given this option."""
+    spec = plugins.as_spec({} if reader is None else reader)
+    if isinstance(spec.get("name"), TableReader):
+        return bool(getattr(spec["name"], option))
+    return spec.get("name", "table") == "table" and bool(spec.get(option))
+
+
 def _patterns(settings: DatasetSettings, key: str) -> list[Pattern]:
+    by_column = key == "filename_format" and _has_option(settings.reader, "subject")
     try:
-        return [Pattern(text) for text in as_list(getattr(settings, key))]
+        return [Pattern(text, needs_subject=not by_column) for text in as_list(getattr(settings, key))]
     except Dn3idError as error:
         raise Dn3idError(f"{settings.about(key)}: {error}") from error
 
@@ -89,7 +121,7 @@ def _patterns(settings: DatasetSettings, key: str) -> list[Pattern]:
 def _fields(patterns: Sequence[Pattern], path: str, extension: str) -> dict[str, str] | None:
     """`path` starts with toplevel's own name, which only a pattern of folders may use."""
     found = (pattern.search(path if "/" in pattern.text else path.partition("/")[2], extension) for pattern in patterns)
-    return next(filter(None, found), None)
+    return next((fields for fields in found if fields is not None), None)
 
 
 def _extensions(settings: DatasetSettings, reader: Spec, names: Sequence[str]) -> tuple[str, ...]:
@@ -97,9 +129,16 @@ def _extensions(settings: DatasetSettings, reader: Spec, names: Sequence[str]) -
         return settings.extensions
     if reader is not None and "name" in plugins.as_spec(reader):
         return plugins.find("reader", reader).extensions or MneReader.extensions
-    tables = tuple(item for item in TableReader.extensions if item != ".txt")
-    choices = (MneReader.extensions, tables, ArrayReader.extensions)
-    return next((each for each in choices if any(name.lower().endswith(each) for name in names)), choices[0])
+    names = [name for name in names if not _is_about_people(name, settings)]
+    return next((each for each in SEARCHED if any(ending_of(name, each) for name in names)), SEARCHED[0])
+
+
+def _is_about_people(name: str, settings: DatasetSettings) -> bool:
+    """A table of the participants' traits lies among the recordings, and is none."""
+    if name.lower() in ("participants.tsv", "participants.csv"):
+        return True
+    is_namesake = settings.participants is not None and Path(name).name == Path(settings.participants).name
+    return is_namesake and (root_of(settings) / name).resolve() in map(Path.resolve, settings.places_of("participants"))
 
 
 def _identify(root: Path, name: str, extension: str, patterns: list[Pattern], bids: bool) -> Source | str:
@@ -114,9 +153,10 @@ def _identify(root: Path, name: str, extension: str, patterns: list[Pattern], bi
         fields = _fields(patterns, f"{root.name}/{name}", extension)
         if fields is None:
             return f"does not match filename_format {listing(pattern.text for pattern in patterns)}"
-        return Source(
-            name, fields["subject"], fields.get("session", stem), path, fields.get("run", ""), fields.get("label")
-        )
+        # Files that are all given one session are its runs.
+        run = fields.get("run", name if any("session" in pattern.fixed for pattern in patterns) else "")
+        subject = fields.get("subject", path.parent.name)
+        return Source(name, subject, fields.get("session", stem), path, run, fields.get("label"))
     if not bids:
         return Source(name, path.parent.name, stem, path)
     named = entities(path)
@@ -160,18 +200,49 @@ def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path
         found.sources[index] = source._replace(annotations=root / fitting[0] if fitting else None)
 
 
-def discover(settings: DatasetSettings) -> Found:
+def _in_parts(found: Found, parts_of: PartsOf) -> None:
+    """One recording for each person and session that a table's columns name."""
+    found.reader = reader_for(Path("table.csv"), found.reader)
+    reader, sources = plugins.create("reader", found.reader), []
+    for source in found.sources:
+        assert source.path is not None
+        try:
+            parts = parts_of(reader, source.path)
+        except (Dn3idError, OSError):  # Reading it will say why, under the rule of `on_error`.
+            parts = []
+        sources += [
+            source._replace(
+                name=f"{source.name} [{', '.join(filter(None, part))}]" if len(parts) > 1 else source.name,
+                thinker=part.subject or source.thinker,
+                session=part.session or source.session,
+                run=source.run or (source.name if part.session else ""),
+                part=part,
+            )
+            for part in parts
+        ] or [source]
+    found.sources = sorted(sources, key=lambda source: natural_key(source.thinker))
+
+
+def _reader_of(settings: DatasetSettings, root: Path) -> Spec:
+    """In a BIDS folder, options with no reader's name are the BIDS reader's if it has them all."""
+    options = plugins.as_spec({} if settings.reader is None else settings.reader)
+    if "name" in options or not set(options) <= set(plugins.parameters(BidsReader)) or not is_bids_root(root):
+        return settings.reader
+    options["name"] = "bids"
+    return options if len(options) > 1 else "bids"
+
+
+def discover(settings: DatasetSettings, parts_of: PartsOf = TableReader.parts) -> Found:
+    """`parts_of` lists the people and sessions in a table. That means reading it, so a caller may keep the answers."""
     root = root_of(settings)
     patterns, of_annotations = (_patterns(settings, key) for key in ("filename_format", "annotation_format"))
-    found = Found(reader=settings.reader)
-    if settings.reader is None and is_bids_root(root):
-        found.reader = "bids"
+    found = Found(reader=_reader_of(settings, root))
     bids = found.reader is not None and plugins.as_spec(found.reader).get("name") == "bids"
     names = sorted(walk(root), key=natural_key)
-    extensions = sorted(_extensions(settings, found.reader, names), key=len, reverse=True)
+    extensions = _extensions(settings, found.reader, names)
     notes = {}
     for name in names:
-        extension = next((item for item in extensions if name.lower().endswith(item)), None)
+        extension = None if _is_about_people(name, settings) else ending_of(name, extensions)
         if of_annotations and (fields := _fields(of_annotations, f"{root.name}/{name}", Path(name).suffix)):
             notes[name] = fields
         elif extension is not None:
@@ -185,6 +256,8 @@ def discover(settings: DatasetSettings) -> Found:
     if settings.prefer:
         found.sources, passed_over = _preferred(found.sources, settings.prefer)
         found.skipped += passed_over
+    if _has_option(found.reader, "subject") or _has_option(found.reader, "session"):
+        _in_parts(found, parts_of)
     _exclude(found, settings)
     if of_annotations:
         _with_annotations(found, notes, root, settings)
@@ -198,11 +271,7 @@ def discover(settings: DatasetSettings) -> Found:
             "Check toplevel, extensions, filename_format and the exclusions."
         )
     _warn_of_twins(found.sources, settings)
-    if order := settings.session_order:
-        people = {name: place for place, name in enumerate(dict.fromkeys(source.thinker for source in found.sources))}
-        found.sources.sort(
-            key=lambda source: (people[source.thinker], [not matches(source.session, [each]) for each in order])
-        )
+    found.sources = in_session_order(found.sources, settings)
     return found
 
 

@@ -8,18 +8,22 @@ from dn3id.errors import Dn3idError
 FIELDS = ("subject", "session", "run", "label")
 # Matching takes time exponential in the number of open-ended parts of one name.
 MAX_OPEN_PARTS = 6
+_FIXED = re.compile(r"\{(subject|session|label)=([^{}/]+)\}")
 _TOKEN = re.compile(r"\{([A-Za-z_][A-Za-z0-9_]*)?(?::([0-9]{1,2})?(?:\.([0-9]{1,2}))?([dsw])?)?\}|\*+|.", re.DOTALL)
 
 
 class Pattern:
     """A field never crosses a folder, and is as short as it can be, unless it ends the pattern.
 
-    As in DN3, `{subject:2}` is at least two characters and `{subject:.4}` at most four.
+    As in DN3, `{subject:2}` is at least two characters and `{subject:.4}` at most four. `{session=1}` matches
+    nothing, and gives every file that session.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, *, needs_subject: bool = True) -> None:
         self.text = text
         self.fields: list[str] = []
+        self.fixed: dict[str, str] = dict(_FIXED.findall(text))
+        text = _FIXED.sub("", text)
         tokens = list(_TOKEN.finditer(text.replace("\\", "/")))
         self._ends_in_field = bool(tokens) and len(tokens[-1][0]) > 1 and tokens[-1][0][0] == "{"
         parts, open_parts = [], 0
@@ -33,7 +37,9 @@ class Pattern:
                 parts.append(self._field(token, last=token is tokens[-1]))
             else:
                 parts.append("[^/]*?" if token[0][0] == "*" else "[^/]" if token[0] == "?" else re.escape(token[0]))
-        if "subject" not in self.fields:
+        if twice := [name for name in self.fields if name in self.fixed]:
+            raise Dn3idError(f"'{self.text}' both fixes {{{twice[0]}}} and takes it from the name. Keep one.")
+        if needs_subject and "subject" not in (*self.fields, *self.fixed):
             raise Dn3idError(f"'{text}' has no {{subject}}. Mark the person's id, as in {{subject}}_{{session}}.")
         self._depth = text.replace("\\", "/").count("/") + 1
         self._regex = re.compile("".join(parts), re.IGNORECASE)
@@ -62,5 +68,5 @@ class Pattern:
         names = path.split("/")
         for first in range(len(names) - self._depth, -1, -1):
             if found := self._regex.search("/".join(names[first : first + self._depth])):
-                return found.groupdict()
+                return found.groupdict() | self.fixed
         return None

@@ -9,6 +9,13 @@ from dn3id.config.types import as_list, as_typed
 from dn3id.text import matches
 
 
+class Part(NamedTuple):
+    """The values of a table's columns of person and session. None where it has no such column."""
+
+    subject: str | None
+    session: str | None
+
+
 class Source(NamedTuple):
     """One recording, before it is read."""
 
@@ -19,12 +26,23 @@ class Source(NamedTuple):
     run: str = ""
     label: str | None = None
     annotations: Path | None = None
+    part: Part | None = None  # Which rows, where one table holds several people or sessions.
 
     @property
     def session_names(self) -> tuple[str, ...]:
         """What a session pattern is tried against: the session, and the file with and without extension."""
-        file = self.name.rpartition("/")[2]
-        return self.session, file, file.rpartition(".")[0] or file
+        file = self.path.name if self.path and self.part else self.name.rpartition("/")[2]
+        as_in_dn3 = [f"{self.thinker}-{self.session}-{self.run}"] if self.path is None and self.run else []  # MOABB
+        return self.session, file, file.rpartition(".")[0] or file, *as_in_dn3
+
+
+def in_session_order(sources: Sequence[Source], settings: DatasetSettings) -> list[Source]:
+    if not (order := settings.session_order):
+        return list(sources)
+    people = {name: place for place, name in enumerate(dict.fromkeys(source.thinker for source in sources))}
+    return sorted(
+        sources, key=lambda source: (people[source.thinker], [not matches(source.session, [each]) for each in order])
+    )
 
 
 def exclusion(source: Source, settings: DatasetSettings) -> str | None:

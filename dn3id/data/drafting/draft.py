@@ -1,195 +1,203 @@
-"""A first config for a folder, from its file names and a few of its files."""
+"""A first config for a folder, from its file names and the start of a few of its files."""
 
-import json
 import re
-from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
-from dn3id.config.dataset import DatasetSettings
+from dn3id import plugins
+from dn3id.data.drafting import names, windows
+from dn3id.data.drafting.files import choose_files
+from dn3id.data.drafting.lines import MISSING_RATE, Draft
+from dn3id.data.drafting.sampling import Sample, choose, start_of_large
 from dn3id.errors import Dn3idError, collect_warnings, counted, listing
-from dn3id.preprocess.pipeline import Pipeline, Processed
+from dn3id.preprocess.pipeline import Pipeline
 from dn3id.readers.bids import is_bids_root
-from dn3id.readers.discover import Found, discover
-from dn3id.readers.layout import Layout, infer
-from dn3id.text import natural_key
+from dn3id.readers.clocks import allows, shared_rate
+from dn3id.readers.discover import Found, discover, reader_for
+from dn3id.readers.recording import Recording
+from dn3id.readers.sources import Source
 
-_SAMPLED_FILES = 8
-_FALLBACK_RATE = 256
-
-
-def _value(value: Any) -> str:
-    """JSON is YAML, and keeps a name from a file on one line."""
-    return json.dumps(value)
+_LONGEST_TRIAL_SECONDS = 30
+_SHORTEST_SESSION_SECONDS = 8
 
 
-def _comment(text: str) -> str:
-    return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-class _Draft:
-    def __init__(self, root: Path) -> None:
-        self.keys: dict[str, Any] = {"toplevel": str(root)}
-        self.lines = [f"toplevel: {_value(str(root))}"]
-
-    def add(self, key: str, value: Any, remark: str = "") -> None:
-        self.keys[key] = value
-        self.lines.append(f"{key}: {_value(value)}" + (f"  {_comment(remark)}" if remark else ""))
-
-    def say(self, text: str) -> None:
-        self.lines.append(_comment(text))
-
-    def settings(self, **keys: Any) -> DatasetSettings:
-        return DatasetSettings.model_validate(self.keys | keys)
-
-
-def _files(draft: _Draft, root: Path) -> Found:
-    try:
-        found = discover(draft.settings())
-    except Dn3idError:
-        if not any(root.rglob("*.txt")):
-            raise
-        draft.add("extensions", [".txt"])
-        found = discover(draft.settings())
-    if is_bids_root(root):
-        draft.say("A BIDS dataset: people, sessions and events come from its names and sidecars.")
-        return found
-    endings = Counter(re.search(r"(\.\w+\.gz|\.\w+)$", source.name.lower())[0] for source in found.sources)  # type: ignore[index]
-    if "extensions" not in draft.keys:
-        draft.add(
-            "extensions",
-            list(endings),
-            "CHECK: if these are copies of the same recordings, keep one" * (len(endings) > 1),
-        )
-    layout: Layout = infer([source.name for source in found.sources], list(endings))
-    if layout.recipe:
-        draft.say(f"This looks like a known dataset. For its event names and quirks, use: recipe: {layout.recipe}")
-    if layout.recipe == "bcic_iv_2a":
-        draft.add("recipe", layout.recipe)
-        draft.keys |= {"reader": layout.recipe, "prefer": ["*.gdf"]}
-    doubt = "" if layout.sure else "CHECK: a guess from the names"
-    if layout.pattern:
-        draft.add("filename_format", layout.pattern, doubt)
+def _name_files(draft: Draft, files: list[str], endings: list[str]) -> None:
+    naming = names.by_names(files, endings)
+    if naming.recipe:
+        draft.say(f"This looks like a known dataset. For its event names and quirks, use: recipe: {naming.recipe}")
+    if naming.recipe == "bcic_iv_2a":
+        draft.add("recipe", naming.recipe)
+        draft.keys |= {"reader": naming.recipe, "prefer": ["*.gdf"]}
+    doubt = "" if naming.sure else "CHECK: a guess from the names"
+    if "{session=" in (naming.pattern or ""):
+        doubt = "each file is a trial, so a person's files are one session"
+    if naming.pattern:
+        draft.add("filename_format", naming.pattern, doubt)
     else:
-        draft.say(f"Each folder is a person, and each file a session. {doubt}".strip())
-    if (
-        any("Hypnogram" in source.name for source in found.sources)
-        and layout.pattern
-        and layout.pattern.startswith("SC4")
-    ):
+        draft.add_remark("filename_format", f"Each folder is a person, and each file a session. {doubt}".strip())
+    if any("Hypnogram" in name for name in files) and (naming.pattern or "").startswith("SC4"):
         draft.add("annotation_format", "SC4{subject:2}{session:1}*Hypnogram*")
-    return discover(draft.settings())
 
 
-def _sample(draft: _Draft, found: Found) -> list[Processed]:
-    """Read a few files. Where they lack a rate or a unit, the draft asks for it."""
-    sources = found.sources[:: -(-len(found.sources) // _SAMPLED_FILES)]
-    assumed: dict[str, Any] = {}
-    while True:
-        read, problems = [], []
-        for source in sources:
-            try:
-                read.append(Pipeline(draft.settings(**assumed), assumed.get("reader", found.reader)).run(source))
-            except Dn3idError as error:
-                problems.append(f"{source.name}: {error}")
-        if "reader" not in assumed and any("table, sfreq" in problem for problem in problems):
-            assumed["reader"] = {"name": "table", "sfreq": _FALLBACK_RATE}
-            draft.add(
-                "reader", {"name": "table", "sfreq": None}, "EDIT: the files do not give their rate; put it here, in Hz"
-            )
-        elif "units" not in assumed and any("units to uV" in problem for problem in problems):
-            assumed["units"] = "V"
-        else:
-            break
-    if read:
-        deviation = np.median([np.median(each.recording.data.std(axis=1)) for each in read])
-        unit = "V" if deviation < 2e-3 else "mV" if deviation < 1 else "uV"
-        if "units" in assumed:
-            draft.add("units", unit, f"CHECK: the files give no unit; their deviation of {deviation:.2g} fits this one")
-        elif deviation > 1:
-            draft.say(f"CHECK: a deviation of {deviation:.2g} V is not EEG. If the unit is wrong, add: units: uV")
-    elif any(source.name.lower().endswith((".mat", ".npy", ".npz")) for source in sources):
-        draft.add(
-            "reader",
-            {"name": "array", "data": None, "axes": ["channels", "samples"], "sfreq": None, "channels": []},
-            "EDIT: describe the arrays",
-        )
-        draft.add("units", "uV", "CHECK")
-    for problem in problems:
-        draft.say(f"CHECK: {problem}")
-    if problems and read:
-        draft.say("To go on without the files that cannot be read, add: on_error: skip")
-    return read
+def _open(found: Found) -> Sample:
+    sources = choose(found.sources)
+    kinds = [reader_for(Path(source.name), found.reader)["name"] for source in sources]
+    kind = max(kinds, key=kinds.count)
+    sample = Sample(sources, {} if found.reader is None else dict(plugins.as_spec(found.reader)))
+    if kind not in ("table", "array"):
+        sample.opened = sample.each(start_of_large)
+        return sample
+    sample.sources = [source for source, own in zip(sources, kinds, strict=True) if own == kind]
+    sample.options = {"name": kind}
+    if kind == "table":
+        from dn3id.data.drafting.tables import sample_tables
+
+        sample_tables(sample)
+    else:
+        from dn3id.data.drafting.arrays import sample_arrays
+
+        sample_arrays(sample)
+    return sample
 
 
-def _signal(draft: _Draft, read: list[Processed]) -> None:
-    recordings = [each.recording for each in read]
-    rates = Counter(recording.sfreq for recording in recordings)
-    if rates and (draft.keys.get("reader") or {}) != {"name": "table", "sfreq": None}:
-        rate = rates.most_common(1)[0][0]
-        draft.add(
-            "sfreq",
-            int(rate) if rate.is_integer() else rate,
-            f"Hz; read from {counted(len(read), 'file')}, at {listing(f'{r:g}' for r in rates)}",
-        )
+def _settle_rate(sample: Sample) -> None:
+    """Where the clocks of one device give several rates, the draft fixes the one that they all allow."""
+    measured = [getattr(each, "measured_sfreq", None) for each in sample.opened.values()]
+    rough = [own for own in measured if own]
+    if len({rate for rate, _ in rough}) > 1 and rough == measured:
+        rate = shared_rate(rough)
+        if all(allows(own, rate) for own in rough):
+            told = listing(sorted({f"{each:g}" for each, _ in rough}))
+            sample.propose("sfreq", rate, f"uneven times give {told} Hz, and all allow this rate")
+            sample.opened = {source: replace(each, sfreq=rate) for source, each in sample.opened.items()}
+
+
+def _read(draft: Draft, found: Found, sample: Sample) -> list[Recording]:
+    """The sampled files as `inspect` would read them."""
+    has_unit = True
+
+    def run(source: Source) -> Recording:
+        nonlocal has_unit
+        try:
+            return Pipeline(draft.settings(), found.reader).run(source, sample.opened[source]).recording
+        except Dn3idError as error:
+            if "units to uV" not in str(error):
+                raise
+        has_unit = False
+        return Pipeline(draft.settings(units="V"), found.reader).run(source, sample.opened[source]).recording
+
+    recordings = list(sample.each(run, may_propose=False).values())
+    for remark in sample.remarks:
+        draft.say(remark)
+    if set(sample.options) - {"name"} or found.reader == {"name": "table"}:
+        options = dict(sorted(sample.options.items(), key=lambda item: item[0] == "sfreq"))
+        draft.add("reader", options, MISSING_RATE * sample.lacks_rate)
     if recordings:
-        first = recordings[0]
-        rows = dict(zip(first.labels, assign_rows(first.labels, first.kinds), strict=True))
-        placed = [label for label, row in rows.items() if row in EEG_ROWS]
-        draft.say(
-            f"{len(placed)} scalp electrodes: {listing(placed, 24)}. Other channels: "
-            f"{listing(name for name in rows if name not in placed)}."
-        )
-        if not placed:
-            draft.add("deep1010", False, "no label is an electrode's name; rename_channels can give them one")
-    trials = [segment.size / each.sfreq for each in recordings for segment in each.segments if segment.trial >= 0]
-    longest = min((max(segment.size for segment in each.segments) / each.sfreq for each in recordings), default=4.0)
-    draft.add(
-        "tlen",
-        min(4.0, int(1000 * min(trials or [longest])) / 1000),
-        "seconds" + "; the files are cut into trials" * bool(trials),
+        windows.draft_unit(draft, recordings, is_stated=has_unit)
+    for source, problem in sample.problems.items():
+        draft.say(f"CHECK: {source.name}: {problem}")
+    if sample.problems and recordings:
+        draft.say("To go on without the files that cannot be read, add: on_error: skip")
+    return recordings
+
+
+def _as_trials(draft: Draft, files: list[str], endings: list[str], sample: Sample, read: list[Recording]) -> bool:
+    """Where each file is one trial, the files of a person become one session."""
+    has_one_trial = bool(read) and all({segment.trial for segment in each.segments} == {0} for each in read)
+    are_short = bool(read) and all(each.duration <= _LONGEST_TRIAL_SECONDS for each in read)
+    if "subject" in sample.options:
+        if has_one_trial and are_short and "session" not in sample.options:
+            draft.add(
+                "filename_format", "{session=1}", "CHECK: each file is a trial, so a person's files are one session"
+            )
+        else:
+            draft.add_remark("filename_format", "A column names the person, so the files' names need no pattern.")
+        return has_one_trial
+    if any(len({segment.trial for segment in each.segments}) > 1 for each in read) or "recipe" in draft.keys:
+        return False
+    if trials := names.as_trials(files, endings, are_short=are_short):
+        names.describe_trials(draft, trials)
+    return trials is not None
+
+
+def _count(draft: Draft, sample: Sample, read: list[Recording]) -> list[Source]:
+    by_column = [role for role in ("subject", "session") if role in sample.options]
+    if "subject" in by_column:
+        draft.say("`dn3id inspect` counts the people, since that takes reading every table.")
+        return []
+    sources = discover(
+        draft.settings(reader={"name": sample.options["name"]}) if by_column else draft.settings()
+    ).sources
+    people = [source.thinker for source in sources]
+    sessions = {(source.thinker, source.session) for source in sources}
+    counts = "sessions by column" if by_column else counted(len(sessions), "session")
+    example = sources[0]
+    draft.say(
+        f"{counted(len(set(people)), 'thinker')} ({listing(dict.fromkeys(people), 4)}), {counts}, "
+        f"{counted(len(sources), 'file')}."
     )
-    draft.add("stride", "window", "no overlap; or a number of samples, or seconds such as 0.5 s")
-    events = Counter(event.text for recording in recordings for event in recording.events)
-    if events and not trials:
-        draft.say(
-            f"Events in those files: {listing((f'{name} ({count})' for name, count in events.most_common()), 20)}."
-        )
-        draft.say("For one labelled window at each event, uncomment:")
-        draft.say("tmin: 0")
-        draft.say(f"events: {_value(sorted(dict(events.most_common(20)), key=natural_key))}")
+    label = f", class {example.label}" if example.label else ""
+    draft.say(f"For instance, {example.name} is person {example.thinker}, session {example.session}{label}.")
+    if not by_column and not is_bids_root(draft.root):
+        are_short = bool(read) and all(each.duration < _SHORTEST_SESSION_SECONDS for each in read)
+        names.doubt_sessions(draft, people, [session for _, session in sessions], are_short=are_short)
+    return sources
+
+
+def _experiment(sources: list[Source], *, has_classes: bool) -> list[str]:
+    if has_classes and len({source.thinker for source in sources}) == 1:
+        by_file = {"by": "recording", "k": min(5, len(sources))} if len(sources) > 1 and sources[0].label else {"k": 5}
+        return [
+            "# There is one person, so predict the class, with whole trials held out.",
+            "experiment:",
+            "  target: event",
+            "  model: {name: features, features: [log_spectrum], classifier: logistic}",
+            f"  protocol: {{name: kfold, {', '.join(f'{key}: {value}' for key, value in by_file.items())}}}",
+        ]
+    return [
+        "# Identify people in their last session, or in the second half of their only one.",
+        "experiment:",
+        "  target: thinker",
+        "  model: {name: default_encoder}",
+        "  protocol: {name: session_holdout}",
+    ]
+
+
+def _fill(draft: Draft) -> list[str]:
+    """Add the dataset's keys, and return the lines of an experiment that suits it."""
+    if is_bids_root(draft.root):
+        draft.say("A BIDS dataset: people, sessions and events come from its names and sidecars.")
+        files, endings = list[str](), list[str]()
+    else:
+        files, endings = choose_files(draft)
+        _name_files(draft, files, endings)
+    found = discover(draft.settings())
+    sample = _open(found)
+    _settle_rate(sample)
+    read = _read(draft, found, sample)
+    in_trials = (bool(files) and _as_trials(draft, files, endings, sample, read)) or any(e.has_trials for e in read)
+    sources = _count(draft, sample, read)
+    if read and not sample.lacks_rate:
+        windows.draft_rate(draft, [each.sfreq for each in read])
+    if read:
+        windows.draft_channels(draft, read)
+    in_spans = sample.has_labels and not in_trials
+    windows.draft_windows(draft, read, in_trials=in_trials, in_spans=in_spans, has_rate=not sample.lacks_rate)
+    return _experiment(sources, has_classes=sample.has_labels or any(source.label for source in sources))
 
 
 def draft_config(folder: Path) -> str:
     root = folder.expanduser().resolve()
     if not root.is_dir():
         raise Dn3idError(f"There is no folder {root}. Give the folder that holds the recordings.")
-    draft = _Draft(root)
+    draft = Draft(root)
     with collect_warnings():  # `inspect` reports these for the finished config.
-        found = _files(draft, root)
-        people = list(dict.fromkeys(source.thinker for source in found.sources))
-        sessions = {(source.thinker, source.session) for source in found.sources}
-        example = found.sources[0]
-        draft.say(
-            f"{counted(len(people), 'thinker')} ({listing(people, 4)}), {counted(len(sessions), 'session')}, "
-            f"{counted(len(found.sources), 'file')}."
-        )
-        draft.say(f"For instance, {example.name} is person {example.thinker}, session {example.session}.")
-        _signal(draft, _sample(draft, found))
+        experiment = _fill(draft)
     name = re.sub(r"\W+", "_", root.name, flags=re.ASCII).strip("_") or "data"
     lines = [
         "# Drafted by `dn3id init`. See to any line marked CHECK or EDIT, then run `dn3id inspect` on this file.",
         "datasets:",
         f"  {name}:",
+        *(f"    {line}" for line in draft.lines()),
     ]
-    lines += [f"    {line}" for line in draft.lines]
-    lines += [
-        "",
-        "# Identify people in their last session, or in the second half of their only one.",
-        "experiment:",
-        "  target: thinker",
-    ]
-    return "\n".join([*lines, "  model: {name: default_encoder}", "  protocol: {name: session_holdout}", ""])
+    return "\n".join([*lines, "", *experiment, ""])

@@ -15,6 +15,7 @@ from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
 from dn3id.code_digest import code_digest
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.preparing import cache
+from dn3id.data.preparing.tables import corrected_rates, remembered_parts
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.parallel import spread
 from dn3id.preprocess.pipeline import Pipeline, steps_for
@@ -22,6 +23,7 @@ from dn3id.readers import moabb_source
 from dn3id.readers.discover import Found, Skipped, discover, reader_for
 from dn3id.readers.recording import Recording
 from dn3id.readers.sources import Source, exclusion, warn_of_unused_selectors
+from dn3id.readers.table import TableReader
 from dn3id.storage import digest
 from dn3id.version import __version__
 
@@ -98,7 +100,7 @@ class Preparer:
         if source.path is None:
             return cache.entry_path(self.root, self.key, steps, _version("moabb"), source.name)
         files = [source.path, *self.pipeline.companions(source.path), *filter(None, [source.annotations])]
-        return cache.entry_path(self.root, self.key, steps, [cache.stamp(file) for file in files])
+        return cache.entry_path(self.root, self.key, steps, [cache.stamp(file) for file in files], source.part)
 
     def store(self, source: Source, path: str | None, opened: Any = None) -> cache.Entry | str:
         """The new entry, or why the recording cannot be used. A cache that cannot be written is an error."""
@@ -115,6 +117,8 @@ class Preparer:
         header = {key: getattr(recording, key) for key in ("sfreq", "labels", "kinds", "events", "started")}
         header |= {"segments": segments, "thinned": _thins(settings), "renamed": renamed, "notes": notes}
         header |= {"fingerprint": fingerprint, "range": [eeg.min(), eeg.max()], "version": __version__}
+        if recording.measured_sfreq:
+            header["measured_sfreq"] = recording.measured_sfreq
         if source.path is not None:
             header |= {"source": source.path, "stamp": cache.stamp(source.path)}
         return cache.write(path, header, data)
@@ -235,19 +239,34 @@ def usable(
 
 def prepare(settings: DatasetSettings, **where: Any) -> tuple[list[Prepared], Found]:
     """Every recording of a dataset at one rate. `where` is `jobs` and `cluster`."""
-    found = Found() if settings.moabb is not None else discover(settings)
+    parts_of = remembered_parts if settings.cache else TableReader.parts
+    found = Found() if settings.moabb is not None else discover(settings, parts_of)
     for source in {source.name.rpartition(".")[2]: source for source in found.sources}.values():
         plugins.create(
             "reader", reader_for(Path(source.name), found.reader)
         )  # Faulty options fail once, not for each file.
 
     def at(rate: DatasetSettings, sources: Sequence[Source]) -> list[tuple[Source, cache.Entry | str]]:
-        preparer = Preparer.of(rate, found.reader)
         if rate.moabb is not None:
+            preparer = Preparer.of(rate, found.reader)
             return _from_moabb(preparer, replace(found, skipped=[]) if sources else found, **where)
-        return _from_files(preparer, sources, **where)
+        entries: dict[Source, cache.Entry | str] = {}
+        for given in {corrected.get(source) for source in sources}:
+            reader = found.reader if given is None else {**reader_for(Path("table.csv"), found.reader), "sfreq": given}
+            own = [source for source in sources if corrected.get(source) == given]
+            entries |= _from_files(Preparer.of(rate, reader), own, **where)
+        return [(source, entries[source]) for source in sources]
 
+    corrected: dict[Source, float] = {}
     results = at(settings, found.sources)
+    if corrected := corrected_rates(results):
+        warn(
+            f"{settings.name}: the clocks of one device give slightly different rates, so the usual one was taken for "
+            f"{listing((f'{source.name} ({rate:g} Hz)' for source, rate in corrected.items()), 3)}. "
+            "If you know the rate, set reader.sfreq."
+        )
+        again = dict(at(settings, list(corrected)))
+        results = [(source, again.get(source, result)) for source, result in results]
     rates = Counter(result.header["sfreq"] for _, result in results if not isinstance(result, str))
     if len(rates) > 1:
         usual = max(rates, key=lambda rate: (rates[rate], rate))
