@@ -1,6 +1,7 @@
 """An event has one name and one time, whatever else its file holds. All recordings are simulated."""
 
 import json
+import re
 import struct
 
 import edfio
@@ -265,7 +266,7 @@ def test_options_reach_mnes_reader_and_its_advice_is_for_a_config(root):
     write_cnt(root / "a/1.cnt", samples)
     with pytest.raises(Dn3idError, match=r"reader: {data_format: ...}") as caught:
         build(root)
-    assert "mne.io" not in str(caught.value)
+    assert not re.search(r"mne\.io|\.py", str(caught.value))
     data = build(root, reader={"data_format": "int16", "scale": 2})
     np.testing.assert_allclose(data[0].x, samples[:100].T * 1e-7, rtol=1e-5)
     assert "no effect on files of this format: a/1.cnt (scale)" in remarks(data)

@@ -111,6 +111,15 @@ def test_which_channels_are_read():
         read(both, triggers=False)
 
 
+@pytest.mark.parametrize("name", ["1", "65281"])
+def test_a_code_that_is_also_annotated_is_one_event(tmp_path, name):
+    path = tmp_path / "data/sub-1/eeg/sub-1_task-t_eeg.fif"
+    save_fif(path, recorded({"STI101": line((100, 10, 1)) + 65280}))
+    (tmp_path / "data/dataset_description.json").write_text("{}")
+    path.with_name("sub-1_task-t_events.tsv").write_text(f"onset\tduration\ttrial_type\tvalue\n1\t0\t{name}\t1\n")
+    assert [len(build(tmp_path / "data", tmin=0, events=events)) for events in (None, [1], [65281])] == [1, 1, 1]
+
+
 def test_codes_that_edf_scales_as_microvolts(tmp_path):
     write_edf(tmp_path / "data/a/1.edf", np.vstack([noise(), line(*PULSES, (900, 5, 200))]), labels=[*FOUR, "TRIG"])
     assert build(tmp_path / "data", tmin=0, tlen=0.1).windows["label"].tolist() == ["1", "6", "3", "1", "200"]

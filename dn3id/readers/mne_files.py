@@ -45,7 +45,8 @@ class MneReader(MneOptions):
             cause = f"{type(error).__name__}: {for_config(str(error))}"
             raise Dn3idError(f"it cannot be read ({cause}).") from error
         for remark in remarks:
-            warn(for_config(remark))
+            if "Only the latency of the first event" not in remark:  # `with_locking_events` times them all.
+                warn(for_config(remark))
         return recording
 
     def _read(self, path: Path) -> Recording:

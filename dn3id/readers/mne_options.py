@@ -69,6 +69,7 @@ OPTIONS = tuple(field.name for field in dataclasses.fields(MneOptions))  # type:
 
 def for_config(message: str) -> str:
     """MNE's message, with advice that a config can follow and without advice that needs Python."""
+    message = re.sub(r'(?s)^\s*File ".*\n\s*\w+(Error|Exception): ', "", message)  # Some quote a traceback.
     kept, named = [], list[str]()
     for sentence in re.split(r"(?<=[.!?])\s+|\n", message.replace("recompute_samples", "recompute_n_samples")):
         # Words such as 'header' are an option only where they are written as one.

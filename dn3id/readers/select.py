@@ -1,6 +1,6 @@
 """From what a reader gave to what the config asks for: names, kinds, units, events, then picks."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -82,12 +82,19 @@ def _trigger_events(recording: Recording, settings: DatasetSettings) -> list[Eve
 
 def _all_events(recording: Recording, settings: DatasetSettings) -> tuple[Event, ...]:
     """One event may be both an annotation and a stim code."""
-    events: dict[tuple[int, str, int], Event] = {}
+    events: list[Event] = []
+    at_sample = defaultdict[tuple[int, int], list[int]](list)
     for event in (*recording.events, *_trigger_events(recording, settings)):
         event = event._replace(text=event_name(event.text), aliases=tuple(map(event_name, event.aliases)))
-        name = (event.text or " ".join(event.aliases)) + (f"/{event.value}" if event.value else "")
-        events.setdefault((round(event.onset * recording.sfreq), name, event.trial), event)
-    return tuple(sorted(events.values(), key=lambda event: event.onset))
+        names = (*event.aliases, event.text) if event.text or not event.aliases else event.aliases
+        earlier = at_sample[round(event.onset * recording.sfreq), event.trial]
+        same = next((i for i in earlier if events[i].text in names and event.value in ("", events[i].value)), None)
+        if same is None:
+            earlier.append(len(events))
+            events.append(event)
+        elif new := [name for name in names if name not in (events[same].text, *events[same].aliases)]:
+            events[same] = events[same]._replace(aliases=(*events[same].aliases, *new))
+    return tuple(sorted(events, key=lambda event: event.onset))
 
 
 def _picked(recording: Recording, spelt: Sequence[str], settings: DatasetSettings) -> list[int]:
