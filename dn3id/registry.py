@@ -24,6 +24,7 @@ KINDS = {
             table="table:TableReader",
             array="arrays:ArrayReader",
             uci="uci:UciReader",
+            xdf="xdf:XdfReader",
             bcic_iv_2a="bcic:BcicReader",
             cueless="cueless:CuelessReader",
         ),

@@ -21,11 +21,17 @@ from dn3id.readers.pattern import Pattern
 from dn3id.readers.sources import Part, Source, exclusion, in_session_order, warn_of_unused_selectors
 from dn3id.readers.table import TableReader
 from dn3id.readers.uci import UciReader
+from dn3id.readers.xdf import XdfReader
 from dn3id.text import matches, natural_key
 
 SIMULATED_MARK = "SIMULATED.md"
 _FOLDER_FORMATS = (".mff", ".mefd", ".ds")
-_BY_EXTENSION: dict[str, type[Reader]] = {"table": TableReader, "array": ArrayReader, "uci": UciReader}
+_BY_EXTENSION: dict[str, type[Reader]] = {
+    "table": TableReader,
+    "array": ArrayReader,
+    "uci": UciReader,
+    "xdf": XdfReader,
+}
 # With no `extensions`, the first of these groups that a folder holds is read. Too many .txt files are no recordings.
 SEARCHED = (
     MneReader.extensions,
@@ -33,6 +39,7 @@ SEARCHED = (
     ArrayReader.extensions,
     (".easy", ".easy.gz", ".arff", ".arff.gz", ".txt.gz"),
     UciReader.extensions,
+    XdfReader.extensions,
 )
 PartsOf = Callable[[TableReader, Path], list[Part]]
 

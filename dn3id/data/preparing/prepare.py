@@ -22,7 +22,7 @@ from dn3id.preprocess.pipeline import Pipeline, steps_for
 from dn3id.readers import moabb_source
 from dn3id.readers.discover import Found, Skipped, discover, reader_for
 from dn3id.readers.recording import Recording
-from dn3id.readers.sources import Source, exclusion, warn_of_unused_selectors
+from dn3id.readers.sources import Source, exclusion, in_session_order, warn_of_unused_selectors
 from dn3id.readers.table import TableReader
 from dn3id.storage import digest
 from dn3id.version import __version__
@@ -198,7 +198,7 @@ def _from_moabb(preparer: Preparer, found: Found, **where: Any) -> list[tuple[So
     kinds = {(source.session, source.run): source for source in results}.values()
     others = set(offered) - {source.thinker for source in results}
     warn_of_unused_selectors([*results, *(s._replace(thinker=name) for name in others for s in kinds)], settings)
-    return [(source, results[source]) for source in results if wanted(source)]
+    return [(source, results[source]) for source in in_session_order(list(results), settings) if wanted(source)]
 
 
 @memoised
