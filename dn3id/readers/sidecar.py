@@ -51,9 +51,9 @@ def read_columns(path: Path) -> Columns:
             return {}
         if "\t" in lines[0][1]:
             return _tab_separated(lines)
-        from dn3id.readers.delimited import read_table
+        from dn3id.readers.delimited import parse_table
 
-        table = read_table(path, decimal=".", numeric=False)
+        table = parse_table(text, decimal=".", numeric=False)
         return {name: table.texts(name).tolist() for name in table.cells}
     except OSError as error:
         raise Dn3idError(f"{path.name} cannot be opened ({error.strerror}).") from error
