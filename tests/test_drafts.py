@@ -36,12 +36,24 @@ from dn3id.readers.pattern import Pattern
             [(person, "1", word) for person in ("ann", "bo") for word in ("cat", "dog")],
         ),
         (["ann/trial1", "ann/trial2", "bo/trial1"], [("ann", "1", None)] * 2 + [("bo", "1", None)]),
+        (
+            [f"{word}/{at}" for word in ("cat", "dog") for at in range(4)],
+            [("unknown", "1", "cat")] * 4 + [("unknown", "1", "dog")] * 4,
+        ),
+        (
+            ["ann-rest-1", "ann-rest-2", "bo-task-1", "bo-task-2"],
+            [("ann", "1", "rest")] * 2 + [("bo", "1", "task")] * 2,
+        ),
+        (
+            ["ictal/ictal1", "ictal/ictal2", "rest/rest1", "rest/rest2"],
+            [("unknown", "1", "ictal")] * 2 + [("unknown", "1", "rest")] * 2,
+        ),
         (["P1_rest", "P1_task", "P2_rest", "P2_task"], None),
         (["ann/1", "ann/2", "bo/1", "bo/2"], None),
     ],
 )
 def test_files_that_are_trials_are_told_by_their_names(names, expected):
-    trials = as_trials([f"{name}.csv" for name in names], [".csv"], are_short=True)
+    trials = as_trials([f"{name}.csv" for name in names], [".csv"], seconds=2)
     found = trials and [Pattern(trials.pattern).search(f"top/{name}.csv", ".csv") for name in names]
     assert (found and [(each["subject"], each["session"], each.get("label")) for each in found]) == expected
 
@@ -49,9 +61,16 @@ def test_files_that_are_trials_are_told_by_their_names(names, expected):
 def test_sessions_that_look_like_classes_are_marked(tmp_path):
     for seed, name in enumerate(["P1_left", "P1_right", "P2_left", "P2_right"]):
         write_edf(tmp_path / f"data/{name}.edf", seed=seed)
-    assert 'look like classes of one visit. To predict them, use filename_format: "{subject}_{label}{session=1}"' in (
+    assert 'look like classes. To predict them, use filename_format: "{subject}_{label}{session=1}"' in (
         draft_config(tmp_path / "data")
     )
+
+
+def test_folders_of_patients_and_controls_are_classes(tmp_path):
+    for seed, name in enumerate(["patients/v1p", "patients/v2p", "controls/v3p"]):
+        write_edf(tmp_path / f"data/{name}.edf", seed=seed, seconds=40)
+    windows = drafted(tmp_path / "data", tmp_path)[0].windows
+    assert dict(windows[["thinker", "label"]].to_numpy()) == {"v1p": "patients", "v2p": "patients", "v3p": "controls"}
 
 
 @pytest.mark.parametrize("names", [["P1_1_raw", "P1_1_filtered"], ["P1_1", "P1_1_clean"], ["raw/P1", "filtered/P1"]])

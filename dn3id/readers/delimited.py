@@ -44,7 +44,8 @@ class Sheet:
         return replace(self, cells=self.cells.iloc[positions], joins=tuple(sorted(joins)))
 
     def texts(self, column: str) -> np.ndarray:
-        return self.cells[column].astype(object).fillna("").astype(str).str.strip().to_numpy(dtype=object)
+        codes, values = pd.factorize(self.cells[column])  # An empty cell has the code -1.
+        return np.array([*(str(value).strip() for value in values), ""], dtype=object)[codes]
 
     def numbers(self, column: str) -> np.ndarray:
         """A column as floats, with NaN for empty cells."""

@@ -11,7 +11,7 @@ from dn3id.errors import Dn3idError, listing
 from dn3id.readers.arrays import leaves, numeric_arrays, read_variables
 from dn3id.readers.sources import Source
 
-_RATE = r"(?i)(.*\.)?(fs|f_s|sr|srate|sfreq|freq|fsample|rate|sampl(e|ing)_?(rate|freq(uency)?))"
+_RATE = r"(?i)(.*\.)?(fs|f_s|sr|srate|sfreq|freq|fsample|rate|samp(le|ling)?_?(rate|freq(uency)?))"
 _LABELS = r"(?i)(.*\.)?(y|y_\w+|.*labels?|.*class(es)?|targets?|conditions?)"
 _ONSETS = r"(?i)(.*\.)?(onsets?|pos|latency|latencies|trials?|trig(gers?)?)"
 

@@ -17,8 +17,7 @@ from dn3id.readers.discover import Found, discover, reader_for
 from dn3id.readers.recording import Recording
 from dn3id.readers.sources import Source
 
-_LONGEST_TRIAL_SECONDS = 30
-_SHORTEST_SESSION_SECONDS = 8
+_ONE_SESSION = "each file is a trial, so a person's files are one session"
 
 
 def _name_files(draft: Draft, files: list[str], endings: list[str]) -> None:
@@ -30,7 +29,7 @@ def _name_files(draft: Draft, files: list[str], endings: list[str]) -> None:
         draft.keys |= {"reader": naming.recipe, "prefer": ["*.gdf"]}
     doubt = "" if naming.sure else "CHECK: a guess from the names"
     if "{session=" in (naming.pattern or ""):
-        doubt = "each file is a trial, so a person's files are one session"
+        doubt = _ONE_SESSION
     if naming.pattern:
         draft.add("filename_format", naming.pattern, doubt)
     else:
@@ -101,26 +100,29 @@ def _read(draft: Draft, found: Found, sample: Sample) -> list[Recording]:
     return recordings
 
 
+def _longest(read: list[Recording]) -> float:
+    return max((each.duration for each in read), default=float("inf"))
+
+
 def _as_trials(draft: Draft, files: list[str], endings: list[str], sample: Sample, read: list[Recording]) -> bool:
     """Where each file is one trial, the files of a person become one session."""
-    has_one_trial = bool(read) and all({segment.trial for segment in each.segments} == {0} for each in read)
-    are_short = bool(read) and all(each.duration <= _LONGEST_TRIAL_SECONDS for each in read)
+    trial_counts = {len({segment.trial for segment in each.segments} - {-1}) for each in read}
     if "subject" in sample.options:
-        if has_one_trial and are_short and "session" not in sample.options:
-            draft.add(
-                "filename_format", "{session=1}", "CHECK: each file is a trial, so a person's files are one session"
-            )
+        if trial_counts == {1} and _longest(read) <= names.LONGEST_TRIAL_SECONDS and "session" not in sample.options:
+            draft.add("filename_format", "{session=1}", f"CHECK: {_ONE_SESSION}")
         else:
             draft.add_remark("filename_format", "A column names the person, so the files' names need no pattern.")
-        return has_one_trial
-    if any(len({segment.trial for segment in each.segments}) > 1 for each in read) or "recipe" in draft.keys:
         return False
-    if trials := names.as_trials(files, endings, are_short=are_short):
+    if "recipe" in draft.keys:
+        return False
+    if trial_counts <= {0, 1} and (trials := names.as_trials(files, endings, _longest(read))):
         names.describe_trials(draft, trials)
-    return trials is not None
+        return True
+    names.name_groups(draft, files, endings)
+    return False
 
 
-def _count(draft: Draft, sample: Sample, read: list[Recording]) -> list[Source]:
+def _count(draft: Draft, endings: list[str], sample: Sample, read: list[Recording]) -> list[Source]:
     by_column = [role for role in ("subject", "session") if role in sample.options]
     if "subject" in by_column:
         draft.say("`dn3id inspect` counts the people, since that takes reading every table.")
@@ -138,9 +140,8 @@ def _count(draft: Draft, sample: Sample, read: list[Recording]) -> list[Source]:
     )
     label = f", class {example.label}" if example.label else ""
     draft.say(f"For instance, {example.name} is person {example.thinker}, session {example.session}{label}.")
-    if not by_column and not is_bids_root(draft.root):
-        are_short = bool(read) and all(each.duration < _SHORTEST_SESSION_SECONDS for each in read)
-        names.doubt_sessions(draft, people, [session for _, session in sessions], are_short=are_short)
+    if not by_column and endings:
+        names.doubt_sessions(draft, sources, endings, _longest(read))
     return sources
 
 
@@ -176,7 +177,7 @@ def _fill(draft: Draft) -> list[str]:
     _settle_rate(sample)
     read = _read(draft, found, sample)
     in_trials = (bool(files) and _as_trials(draft, files, endings, sample, read)) or any(e.has_trials for e in read)
-    sources = _count(draft, sample, read)
+    sources = _count(draft, endings, sample, read)
     if read and not sample.lacks_rate:
         windows.draft_rate(draft, [each.sfreq for each in read])
     if read:

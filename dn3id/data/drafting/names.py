@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from dn3id.data.drafting.lines import Draft, as_yaml
@@ -9,7 +10,9 @@ from dn3id.errors import listing
 from dn3id.readers.discover import stem_of
 from dn3id.readers.layout import PERSON, SESSION, Naming, infer
 from dn3id.readers.pattern import MAX_OPEN_PARTS
+from dn3id.readers.sources import Source
 
+LONGEST_TRIAL_SECONDS, SHORTEST_SESSION_SECONDS = 30, 8
 _TRIAL = re.compile(r"(?i)(?<![a-z])(trial|epoch|segment)(?![a-z])")
 _CLASS_WORDS = """
     left right up down forward backward back stop go push pull hand hands foot feet fist tongue arm leg rest resting
@@ -26,7 +29,7 @@ class TrialNaming(NamedTuple):
     has_person: bool
 
 
-def are_classes(words: list[str]) -> bool:
+def are_classes(words: Sequence[str]) -> bool:
     """Whether these names are mostly words that EEG studies use for their classes."""
     known = [bool({*re.findall("[a-z]+", word.lower())} & {*_CLASS_WORDS.split()}) for word in set(words)]
     return len(known) > 1 and sum(known) >= len(known) / 2 and not any(map(PERSON.fullmatch, words))
@@ -63,79 +66,108 @@ def _could_be_classes(words: tuple[str, ...]) -> bool:
     return is_wordy and 1 < len(counts) <= len(words) / 2 and not {word.lower() for word in counts} <= _SPLITS
 
 
-def as_trials(names: list[str], endings: list[str], *, are_short: bool) -> TrialNaming | None:
-    """The pattern for a folder with a file for each trial. None unless the names say that it is one."""
+class _Places:
+    """Each level of folders and each word of the names, with its value in every path and the field that it takes."""
+
+    def __init__(self, paths: list[list[str]]) -> None:
+        folders = list(zip(*(path[-2::-1] for path in paths), strict=False))[::-1]
+        self.separator, words = _words([path[-1] for path in paths])
+        self.values = [*folders, *words]
+        self.folders, self.words = range(len(folders)), range(len(folders), len(self.values))
+        self.of: dict[str, int] = {}
+
+    def take(self, field: str, among: Iterable[int], fits: Callable[[tuple[str, ...]], bool]) -> None:
+        """Give the field the first free place that fits, unless it has one."""
+        free = [place for place in among if place not in self.of.values() and fits(self.values[place])]
+        if free:
+            self.of.setdefault(field, free[0])
+
+    def pattern(self) -> str | None:
+        fields = {place: "{" + field + "}" for field, place in self.of.items()}
+        above, own = ([fields.get(place, "*") for place in places] for places in (self.folders, self.words))
+        while above and above[0] == "*":
+            above.pop(0)
+        while own[-2:] == ["*", "*"]:
+            own.pop()
+        is_joined = own[0] == "{label}" and len(own) > 1 and not self.separator
+        name = "{label}{run:d}" if is_joined else self.separator.join(own)
+        fixed = "{session=1}" * ("session" not in self.of) + "{subject=unknown}" * ("subject" not in self.of)
+        return "/".join([*above, name]) + fixed if len(own) <= MAX_OPEN_PARTS else None
+
+
+def _could_be_people(words: tuple[str, ...]) -> bool:
+    return len(set(words)) > 1 and not {word.lower() for word in words} <= _SPLITS
+
+
+def as_trials(names: list[str], endings: list[str], seconds: float) -> TrialNaming | None:
+    """The pattern for a folder with a file for each trial, or else None. The longest file lasts `seconds`."""
     paths = [stem_of(name, endings).split("/") for name in names]
-    folders = list(zip(*(path[-2::-1] for path in paths), strict=False))[::-1]
-    separator, words = _words([path[-1] for path in paths])
-    places = [*folders, *words]
-    fields: dict[int, str] = {}
-
-    def take(field: str, fitting: list[int]) -> None:
-        if free := [place for place in fitting if place not in fields]:
-            fields[free[0]] = field
-
-    everywhere = range(len(places))
-    take("subject", [place for place in everywhere if all(map(PERSON.fullmatch, places[place]))])
-    take("session", [place for place in everywhere if all(map(SESSION.fullmatch, places[place]))])
+    places = _Places(paths)
+    everywhere = [*places.folders, *places.words]
     say_trial = all(_TRIAL.search(path[-1]) for path in paths)
-    take("label", [place for place in everywhere if are_classes(list(places[place]))])
-    if say_trial:  # A word in the file's name is more likely a class, and a folder more likely a person.
-        inner = everywhere[len(folders) :] if "subject" not in fields.values() else everywhere[::-1]
-        take("label", [place for place in inner if "label" not in fields.values() and _could_be_classes(places[place])])
-    label = next((place for place, field in fields.items() if field == "label"), None)
-    # With one file for each class and nothing else in its name, each is a whole recording.
-    if label is not None and label >= len(folders) and len(words) == 1 and not say_trial:
-        return None
-    varying = [place for place in everywhere if place not in fields and len(set(places[place])) > 1]
-    if "subject" not in fields.values():
-        others = [
-            place for place in varying if place < len(folders) and not {*map(str.lower, places[place])} <= _SPLITS
-        ]
-        take("subject", others or ([len(folders) - 1] if label != len(folders) - 1 and folders and say_trial else []))
-    groups = Counter(zip(*(places[place] for place in fields), strict=True))
-    is_repeated = max(groups.values(), default=0) > 1 or "subject" not in fields.values()
-    if not say_trial and (label is None or not are_short or not is_repeated):
-        return None
-    if "session" in fields.values():  # Its files must be told apart.
-        take("run", sorted(varying, key=lambda place: -len(set(places[place])))[:1])
-    parts = ["{" + fields[place] + "}" if place in fields else "*" for place in everywhere]
-    above, own = parts[: len(folders)], parts[len(folders) :]
-    while above and above[0] == "*":
-        above.pop(0)
-    while len(own) > 1 and own[-2:] == ["*", "*"]:
-        own.pop()
-    if len(own) > MAX_OPEN_PARTS:
-        return None
-    name = "{label}{run:d}" if own[0] == "{label}" and len(own) > 1 and not separator else separator.join(own)
-    pattern = "/".join([*above, name]) + "{session=1}" * ("session" not in fields.values())
-    has_person = "subject" in fields.values()
-    classes = [] if label is None else sorted(set(places[label]))
-    return TrialNaming(pattern + "{subject=unknown}" * (not has_person), classes, has_person)
+    are_many_brief = seconds < SHORTEST_SESSION_SECONDS and len(paths) >= 4 * len({tuple(path[:-1]) for path in paths})
+    places.take("subject", everywhere, lambda words: all(map(PERSON.fullmatch, words)))
+    places.take("session", everywhere, lambda words: all(map(SESSION.fullmatch, words)))
+    places.take("label", everywhere, are_classes)
+    if say_trial or are_many_brief:  # Then any word that recurs may be the class. Of two, the first is the person.
+        folders = places.folders[::-1] if "subject" in places.of or not say_trial else []
+        places.take("label", [*places.words[::-1], *folders], _could_be_classes)
+    places.take("subject", places.folders, _could_be_people)
+    if places.of.get("label") in places.words:
+        places.take("subject", places.words[:1], _could_be_classes)
+    places.take("subject", places.folders[-1:], lambda _: say_trial)
+    if not say_trial:
+        groups = Counter(zip(*(places.values[place] for place in places.of.values()), strict=True))
+        is_repeated = max(groups.values(), default=0) > 1 or ("subject" not in places.of and bool(places.folders))
+        if "label" not in places.of or seconds > LONGEST_TRIAL_SECONDS or not is_repeated:
+            return None
+    if "session" in places.of:  # Its files must be told apart.
+        places.take("run", sorted(everywhere, key=lambda place: -len(set(places.values[place]))), _could_be_people)
+    classes = sorted(set(places.values[places.of["label"]])) if "label" in places.of else []
+    return TrialNaming(pattern, classes, "subject" in places.of) if (pattern := places.pattern()) else None
 
 
 def describe_trials(draft: Draft, trials: TrialNaming) -> None:
-    classes = f", with the classes {listing(trials.classes, 6)}" if trials.classes else ""
-    person = "" if trials.has_person else ". No name tells the person: if there are several, mark them with {subject}"
-    draft.add(
-        "filename_format", trials.pattern, f"CHECK: each file seems to be a trial, not a session{classes}{person}"
-    )
+    remark = "CHECK: each file seems to be a trial, not a session"
+    if trials.classes:
+        remark += f", with the classes {listing(trials.classes, 6)}"
+    if not trials.has_person:
+        remark += ". No name tells the person: if one does, mark it with {subject} in place of {subject=unknown}"
+    draft.add("filename_format", trials.pattern, remark)
 
 
-def doubt_sessions(draft: Draft, people: list[str], sessions: list[str], *, are_short: bool) -> None:
+def name_groups(draft: Draft, names: list[str], endings: list[str]) -> None:
+    """Folders such as patients and controls, each with a file for each person, are classes."""
+    paths = [stem_of(name, endings).split("/") for name in names]
+    pattern = draft.keys.get("filename_format", "{subject}")
+    if {len(path) for path in paths} != {2} or "/" in pattern or not are_classes([path[0] for path in paths]):
+        return
+    stems, groups = [path[1] for path in paths], listing(sorted({path[0] for path in paths}), 4)
+    if len(set(stems)) == len(stems) and not all(map(str.isdecimal, stems)):
+        draft.add("filename_format", "{label}/" + pattern, f"CHECK: the folders {groups} look like classes, not people")
+
+
+def doubt_sessions(draft: Draft, sources: list[Source], endings: list[str], seconds: float) -> None:
     """Say so where what the draft takes for people or sessions may be classes or trials."""
+    people, sessions = (sorted({getattr(source, key) for source in sources}) for key in ("thinker", "session"))
     pattern = draft.keys.get("filename_format", "{subject}/{session}")
-    if are_classes(people):
-        other = pattern.replace("{subject}", "{label}").replace("{session}", "{subject}")
-        advice = f"filename_format: {as_yaml(other)}" if "{subject}" in other else "{label} in filename_format"
-        draft.say(f"CHECK: {listing(sorted(set(people)), 4)} look like classes, not people. If so, use {advice}")
-    elif are_classes(sessions) and "{session}" in pattern and "{label}" not in pattern:
-        draft.say(
-            f"CHECK: the sessions {listing(sorted(set(sessions)), 4)} look like classes of one visit. To predict them, "
-            f"use filename_format: {as_yaml(pattern.replace('{session}', '{label}') + '{session=1}')}"
+    if "{label}" in pattern or "{session=" in pattern:
+        return
+    trials = as_trials([source.name for source in sources], endings, LONGEST_TRIAL_SECONDS)
+    if are_classes(people) or (are_classes(sessions) and "{session}" in pattern):
+        kind, words = ("people", people) if are_classes(people) else ("sessions", sessions)
+        plain = (
+            pattern.replace("{session}", "{label}") if kind == "sessions" else pattern.replace("{subject}", "{label}")
         )
-    elif are_short and len(sessions) > len(set(people)) and "{session=" not in pattern:
+        other = trials.pattern if trials else plain + "{session=1}" + "{subject=unknown}" * (kind == "people")
         draft.say(
-            "CHECK: the files are so short that they may be trials, not sessions. If so, put {label} in "
-            "filename_format where a name gives the class, and {session=1} in place of {session}."
+            f"CHECK: the {kind} {listing(words, 4)} look like classes. To predict them, "
+            f"use filename_format: {as_yaml(other)}"
+        )
+    elif seconds <= LONGEST_TRIAL_SECONDS and len(sources) >= (2 if seconds < SHORTEST_SESSION_SECONDS else 5) * len(
+        people
+    ):
+        draft.say(
+            "CHECK: the files are so short that they may be trials, not sessions. If so, put {session=1} in "
+            "filename_format in place of {session}, and {label} where a name or a folder gives the class."
         )

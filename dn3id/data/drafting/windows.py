@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
-from dn3id.channels.labels import parse
+from dn3id.channels.labels import KINDS, parse
 from dn3id.data.drafting.lines import Draft, as_yaml
 from dn3id.errors import counted, listing
 from dn3id.readers.recording import Recording
@@ -43,8 +43,10 @@ def draft_channels(draft: Draft, recordings: list[Recording]) -> None:
         draft.add("deep1010", False, "no label is an electrode's name; rename_channels can give them one")
     elif rowless and all(recording.labels == first.labels for recording in recordings):
         draft.add("deep1010", False, f"Deep1010 has no row for {listing(rowless, 4)}; true would leave them out")
-    if "deep1010" in draft.keys and eeg and len(eeg) < len(first.labels):
-        draft.add("picks", ["eeg"])
+    if "deep1010" in draft.keys and eeg and "misc" in first.kinds:
+        draft.add(
+            "picks", [kind for kind in KINDS if kind in first.kinds and kind != "misc"], "no channel of unknown kind"
+        )
 
 
 def _trial_sizes(recording: Recording) -> list[int]:

@@ -103,8 +103,10 @@ def _by_values(values: np.ndarray) -> str | None:
     steps = np.diff(values)
     if not steps.any():
         return CONSTANT
-    if posix_unit(values):
+    if values[len(values) // 2] > 1e8 and posix_unit(values):
         return CLOCK
+    if min(np.mean(steps > 0), np.mean(steps < 0)) > 0.25:  # It goes up and down, so the slower tests would all fail.
+        return None
     if count_of(values) or np.mean(steps == 1) > 0.9:
         return COUNTER
     rises = np.sum(steps > 0)

@@ -85,7 +85,7 @@ def _brainflow(sheet: Sheet, path: Path) -> Export | None:
     if not (board := _BOARDS.get(len(names))) or posix_unit(floats(sheet, names[-2])) != "s":
         return None
     counter = floats(sheet, names[board.counter])
-    if (counter % 1).any() or (counter < 0).any() or np.mean(np.diff(floats(sheet, names[-1])) != 0) > 0.2:
+    if (counter % 1).any() or (counter < 0).any() or np.sum(np.diff(floats(sheet, names[-1])) != 0) > len(counter) / 5:
         return None
     roles: dict[str, str | None] = {"time": names[-2], "marker": names[-1], "counter": names[board.counter]}
     if board.electrodes and not _runs_at(sheet, names[-2], board.rates[0]):
@@ -166,12 +166,13 @@ def _openvibe(sheet: Sheet, path: Path) -> Export | None:
         return Export("OpenViBE", roles=roles)
     marks, events = [], sheet.cells[list(keys)].astype(object).fillna("").astype(str)
     for row in np.flatnonzero(events["Event Id"] != "").tolist():
-        codes, dates, lengths = (cell.split(":") for cell in events.iloc[row])
-        try:
-            for code, date, length in zip(codes, dates, lengths, strict=True):
-                marks.append(Mark(row, code, float(date) - seconds[row], float(length)))
-        except ValueError:
-            raise Dn3idError(f"line {events.index[row]}: each Event Id needs a date and a duration.") from None
+        codes, *timing = (cell.split(":") for cell in events.iloc[row])
+        dates, lengths = (np.array([as_number(each.strip()) for each in own], dtype=float) for own in timing)
+        if not len(codes) == len(dates) == len(lengths) or not np.isfinite([*dates, *lengths, seconds[row]]).all():
+            raise Dn3idError(
+                f"line {events.index[row]}: each Event Id needs a time, a date and a duration. Correct it."
+            )
+        marks += map(Mark, [row] * len(codes), codes, (dates - seconds[row]).tolist(), lengths.tolist())
     return Export("OpenViBE", roles=roles | {"marker": None, "counter": None}, marks=marks, used=(*keys, "Epoch"))
 
 
