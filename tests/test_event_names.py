@@ -109,6 +109,12 @@ def test_another_column_may_name_the_events_and_a_stray_quote_hides_no_row(root)
     assert "lack an onset or a name" in remarks(data)
 
 
+def test_a_sidecar_as_a_spreadsheet_saves_it(root):
+    table = bids(root, "1").with_name("sub-1_task-t_events.tsv")
+    table.write_text("My study\t\t\t\r\nOnset\tTrial Type\tValue\t\r\n\t\t\t\r\n2\tgo\t1\t\r\n", "utf-16")
+    assert cuts(build(root, tmin=0)) == [(2, "go")]
+
+
 def test_channels_tsv_is_matched_by_name(root):
     bids(root, "1", channels=["name type", "Pz EOG", "C4 EEG", "C3 n/a", "Fz EEG"])
     data = build(root, picks=["eeg"], tlen=10)

@@ -13,6 +13,7 @@ from dn3id.readers.recording import Event, Recording
 from dn3id.text import as_number, decode
 
 _TEXT_COLUMNS = ("description", "trial_type", "label", "value")
+_MNE_COLUMNS = ["onset", "duration", "description"]
 _YEAR = 365 * 86400
 Events = tuple[Event, ...]
 
@@ -76,18 +77,20 @@ def _from_table(path: Path, recording: Recording) -> Events:
 def _from_text(path: Path, recording: Recording) -> Events:
     """MNE's text format, which MNE itself reads back only if it is ASCII."""
     content = decode(path.read_bytes(), "the file")
-    header = re.search(r"(?m)^# *(onset *,.*)", content)
+    header = re.search(r"(?m)^#(.*\bonset\b.*)", content)
     names = [name.strip() for name in header[1].split(",")] if header else []
+    places = [names.index(name) for name in _MNE_COLUMNS] if set(names) >= set(_MNE_COLUMNS) else [0, 1, 2]
     events = []
     for number, line in enumerate(content.split("\n"), 1):
-        if not line.strip() or line.startswith("#"):
+        if not line.strip(" ,\t") or re.match(r"#(?![A-Z/0]+[!?]|N/A)", line):  # A spreadsheet's #N/A is no comment.
             continue
         # A description may hold commas, if it is known to be the last column.
-        cells = [cell.strip() for cell in line.split(",", 2 if len(names) == 3 else -1)]
-        onset, duration = (as_number(cell) for cell in [*cells, ""][:2])
-        if len(cells) < 3 or onset is None or duration is None or not np.isfinite(onset + duration):
+        cells = [cell.strip() for cell in line.split(",", 2 if names == _MNE_COLUMNS else -1)]
+        start, length, text = (cells[place] if place < len(cells) else "" for place in places)
+        onset, duration = as_number(start), as_number(length)
+        if not text or onset is None or duration is None or not np.isfinite(onset + duration):
             raise Dn3idError(f"line {number} is {line!r:.60}. Expected an onset, a duration and a text, with commas.")
-        events.append(Event(onset, duration, cells[2]))
+        events.append(Event(onset, duration, text))
     dated = re.search(r"(?m)^# orig_time *:(.*)", content)
     origin = dated and (as_number(dated[1].strip()) or posix_time(dated[1]))
     return _as_mne_saved(tuple(events), origin, recording)

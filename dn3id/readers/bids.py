@@ -15,7 +15,7 @@ from dn3id.readers.bids_events import read_events, with_trial_names
 from dn3id.readers.from_mne import with_events
 from dn3id.readers.mne_files import MneReader
 from dn3id.readers.recording import Recording
-from dn3id.readers.sidecar import is_given, read_columns
+from dn3id.readers.sidecar import is_given, read_bids_columns
 from dn3id.text import decode
 
 _KINDS = {"EEG": "eeg", "TRIG": "stim", "ECG": "ecg", "EMG": "emg", "RESP": "resp"}
@@ -46,7 +46,7 @@ def _sidecars(path: Path, ending: str) -> list[Path]:
 def _with_date(recording: Recording, path: Path) -> Recording:
     """The date in scans.tsv overrules the file's, which is often blanked."""
     for table in _sidecars(path, "scans.tsv"):
-        columns = read_columns(table)
+        columns = read_bids_columns(table)
         for name, time in zip(columns.get("filename", ()), columns.get("acq_time", ()), strict=False):
             if Path(name).stem == path.stem and (started := posix_time(time)) is not None:
                 return replace(recording, started=started)
@@ -97,7 +97,7 @@ class BidsReader(MneReader):
         return [*super().companions(path), *(item for ending in endings for item in _sidecars(path, ending))]
 
     def _with_channels(self, recording: Recording, table: Path) -> Recording:
-        columns = read_columns(table)
+        columns = read_bids_columns(table)
         if not (names := columns.get("name")):
             warn(f"channels.tsv lists no names, and was ignored: {table.name}")
             return recording

@@ -8,7 +8,7 @@ import numpy as np
 from dn3id.errors import Dn3idError, suggest, warn
 from dn3id.readers.from_mne import BOUNDARY
 from dn3id.readers.recording import Event, Recording
-from dn3id.readers.sidecar import is_given, read_columns
+from dn3id.readers.sidecar import is_given, read_bids_columns
 from dn3id.text import as_number, event_name
 
 _NAME_COLUMNS = ("trial_type", "stim_type", "value")
@@ -23,7 +23,7 @@ def _seconds(cell: str, column: str, path: Path) -> float:
 
 def read_events(path: Path, column: str | None = None) -> list[Event]:
     """Each row is named by `column`, by default trial_type, or by its value where that is n/a."""
-    columns = read_columns(path)
+    columns = read_bids_columns(path)
     if not any(columns.values()):
         return []
     for needed in filter(None, ("onset", column)):

@@ -26,7 +26,10 @@ def _cells(line: str, width: int | None = None) -> list[str]:
 
 
 def _tab_separated(lines: list[tuple[int, str]]) -> Columns:
-    names = [name or f"column {number + 1}" for number, name in enumerate(_cells(lines[0][1]))]
+    # A title above the header fills only its first cell.
+    lines = lines[next((place for place, (_, line) in enumerate(lines) if any(_cells(line)[1:])), 0) :]
+    header = _cells(lines[0][1])
+    names = [name or f"column {number + 1}" for number, name in enumerate(header)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise Dn3idError(f"the header has the column {listing(repeated)} twice. Rename one.")
     if len(names) * len(lines) > _MOST_CELLS:
@@ -37,7 +40,8 @@ def _tab_separated(lines: list[tuple[int, str]]) -> Columns:
         if any(row[len(names) :]):
             raise Dn3idError(f"line {number} has {len(row)} cells, but the header has {len(names)}. Name every column.")
         rows.append(row + [""] * (len(names) - len(row)))
-    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    used = [index for index, name in enumerate(header) if name or any(row[index] for row in rows)]
+    return {names[index]: [row[index] for row in rows] for index in used}
 
 
 def read_columns(path: Path) -> Columns:
@@ -59,3 +63,9 @@ def read_columns(path: Path) -> Columns:
         raise Dn3idError(f"{path.name} cannot be opened ({error.strerror}).") from error
     except (Dn3idError, csv.Error) as error:
         raise Dn3idError(f"{path.name}: {error}") from error
+
+
+def read_bids_columns(path: Path) -> Columns:
+    """Each column also under the name that BIDS would give it, so that 'Trial Type' is found as trial_type."""
+    columns = read_columns(path)
+    return {"_".join(name.lower().split()): cells for name, cells in columns.items()} | columns
