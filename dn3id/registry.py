@@ -152,7 +152,14 @@ KINDS = {
     ),
     "target": Kind(
         "dn3id.targets.base:Target",
-        _within("dn3id.targets", thinker="kinds:Person", event="kinds:EventClass", value="kinds:EventValue"),
+        _within(
+            "dn3id.targets",
+            thinker="kinds:Person",
+            event="kinds:EventClass",
+            value="kinds:EventValue",
+            trait="traits:Trait",
+            trait_value="traits:TraitValue",
+        ),
     ),
     "metric": Kind("dn3id.evaluation.metrics:Metric", {"sklearn": "dn3id.evaluation.metrics:SklearnMetric"}),
 }

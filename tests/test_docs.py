@@ -56,7 +56,9 @@ def test_the_yaml_reference_has_every_key_and_no_other():
     ]
 
 
-@pytest.mark.parametrize("kind", ["reader", "step", "model", "feature", "process", "schedule", "transform", "protocol"])
+@pytest.mark.parametrize(
+    "kind", ["reader", "step", "target", "model", "feature", "process", "schedule", "transform", "protocol"]
+)
 def test_every_component_and_option_is_documented(kind):
     heading = {"process": "Processes"}.get(kind, f"{kind.title()}s")
     section = re.split(r"(?m)^#+ ", page("components.md").partition(f"# {heading}\n")[2])[0]

@@ -10,7 +10,7 @@ from builders import ROOT
 import dn3id
 from dn3id import plugins
 from dn3id.protocols.trainer import new_process
-from dn3id.study.cells import _changes
+from dn3id.study.variations import variations
 
 
 def script(name, out, cohort, monkeypatch, *arguments):
@@ -28,7 +28,7 @@ def script(name, out, cohort, monkeypatch, *arguments):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/experiments/*.yml")), ids=lambda path: path.stem)
 def test_every_cell_of_a_shipped_config_is_valid(path):
     config = dn3id.load_config(path, variables={"EEG_DATA": "data", "COHORT": "cohort"})
-    for _, _, keys in _changes(config.study_plan.experiment):
+    for _, _, keys in variations(config.study_plan.experiment):
         experiment = config.study_plan.changed(keys).experiment
         assert isinstance(new_process(experiment), dn3id.Process)
         assert isinstance(plugins.create("protocol", experiment.protocol), dn3id.Protocol)

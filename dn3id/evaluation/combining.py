@@ -11,6 +11,7 @@ from dn3id.evaluation.metrics import metrics_of
 from dn3id.evaluation.outcome import Outcome
 from dn3id.evaluation.verdict import Leakage, Record, worst
 from dn3id.targets.base import Target
+from dn3id.targets.measures import TOP_RANKS
 
 Metrics = dict[str, float | None]
 
@@ -110,14 +111,21 @@ def _pooled(outcomes: Sequence[Outcome], target: Target, extra: Sequence[Spec]) 
 def _of_condition(
     outcomes: Sequence[Outcome], weights: Sequence[np.ndarray], target: Target, extra: Sequence[Spec]
 ) -> Metrics:
-    """The folds of one condition and one seed."""
-    metrics = _means([each.metrics for each in outcomes], [own.sum() for own in weights])
+    """The folds of one condition and one seed. A metric that is no mean of windows is a weighted mean of folds."""
     if len(outcomes) == 1:
         return dict(outcomes[0].metrics)
+    metrics = _means([each.metrics for each in outcomes], [own.sum() for own in weights])
     if all(each.scores for each in outcomes):
         metrics |= _pooled(outcomes, target, extra)
-    main = round(float(_window_scores(outcomes, target) @ np.concatenate(weights)), 12)
-    return metrics | {name: main for name in (target.main_metric, "rank1") if name in metrics}
+    values, weight = _window_scores(outcomes, target), np.concatenate(weights)
+    exact = {target.main_metric: values @ weight}
+    if all(each.ranks for each in outcomes):
+        places = np.concatenate([each.ranks for each in outcomes])
+        exact |= {f"top{k}": (places <= k) @ weight for k in TOP_RANKS}
+    if target.names_people:  # Each class is a person.
+        people = np.unique(np.concatenate(list(map(_people, outcomes))), return_inverse=True)[1]
+        exact |= {"rank1": values @ weight, "recall": np.mean(np.bincount(people, values) / np.bincount(people))}
+    return metrics | {name: round(float(value), 12) for name, value in exact.items() if name in metrics}
 
 
 def _majority(outcomes: Sequence[Outcome], weights: Sequence[np.ndarray]) -> float:

@@ -7,6 +7,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 
 Interval = tuple[float, float]
 _TAIL = 0.025
+_UNSEEN_PERSON = 0.2  # With 0, coverage fell to 64% for six people of whom one in seven is not recognised.
 
 
 class Mean(NamedTuple):
@@ -41,14 +42,11 @@ def _of_rate(mean: Mean, windows: int) -> Interval:
     rate, variance = min(1.0, mean.value), mean.error**2
     ends = []
     for hits in (rate, 1 - rate):
-        unseen = (_UNSEEN_PERSON * max(0.0, 2 * hits - 1) / mean.people) ** 2
-        trials = min(windows, max(hits * (1 - hits), 1 / windows) / (variance + unseen + 1e-300))
+        unseen = _UNSEEN_PERSON * max(0.0, 2 * hits - 1) / mean.people
+        trials = min(windows, max(hits * (1 - hits), unseen) / (variance + unseen**2 + 1e-30))
         trials *= (ndtri(1 - _TAIL) / mean.quantile) ** 2
         ends.append(float(betaincinv(trials * hits, trials * (1 - hits) + 1, _TAIL)) if hits > 0 else 0.0)
     return ends[0], 1 - ends[1]
-
-
-_UNSEEN_PERSON = 0.2
 
 
 def interval_over_people(

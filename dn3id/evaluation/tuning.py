@@ -12,6 +12,7 @@ from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, require
 from dn3id.evaluation import metrics
 from dn3id.processes.base import Process
+from dn3id.processes.steps import averaged_datasets
 from dn3id.targets.measures import LOWER_IS_BETTER
 
 
@@ -72,7 +73,10 @@ def tune(settings: Tuning, objective: Callable[[dict[str, Any]], float], databas
 def remove_channels(
     fit: Callable[[list[str]], Process], channels: list[str], validation: Windows, test: Windows
 ) -> list[dict[str, Any]]:
-    """Greedy backward removal, down to one channel. Validation data choose; test data only score each step."""
+    """Greedy backward removal, down to one channel, or two in an average reference.
+
+    Validation data choose; test data only score each step.
+    """
     steps: list[dict[str, Any]] = []
     removed = None
     process = fit(channels)
@@ -87,7 +91,7 @@ def remove_channels(
                 "test": merit(process, test, "accuracy"),
             }
         )
-        if len(channels) == 1:
+        if len(channels) <= 1 + bool(averaged_datasets(test)):
             return steps
         fits = ((name, fit([other for other in channels if other != name])) for name in channels)
         score, removed, process = max(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dn3id import plugins
 from dn3id.config import layers
 from dn3id.config.dataset import DatasetSettings
+from dn3id.config.misplaced import idle_dataset_keys
 from dn3id.config.tree import Section, copied
 from dn3id.config.types import validated
 from dn3id.errors import listing, warn
@@ -39,8 +40,10 @@ class DatasetPlan:
 
         with plugins.within(self.context):
             catalog, table = assemble(self.settings, **where)
+        notices = list(idle_dataset_keys(self.settings, set(self.keys) - self.of_recipe))
         if unused := [key for key in self.free if key not in layers.DN3_FREE_KEYS]:
-            text = f"{self.settings.name}: keys that dn3id keeps but does not act on: {listing(unused)}"
+            notices.append(f"{self.settings.name}: keys that dn3id keeps but does not act on: {listing(unused)}")
+        for text in notices:
             catalog.parts[0].warnings.append(text)
             warn(text)
         return catalog, table

@@ -20,7 +20,7 @@ class DatasetConfig:
         self._plan = plan
 
     def __getattr__(self, key: str) -> Any:
-        if not key.startswith("_") and key in DatasetSettings.model_fields:
+        if not key.startswith("_") and key in DatasetSettings.model_fields and key not in self._plan.free:
             return getattr(self._plan.settings, key)
         if key.startswith("_") or key not in self._plan.free:
             raise AttributeError(key)

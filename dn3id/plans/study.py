@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any
 from dn3id import plugins
 from dn3id.config import layers
 from dn3id.config.experiment import ExperimentSettings
+from dn3id.config.misplaced import TOP_KEYS, top_level_notices
 from dn3id.config.tree import Origin, Section, assign, copied, place, substituted
 from dn3id.config.types import misspelling, validated
 from dn3id.config.yaml_io import dump_yaml, parse_overrides, read_yaml
-from dn3id.errors import Dn3idError, suggest
+from dn3id.errors import Dn3idError, listing, suggest, warn
 from dn3id.plans.dataset import DatasetPlan
 
 if TYPE_CHECKING:
     from dn3id.data.views.dataset import Dataset
-
-_TOP_KEYS = (layers.HEADER, "datasets", "experiment")
 
 
 class StudyPlan:
@@ -26,7 +25,7 @@ class StudyPlan:
         self.context = plugins.Context(trust, path.parent)
         self.path = path
         for key in tree:
-            if key not in _TOP_KEYS and (meant := misspelling(key, _TOP_KEYS)) and meant not in tree:
+            if key not in TOP_KEYS and (meant := misspelling(key, TOP_KEYS)) and meant not in tree:
                 raise Dn3idError(f"{place(tree, key)}unknown key '{key}'. Did you mean '{meant}'?")
         self.datasets = self._read_datasets()
         # DN3 files may use `experiment` for keys of their own.
@@ -59,7 +58,23 @@ class StudyPlan:
             if isinstance(name := tree.get(key), str):
                 tree[key] = Section()
                 tree[key].put("name", name, tree.origins.get(key))
+        _settle_shared_keys(tree)
         return validated(ExperimentSettings, tree, "experiment")
+
+    def warn_of_misplaced_keys(self, *, for_run: bool) -> None:
+        for text in top_level_notices(self.tree, for_run=for_run):
+            warn(text)
+        for name, dataset in self.datasets.items() if for_run else ():
+            if unused := [key for key in dataset.free if key in layers.DN3_FREE_KEYS]:
+                warn(f"{name}: a run ignores DN3's keys {listing(unused)}. Its own are under experiment.")
+
+    def is_overridden(self, dotted: str) -> bool:
+        """Whether this very key was given by --set or `overrides`."""
+        *above, key = (dotted if dotted.partition(".")[0] in TOP_KEYS else f"experiment.{dotted}").split(".")
+        node: Any = self.tree
+        for step in above:
+            node = node.get(step) if isinstance(node, Section) else None
+        return isinstance(node, Section) and node.origins.get(key) == Origin(None)
 
     def written(self, key: str) -> Any:
         """A top-level key as the file gives it, with its variables filled in."""
@@ -69,6 +84,7 @@ class StudyPlan:
         """All the datasets, joined."""
         from dn3id.data.views.dataset import Dataset
 
+        self.warn_of_misplaced_keys(for_run=False)
         return Dataset.join(dataset.build(**where) for dataset in self.datasets.values())
 
     def changed(self, changes: Mapping[str, Any]) -> "StudyPlan":
@@ -122,13 +138,40 @@ class StudyPlan:
         )
 
 
+def _settle_shared_keys(experiment: Section) -> None:
+    """The experiment owns its model, target, channels and seed. Its process may repeat them, but not contradict them.
+
+    Where the process alone gives the target or the channels, they become the experiment's. A seed that the process
+    alone gives is for the weights, and leaves the splits as they are.
+    """
+    process = experiment.get("process")
+    for key in ("model", "target", "channels", "seed") if isinstance(process, Section) else ():
+        assert isinstance(process, Section)
+        if key not in process:
+            continue
+        rival = "seeds" if key == "seed" and experiment.get("seeds") not in (None, 1) else key
+        if experiment.get(rival) is not None and (
+            rival != key or plugins.as_spec(experiment[key]) != plugins.as_spec(process[key])
+        ):
+            raise Dn3idError(
+                f"{place(process, key)}experiment.process.{key} is {process[key]!r:.60}, and experiment.{rival} is "
+                f"{experiment[rival]!r:.60}. Remove process.{key}."
+            )
+        if key in ("target", "channels"):
+            experiment.put(key, process.pop(key), process.origins.get(key))
+
+
 def _changed(tree: Section, changes: Iterable[tuple[str, Any]], origin: Origin | None) -> Section:
     tree = copied(tree)
+    has_experiment = isinstance(own := tree.get("experiment"), Section) and "protocol" in own
     for dotted, value in changes:
         first, second, *_ = (*dotted.split("."), "")
-        if first not in (*_TOP_KEYS, *tree):
+        if first not in (*TOP_KEYS, *tree):
             if first not in ExperimentSettings.model_fields:
-                raise Dn3idError(f"Cannot set {dotted}: unknown key '{first}'. {suggest(first, {*_TOP_KEYS, *tree})}")
+                raise Dn3idError(f"Cannot set {dotted}: unknown key '{first}'. {suggest(first, {*TOP_KEYS, *tree})}")
+            dotted = f"experiment.{dotted}"
+        elif first in ExperimentSettings.model_fields and has_experiment:
+            assign(tree, dotted, value, origin)  # A free key of the same name must not capture the experiment's.
             dotted = f"experiment.{dotted}"
         known = tree.get("datasets")
         is_new = first == "datasets" and dotted.count(".") > 1 and isinstance(known, dict) and second not in known

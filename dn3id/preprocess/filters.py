@@ -29,6 +29,9 @@ class Bandpass(Step):
         if self.low and self.high and self.low >= self.high:
             raise Dn3idError(f"low ({self.low:g}) must be below high ({self.high:g}).")
 
+    def idle_options(self) -> dict[str, str]:
+        return dict.fromkeys(["order"] if self.method == "fir" else ["transition", "taps"], f"method is {self.method}")
+
     def apply(self, recording: Recording) -> Recording:
         import mne
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dn3id.channels.positions import position
 from dn3id.config.types import Count, Ids, Positive, Share, Whole
@@ -56,6 +57,9 @@ class BadChannels(Step):
     def __post_init__(self) -> None:
         if not self.names and self.correlation is None:
             raise Dn3idError("give names, correlation or both.")
+
+    def idle_options(self) -> dict[str, str]:
+        return {} if self.correlation else dict.fromkeys(("window", "fraction"), "correlation is not set")
 
     def apply(self, recording: Recording) -> Recording:
         bad = [recording.labels[index] for index in _named(recording, self.names, "bad_channels")]
@@ -130,7 +134,9 @@ class Ica(Step):
             raise Dn3idError("ica: it has no EOG channel. Keep one in picks, or name frontal channels in eog.")
         raw = _as_raw(recording, eeg, [index for index in eog if index not in eeg])
         steady = raw.copy().filter(1.0, None, picks="all")  # Drift would take up the components.
-        ica = mne.preprocessing.ICA(self.components or 0.9999, max_iter=1000, rng=self.seed).fit(steady, picks="eeg")
+        ica = mne.preprocessing.ICA(self.components or 0.9999, max_iter=1000, rng=self.seed)
+        with threadpool_limits(1):  # Its iterations magnify rounding, which must not depend on --jobs.
+            ica.fit(steady, picks="eeg")
         names = [recording.labels[index] for index in eog]
         ica.exclude, _ = ica.find_bads_eog(steady, ch_name=names, measure="correlation", threshold=self.threshold)
         warn(f"components removed by ICA: {len(ica.exclude)}")

@@ -22,13 +22,20 @@ def restored(saved: files.Saved) -> Process:
 
 def _load(folder: Path) -> Process:
     try:
-        return restored(files.read(folder))
+        saved = files.read(folder)
+        process = restored(saved)
     except Dn3idError as error:
         raise Dn3idError(str(error) if str(folder) in str(error) else f"{folder}: {error}") from error
     except (LookupError, TypeError, ValueError, AttributeError, RuntimeError, MemoryError) as error:
         raise Dn3idError(
             f"{folder} is not a whole dn3id model ({type(error).__name__}: {error}). Restore it."
         ) from error
+    if "format 1" in saved.provenance.gaps:
+        warn(
+            f"{folder} is a model of format 1. It is whole, but the filters and reference of its training data are "
+            "unknown, so give your data the same yourself. The leakage check cannot find altered copies of its data."
+        )
+    return process
 
 
 def load_model(folder: str | Path, *, trust: bool = False) -> Process:

@@ -73,6 +73,10 @@ class Protocol(plugins.Plugin):
             raise Dn3idError("The protocol gives no fold.")
         return folds
 
+    def trains_on_adaptation(self, target: Target) -> bool:
+        """Whether a network is trained on a fold's `adaptation` windows."""
+        return False
+
     def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
         """Override it where a fold is more than one fit and one score."""
         outcome = trainer.score(trainer.fit(fold.train, fold.validation), fold)

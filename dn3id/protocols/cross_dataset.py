@@ -51,8 +51,21 @@ class CrossDataset(Protocol):
     def _mode(self, target: Target) -> str:
         return self.mode or ("frozen" if target.names_people else "direct")
 
+    def trains_on_adaptation(self, target: Target) -> bool:
+        return self._mode(target) in ("head", "finetune")
+
+    def _warn_of_other_modes(self, target: Target) -> None:
+        mode = self._mode(target)
+        idle = ["classifier"] * (mode != "frozen") + ["epochs", "lr"] * (not self.trains_on_adaptation(target))
+        idle += ["test_share"] * (mode == "direct" and bool(self.train or self.test) and not self._splits_sessions)
+        self.warn_of_idle_options("protocol cross_dataset", dict.fromkeys(idle, f"its mode is {mode}"))
+
+    @property
+    def _splits_sessions(self) -> bool:
+        return bool(self.adapt_sessions or self.test_sessions)
+
     def _split(self, data: Dataset, task: Task) -> tuple[Dataset, Dataset]:
-        if task.target.names_people or self.adapt_sessions or self.test_sessions:
+        if task.target.names_people or self._splits_sessions:
             first, second = (
                 [pattern for pattern in patterns if data.named("session", [pattern], strict=False).size]
                 for patterns in (self.adapt_sessions, self.test_sessions)
@@ -86,6 +99,7 @@ class CrossDataset(Protocol):
 
     def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
         mode = self._mode(task.target)
+        self._warn_of_other_modes(task.target)
         if task.target.names_people and mode == "direct":
             raise Dn3idError("cross_dataset: datasets have different people, so mode: direct needs target: event.")
         data.named("session", [*self.adapt_sessions, *self.test_sessions])
@@ -96,7 +110,7 @@ class CrossDataset(Protocol):
             whole = _of_dataset(targets, name)
             parts[name] = (
                 (None, whole)
-                if mode == "direct" and not (is_matrix or self.adapt_sessions or self.test_sessions)
+                if mode == "direct" and not (is_matrix or self._splits_sessions)
                 else self._split(whole, task)
             )
         for train in [adapt for adapt, _ in parts.values()] if is_matrix else [source]:

@@ -22,6 +22,7 @@ from dn3id.processes.loading import make_process
 from dn3id.provenance.record import Provenance
 from dn3id.storage import plain
 from dn3id.targets.base import Target, target_of
+from dn3id.targets.measures import ranks
 
 VALIDATION_SHARE = 0.2
 _ONE_CLASS = (
@@ -50,6 +51,10 @@ def new_process(experiment: ExperimentSettings, values: Mapping[str, Any] | None
     for key, value in (values or {}).items():
         if (key := key.removeprefix("experiment.")).partition(".")[0] not in specs:
             raise Dn3idError(f"tune.space: '{key}' must start with model or process. Vary other keys with grid.")
+        if key in ("process.target", "process.model"):
+            raise Dn3idError(
+                f"tune.space: {key} would contradict experiment.{key.partition('.')[2]}. Vary it with grid."
+            )
         assign(specs, key, value, None)
     shared = {"target": experiment.target, "seed": experiment.seed, "channels": experiment.channels} | shared
     return make_process(specs["model"], specs["process"], **shared)
@@ -141,6 +146,7 @@ class Trainer:
             sizes={role: len(side) for role, side in fold.sides.items() if side},
             predictions=Predictions(**where, true=true, predicted=predicted, score=score),
             cautions=cautions,
+            ranks=[] if target.is_continuous else ranks(truth, scores).tolist(),
             # A fold that holds one person holds one value of their trait, from which few metrics follow.
             scores=dict(zip(classes, scores.T.tolist(), strict=True)) if target.leaks_through != "samples" else {},
         )

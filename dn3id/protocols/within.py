@@ -73,6 +73,8 @@ class SessionHoldout(Protocol):
         train, test = two_parts(
             data, self.train, self.test, share=self.test_share, by_class=by_class, keys=("train", "test")
         )
+        if not np.isin(train.distinct("session"), test.distinct("session")).any():
+            self.warn_of_idle_options("protocol session_holdout", {"test_share": "no session is split in time"})
         yield Fold("1", train, validation, _known_people(test, train, task.target))
 
 

@@ -1,7 +1,6 @@
 """From a config to the experiments that it holds: one cell for each variant and each point of its grid."""
 
 import itertools
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,17 +10,21 @@ from dn3id.config.experiment import ExperimentSettings, Range
 from dn3id.config.tree import place
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, groups_of, units
-from dn3id.errors import Dn3idError
+from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation.metrics import metric_of
 from dn3id.plans.study import StudyPlan
 from dn3id.processes.base import Process
+from dn3id.processes.metric_learning import MetricLearning
 from dn3id.protocols.base import Protocol
 from dn3id.protocols.trainer import Fold, new_process
 from dn3id.provenance.record import Provenance
-from dn3id.storage import plain
+from dn3id.storage import digest, plain
+from dn3id.study.variations import Variation, bare, variations
 from dn3id.targets.base import target_of
+from dn3id.targets.traits import resolved_target
 
 MAX_CELLS = 10_000
+_USED_WITHOUT_TRAINING = ("name", "scoring", "transforms", "device", "batch_size", "target", "channels")
 
 
 class Repeat(NamedTuple):
@@ -48,30 +51,6 @@ class Cell:
     @property
     def simulated(self) -> bool:
         return self.start.is_simulated or any(part.simulated for part in self.data.parts)
-
-
-def _short(value: Any) -> str:
-    if isinstance(value, dict):
-        return " ".join(_short(item) if key == "name" else f"{key}={_short(item)}" for key, item in value.items())
-    return "+".join(map(_short, value)) or "all" if isinstance(value, list) else "all" if value is None else str(value)
-
-
-def _changes(experiment: ExperimentSettings) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
-    """The name, the listed settings and the changed keys of each cell. A variant may have a grid of its own."""
-    for variant, changes in (experiment.variants or {"": {}}).items():
-        own = changes.get("grid") or {}
-        if not isinstance(own, dict) or not all(isinstance(values, list) and values for values in own.values()):
-            raise Dn3idError(f"experiment.variants.{variant}.grid must map keys to lists of values.")
-        grid = experiment.grid | own
-        for values in itertools.product(*grid.values()):
-            point = dict(zip(grid, values, strict=True))
-            words = [f"{key.rpartition('.')[2]}={_short(value)}" for key, value in point.items()]
-            fixed = {key: value for key, value in changes.items() if key != "grid"}
-            yield (
-                ", ".join(filter(None, [variant, *words])),
-                ({"variant": variant} if variant else {}) | point,
-                fixed | point,
-            )
 
 
 def selected(data: Dataset, experiment: ExperimentSettings) -> Dataset:
@@ -114,23 +93,58 @@ def _cell(name: str, settings: dict[str, Any], experiment: ExperimentSettings, d
             repeats.append(Repeat(own, protocol.plan(chosen, own, process)))
     except Dn3idError as error:
         raise Dn3idError(f"{place(experiment.protocol, 'name')}{error}") from error
+    _warn_of_idle_keys(experiment, process, protocol, repeats[0].folds)
     return Cell(name, plain(settings), data, protocol, repeats, start, process.trains_network)
 
 
-def cells_of(config: StudyPlan, **where: Any) -> list[Cell]:
+def _warn_of_idle_keys(experiment: ExperimentSettings, process: Process, protocol: Protocol, folds: list[Fold]) -> None:
+    """Options of the process that the protocol gives nothing to do."""
+    given = plugins.as_spec(experiment.process or {})
+    if given.get("scoring") and folds[0].role != "enrolment" and not isinstance(process, MetricLearning):
+        warn(
+            f"{place(given, 'scoring')}process.scoring changes no score under this protocol, which enrols nobody. "
+            "It is only saved with the model."
+        )
+    fits = any(fold.train or (fold.adaptation and protocol.trains_on_adaptation(process.target_kind)) for fold in folds)
+    idle = [key for key in given if key not in _USED_WITHOUT_TRAINING and (key, given[key]) != ("epochs", 0)]
+    if process.trains_network and idle and not fits:
+        warn(f"{place(given, idle[0])}the protocol trains no network, so the process ignores {listing(idle)}.")
+
+
+def _check_variation(base: StudyPlan, variation: Variation, experiment: ExperimentSettings) -> None:
+    for key in variation.changes:
+        if experiment.tune and bare(key) in map(bare, experiment.tune.space):
+            raise Dn3idError(f"A variant or grid sets {key}, and tune.space searches {key} too. Keep one.")
+        if base.is_overridden(key):
+            warn(f"{key} was set from outside the config, but a variant or the grid replaces that value.")
+
+
+def _experiment_of(plan: StudyPlan) -> ExperimentSettings:
+    """With a target that names a column of the participants' table spelt out."""
+    settings = [dataset.settings for dataset in plan.datasets.values()]
+    return plan.experiment.model_copy(update={"target": resolved_target(plan.experiment.target, settings)})
+
+
+def cells_of(plan: StudyPlan, **where: Any) -> list[Cell]:
     """Every cell is checked and split before any is trained. `where` is for building the datasets."""
-    changes = list(itertools.islice(_changes(config.experiment), MAX_CELLS + 1))
-    if len(changes) > MAX_CELLS:
+    varied = list(itertools.islice(variations(plan.experiment), MAX_CELLS + 1))
+    if len(varied) > MAX_CELLS:
         raise Dn3idError(f"The grid has more than {MAX_CELLS:,} cells. Make it smaller.")
-    configs = [config.changed(keys) for _, _, keys in changes]
-    for own in configs:
-        new_process(own.experiment)
-        plugins.create("protocol", own.experiment.protocol)
+    plan.warn_of_misplaced_keys(for_run=True)
+    plans = [plan.changed(variation.changes) for variation in varied]
+    experiments = [_experiment_of(own) for own in plans]
+    for variation, experiment in zip(varied, experiments, strict=True):
+        _check_variation(plan, variation, experiment)
+        new_process(experiment)
+        plugins.create("protocol", experiment.protocol)
     built: dict[str, Dataset] = {}
-    cells = []
-    for (name, settings, _), own in zip(changes, configs, strict=True):
-        key = json.dumps(plain([dataset.keys for dataset in own.datasets.values()]))
+    cells, first = [], dict[str, Variation]()
+    for variation, own, experiment in zip(varied, plans, experiments, strict=True):
+        key = digest([dataset.keys for dataset in own.datasets.values()])
         if key not in built:
             built[key] = own.build(**where)
-        cells.append(_cell(name, settings, own.experiment, built[key]))
+        same = first.setdefault(digest([key, experiment.model_dump(exclude={"grid", "variants"})]), variation)
+        if same is not variation:
+            warn(f"'{variation.name}' is the same experiment as '{same.name}'. Check that its keys have an effect.")
+        cells.append(_cell(variation.name, variation.settings, experiment, built[key]))
     return cells

@@ -4,50 +4,16 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import filelock
 
-from dn3id.config.yaml_io import read_yaml
-from dn3id.errors import Dn3idError, listing, warn
-from dn3id.storage import PARTIAL, digest, plain, read_json, write_json, write_text
+from dn3id.errors import Dn3idError, listing
+from dn3id.storage import PARTIAL, read_json, write_json, write_text
+from dn3id.study.resuming import Identity
 
 FORMAT = 1
 METRICS, IDENTITY, CONFIG = "metrics.json", "run.json", "config.yml"
 _OUTPUTS = (METRICS, "predictions.csv", "report.html", CONFIG, "model", "models", "figures", "folds")
-
-
-class Identity(NamedTuple):
-    """What must not change while a run is unfinished."""
-
-    config: str  # Resolved YAML.
-    digests: dict[str, str | None]  # Of the config, the data, saved models and users' code. None: there are none.
-    tree: dict[str, Any]  # The same config as data.
-    of_recipes: dict[str, frozenset[str]]  # For each dataset, the keys that its recipe sets.
-
-    def _without_recipes(self, tree: Any) -> Any:
-        for name, keys in self.of_recipes.items():
-            for key in keys:
-                tree.get("datasets", {}).get(name, {}).pop(key, None)
-        return tree
-
-    def changes(self, before: dict[str, Any], config: Path) -> list[str]:
-        """What differs from the run.json and the config.yml of a stopped run."""
-        changed = [key for key, value in self.digests.items() if before.get(key, value) != value]
-        if unknown := [key for key, value in self.digests.items() if value and key not in before]:
-            warn(
-                f"The release that began this run did not record its {' and '.join(unknown)}, so a change is not seen."
-            )
-        # A later release may add to a recipe. The digest of the data shows whether that matters.
-        is_earlier = (
-            "saved models" not in before
-            and config.exists()
-            and digest(config.read_text("utf-8")) == before.get("config")
-        )
-        if "config" in changed and is_earlier:
-            then, now = (self._without_recipes(plain(tree)) for tree in (read_yaml(config), self.tree))
-            changed = [key for key in changed if key != "config" or then != now]
-        return changed
 
 
 def fresh(name: str) -> Path:

@@ -6,6 +6,7 @@ from sklearn import metrics as sk
 
 from dn3id.errors import collect_warnings
 
+TOP_RANKS = (3, 5, 10)
 LOWER_IS_BETTER = ("eer", "eer_strangers", "frr_at_1_far", "mse", "mae")
 
 
@@ -59,7 +60,7 @@ def classification_metrics(truth: np.ndarray, scores: np.ndarray) -> dict[str, f
     if len(tested) < 2:  # No window could be a false alarm for the one class.
         values |= dict.fromkeys(("precision", "f1", "f1_weighted", "mcc"), np.nan)
     values["auc"] = _auc(truth, scores)
-    values |= {f"top{k}": np.mean(places <= k) for k in (3, 5, 10) if k < scores.shape[1]}
+    values |= {f"top{k}": np.mean(places <= k) for k in TOP_RANKS if k < scores.shape[1]}
     return {name: float(value) for name, value in values.items()}
 
 

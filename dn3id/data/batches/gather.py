@@ -78,9 +78,17 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def gather(
-    catalog: Catalog, rows: np.ndarray, channels: tuple[str, ...], samples: int, ranges: Sequence[float | None] | None
+    catalog: Catalog,
+    rows: np.ndarray,
+    channels: tuple[str, ...],
+    samples: int,
+    ranges: Sequence[float | None] | None,
+    averaged: frozenset[int],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The windows and their masks. They are scaled if `ranges`, each part's range for SCALE, is given."""
+    """The windows and their masks. They are scaled if `ranges`, each part's range for SCALE, is given.
+
+    The EEG of the parts in `averaged` is referenced to the mean of the electrodes among `channels`.
+    """
     x = buffers.empty((len(rows), len(channels), samples))
     mask = np.empty((len(rows), len(channels)), dtype=bool)
     scale_row = channels.index(SCALE) if ranges and SCALE in channels else None
@@ -92,6 +100,10 @@ def gather(
     def window(index: int) -> np.ndarray:
         (_, offset, length), recording = where[index], recordings[index]
         values = signal(recording, keep=keep)[:, offset : offset + length]
+        if recording.part in averaged:
+            kinds = [catalog.kinds[name] if name in channels else "" for name in recording.names]
+            mean = values[[kind == "eeg" for kind in kinds]].mean(axis=0, dtype=float)
+            values = values - mean * np.isin(kinds, ["eeg", "ref"])[:, None]
         if columns := catalog.parts[recording.part].settings.baseline_columns(catalog.sfreq, length):
             return values - values[:, columns].mean(axis=1, keepdims=True, dtype=float)
         return values

@@ -35,10 +35,16 @@ class Windows(torch.utils.data.Dataset[Batch]):
     """
 
     def __init__(
-        self, catalog: Catalog, table: WindowTable, channels: Sequence[str], ranges: Sequence[float | None] | None
+        self,
+        catalog: Catalog,
+        table: WindowTable,
+        channels: Sequence[str],
+        ranges: Sequence[float | None] | None,
+        averaged: frozenset[int] = frozenset(),
     ) -> None:
         self.catalog, self.table, self._channels = catalog, table, tuple(channels)
         self.ranges = ranges  # Each part's range for the SCALE row; None where values stay in volts.
+        self.averaged = averaged  # The datasets whose EEG is referenced to the mean of these channels as it is read.
 
     # What it holds
 
@@ -78,7 +84,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
 
     def batch(self, indices: Sequence[int] | np.ndarray) -> Batch:
         rows = self.table.at(self._positions(indices))
-        x, mask = gather(self.catalog, rows, self.channels, self.samples, self.ranges)
+        x, mask = gather(self.catalog, rows, self.channels, self.samples, self.ranges, self.averaged)
         ids = [self.catalog.ids[level][rows["recording"]] for level in ("thinker", "session", "dataset")]
         fields = (x, rows["label"].copy(), *ids, rows["trial"].copy(), mask, rows["length"].copy())
         return Batch(*map(torch.from_numpy, fields))
@@ -182,7 +188,11 @@ class Windows(torch.utils.data.Dataset[Batch]):
 
     def read_as(self, channels: Sequence[str], ranges: Sequence[float | None] | None) -> Self:
         """The same windows with these channels, where an unknown name is a row of zeros, and with this scaling."""
-        return type(self)(self.catalog, self.table, channels, ranges)
+        return type(self)(self.catalog, self.table, channels, ranges, self.averaged)
+
+    def averaged_again(self, datasets: frozenset[int]) -> Self:
+        """The same windows, with the EEG of these datasets referenced to the mean of this view's electrodes."""
+        return type(self)(self.catalog, self.table, self.channels, self.ranges, datasets)
 
     @property
     def recordings(self) -> list[Stored]:
@@ -203,7 +213,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
         ]
 
     def _of_runs(self, runs: np.ndarray, kind: type[View]) -> View:
-        return kind(self.catalog, WindowTable(runs), self.channels, self.ranges)
+        return kind(self.catalog, WindowTable(runs), self.channels, self.ranges, self.averaged)
 
     def _positions(self, indices: Sequence[int] | np.ndarray) -> np.ndarray:
         array = np.asarray(indices)
