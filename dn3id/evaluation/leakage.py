@@ -1,7 +1,9 @@
 """The leakage check: what the test windows share with all that was fitted on."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ _GAPS = {
         "folder that has moved."
     ),
 }
+_SHIPPED = "{name} was trained on test people, so expect a lower score on people who are new to it."
 _NAMESAKES = (
     "Some test people have the names and channels of people who were fitted on, from another folder. "
     "If that folder was moved or copied, they are not new."
@@ -46,11 +49,16 @@ def _trials(view: Windows) -> set[tuple[int, int]]:
     return {(origin, trial) for origin, trial in zip(origins, trials, strict=True) if trial >= 0}
 
 
+def _of_whole_recordings(known: Overlap, data: Windows) -> Sharing:
+    """Where it is not known which samples of a recording were seen, all count."""
+    return Sharing(len(data.having("recording", list(known.recordings))), 0, known)
+
+
 def sharing(first: Windows, second: Windows) -> Sharing:
     """What of `second` is also in `first`."""
     known = Seen.of([first]).overlap(second)
     if first.catalog.token != second.catalog.token:  # Built apart, so their samples cannot be lined up.
-        return Sharing(len(second.having("recording", list(known.recordings))), 0, known)
+        return _of_whole_recordings(known, second)
     samples = overlapping(second.having("origin", first.distinct("origin")), first).sum()
     return Sharing(int(samples), len(_trials(first) & _trials(second)), known)
 
@@ -136,18 +144,23 @@ def check(
     fitted = {role: side for role, side in sides.items() if side}
     test, start, notes = fitted.pop("test"), start or Provenance(), list(notes)
     with_test = {role: sharing(side, test) for role, side in fitted.items()}
-    if seen := start.all_seen:  # Which samples of a recording it saw is not known, so all count.
-        known = seen.overlap(test)
-        with_test["pretraining"] = Sharing(len(test.having("recording", list(known.recordings))), 0, known)
-        if known.namesakes:
+    if seen := start.all_seen:
+        with_test["pretraining"] = _of_whole_recordings(seen.overlap(test), test)
+        if with_test["pretraining"].known.namesakes:
             warn(f"The saved model: {_NAMESAKES}")
     pairs = {f"{role}/test": found for role, found in with_test.items()}
     if "train" in fitted and "validation" in fitted:
         pairs["train/validation"] = sharing(fitted["train"], fitted["validation"])
         notes += ["Validation windows share samples with training windows."] * bool(pairs["train/validation"].samples)
     copies = duplicates([*fitted.values(), test])
+    refusable = dict(pairs)
+    if shipped := [each.name for each in start.lineage() if each.shipped and each.seen.overlap(test).thinkers]:
+        notes.append(_SHIPPED.format(name=listing(dict.fromkeys(shipped))))
+        warn(notes[-1])
+        others = reduce(operator.or_, (each.seen for each in start.lineage() if not each.shipped))
+        refusable["pretraining/test"] = _of_whole_recordings(others.overlap(test), test)
     if not allowed:
-        _refuse(pairs, copies, limit, fold)
+        _refuse(refusable, copies, limit, fold)
 
     level, training = _closest(list(with_test.values())), [with_test[role] for role in _TRAINING if role in with_test]
     trained_on = {number for each in training for number in each.known.thinkers}

@@ -42,6 +42,7 @@ class Provenance:
     simulated: bool = False
     gaps: tuple[Gap, ...] = ()
     parents: tuple["Provenance", ...] = ()  # The models that it started from, or that it contains.
+    shipped: bool = False  # Its weights come with dn3id, so a user cannot train it on other data instead.
 
     @classmethod
     def foreign(cls, name: str, files: Path | None = None) -> Self:
@@ -82,6 +83,7 @@ class Provenance:
             "format1": sorted(self.seen.format1),
             "simulated": self.simulated,
             "gaps": list(self.gaps),
+            "shipped": self.shipped,
             "parents": [parent.stored()[0] for parent in self.parents],
         }
         return record, dict(self.all_seen.signals)
@@ -93,7 +95,7 @@ class Provenance:
         fitted, beside = (frozenset(Sighting(*line.split(" ")) for line in lines) for lines in (own.fitted, own.beside))
         marks = {each.fingerprint: signals[each.fingerprint] for each in fitted if each.fingerprint in signals}
         seen, parents = Seen(fitted, beside, marks, own.format1), (cls.restored(each, signals) for each in own.parents)
-        return cls(own.name, own.weights, own.input, seen, own.simulated, own.gaps, tuple(parents))
+        return cls(own.name, own.weights, own.input, seen, own.simulated, own.gaps, tuple(parents), own.shipped)
 
 
 class _Stored(Settings):
@@ -106,3 +108,4 @@ class _Stored(Settings):
     simulated: bool = False
     gaps: tuple[Gap, ...] = ()
     parents: tuple[dict[str, Any], ...] = ()
+    shipped: bool = False
