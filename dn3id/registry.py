@@ -102,9 +102,12 @@ KINDS = {
             braindecode="zoo:Braindecode",
             features="kinds:Features",
             embeddings="kinds:Embeddings",
-            default_encoder="kinds:DefaultEncoder",
-            whitened_spectrum="kinds:WhitenedSpectrum",
             pretrained="kinds:Pretrained",
+        )
+        | _within(
+            "dn3id.encoders",
+            default_encoder="default:DefaultEncoder",
+            whitened_spectrum="spectrum:WhitenedSpectrum",
         ),
     ),
     "optimizer": Kind(

@@ -9,8 +9,9 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from dn3id import plugins
-from dn3id.features import encoders
-from dn3id.features.scoring import Scorer
+from dn3id.encoders.enrolment import Enrolment
+from dn3id.encoders.spectrum import WhitenedSpectrum
+from dn3id.features.cross_spectra import cross_spectra
 from dn3id.features.wavelets import bands
 
 X = (noise(42, 500).reshape(3, 14, 500) ** 2 + 4200) * 1e-6
@@ -75,13 +76,13 @@ def test_the_log_spectrum_is_welchs(sfreq):
 
 def test_cross_spectra_are_scipys():
     theirs = signal.csd(X[0, 1], X[0, 2], 256, window=("tukey", 0.5), nperseg=128, noverlap=96)[1]
-    np.testing.assert_allclose(encoders.cross_spectra(X, 256, hum=())[0, :, 1, 2], theirs.real[1:23], rtol=1e-6)
+    np.testing.assert_allclose(cross_spectra(X, 256, hum=())[0, :, 1, 2], theirs.real[1:23], rtol=1e-6)
 
 
 @pytest.mark.parametrize(("sfreq", "mains"), [(256, 50), (256, 60), (125, 50)])
 def test_mains_hum_does_not_reach_the_encoders_spectra(sfreq, mains):
     hum = 100 * X.std() * np.sin(2 * np.pi * mains * np.arange(X.shape[-1]) / sfreq + 1)
-    np.testing.assert_allclose(encoders.cross_spectra(X + hum, sfreq), encoders.cross_spectra(X, sfreq), rtol=1e-6)
+    np.testing.assert_allclose(cross_spectra(X + hum, sfreq), cross_spectra(X, sfreq), rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["moments", "stv", "wavelet_energy", "iwe", "twe", "log_spectrum", "tangent_space"])
@@ -101,4 +102,5 @@ def test_whitened_scores_equal_the_textbook_formula(size):
     whitener = np.linalg.cholesky(np.linalg.inv(within + 0.3 * np.trace(within) / size * np.eye(size)))
     a, b = ((each - vectors.mean(axis=0)) @ whitener for each in (probes, means))
     expected = a @ b.T / np.outer(np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1))
-    np.testing.assert_allclose(Scorer(vectors, people, shrinkage=0.3)(probes), expected, atol=1e-9)
+    enrolment = Enrolment.of_windows(WhitenedSpectrum(), vectors, (), people)
+    np.testing.assert_allclose(enrolment.scores(probes), expected, atol=1e-9)

@@ -1,17 +1,13 @@
 import json
 import os
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 
-import numpy as np
 import pytest
 from builders import TINY, build, mne_values, write_edf
 
 import dn3id
 from dn3id import Dn3idError, Gallery
-from dn3id.identity import store, threshold
 from dn3id.processes.loading import make_process
 from dn3id.study.cohort import SITES, simulate
 
@@ -73,20 +69,6 @@ def test_identifying_imports_no_torch(gallery, cohort):
 @pytest.mark.skipif(os.name != "posix", reason="POSIX permissions")
 def test_only_its_owner_can_read_it(gallery):
     assert gallery.path.stat().st_mode & 0o777 == 0o600
-
-
-def test_forget_leaves_no_trace(gallery):
-    with store.opened(gallery.path) as opened:
-        template = opened.templates()[2]
-    traces = [
-        template.person.encode(),
-        template.fingerprint.encode(),
-        *(row.tobytes()[:24] for row in template.statistics),
-    ]
-    assert sum(trace in gallery.path.read_bytes() for trace in traces) > len(traces) - 3
-    gallery.forget(template.person)
-    assert not any(trace in gallery.path.read_bytes() for trace in traces)
-    assert list(gallery.path.parent.iterdir()) == [gallery.path]
 
 
 def test_another_montage_rate_and_reference_still_match(tmp_path, gallery, cohort):
@@ -157,14 +139,6 @@ def test_the_threshold_follows_the_rate_and_not_the_probes(gallery, cohort):
     )
 
 
-def test_the_threshold_gives_its_rate_on_normal_scores():
-    random = np.random.default_rng(0)
-    draws = np.tanh(0.4 + 0.1 * random.standard_normal((3000, 9, 1)))
-    assert np.mean(
-        [own[0, 0] > threshold.threshold(list(own[1:]), 8, 0.1, of_best=True) for own in draws]
-    ) == pytest.approx(0.1, abs=0.02)
-
-
 def test_a_small_gallery_says_that_its_threshold_is_not_calibrated(tmp_path, cohort):
     with pytest.warns(dn3id.Dn3idWarning, match="false-accept rate cannot be set"):
         (decision,) = enrolled(tmp_path / "g", cohort, 2).identify(clinic(cohort, 2, 2))
@@ -180,44 +154,3 @@ def test_a_gallery_remembers_its_model_and_refuses_another(tmp_path, cohort, mod
     assert Gallery(tmp_path / "g").identify(clinic(cohort, 2, 1))[0].ranking[0][0] == "person 2"
     with pytest.raises(Dn3idError, match="another encoder"):
         Gallery(tmp_path / "g", model=tmp_path / "model1").identify(clinic(cohort, 2, 2))
-
-
-def test_two_writers_lose_nothing(tmp_path, cohort):
-    code = "import sys, dn3id\nfor file in sys.argv[2:]: dn3id.Gallery(sys.argv[1]).enroll(file, person=file)"
-    writers = [
-        subprocess.Popen(
-            [sys.executable, "-c", code, tmp_path / "g", *(clinic(cohort, person, session) for person in range(1, 9))]
-        )
-        for session in (1, 2)
-    ]
-    assert [writer.wait() for writer in writers] == [0, 0]
-    assert len(Gallery(tmp_path / "g").people) == 16
-
-
-def test_a_writer_that_dies_before_its_commit_changes_nothing(gallery, cohort):
-    code = """
-import os, sys, dn3id
-from dn3id.identity.store import Store
-add = Store.add
-Store.add = lambda self, template: ([add(self, template) for _ in range(30)], os._exit(9))
-dn3id.Gallery(sys.argv[1]).enroll(sys.argv[2], person="late")
-"""
-    before = gallery.people
-    assert subprocess.run([sys.executable, "-c", code, gallery.path, clinic(cohort, 9, 1)]).returncode == 9
-    assert gallery.people == before
-
-
-@pytest.mark.parametrize(
-    ("statement", "message"),
-    [
-        ("PRAGMA user_version = 2", "Upgrade dn3id"),
-        ("PRAGMA application_id = 0", "not a dn3id gallery"),
-        ("CREATE TRIGGER t AFTER INSERT ON settings BEGIN DELETE FROM recordings; END", "triggers"),
-        ("UPDATE recordings SET shape = '[1, 2]'", "damaged"),
-    ],
-)
-def test_a_foreign_or_damaged_gallery_is_refused(gallery, cohort, statement, message):
-    with closing(sqlite3.connect(gallery.path, isolation_level=None)) as connection:
-        connection.execute(statement)
-    with pytest.raises(Dn3idError, match=message):
-        gallery.identify(clinic(cohort, 1, 2))

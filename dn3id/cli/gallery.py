@@ -2,31 +2,42 @@
 
 import dataclasses
 import json
+import sys
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dn3id.cli.common import AsJson, Trust, say
-from dn3id.errors import counted
+from dn3id.cli.common import AsJson, Trust, load, printable, say
+from dn3id.errors import Dn3idError, counted
 
 if TYPE_CHECKING:
-    from dn3id.identity.decision import Decision
+    from dn3id.identity.decision import Decision, Refusal
     from dn3id.identity.gallery import Gallery
+    from dn3id.plans.public import Config
 
 GalleryPath = Annotated[Path, typer.Argument(metavar="GALLERY", help="The gallery's file.")]
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings.")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, or one YAML config.")]
 Person = Annotated[str, typer.Option("--person", metavar="NAME")]
 Model = Annotated[
-    Path | None, typer.Option("--model", metavar="DIR", help="A saved model, in place of the default encoder.")
+    Path | None, typer.Option("--model", metavar="MODEL", help="An encoder's name, or a saved model's folder.")
 ]
 Recipe = Annotated[str | None, typer.Option("--recipe", metavar="NAME", help="Read the files as this recipe does.")]
 Keys = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A dataset key for reading, such as units=uV.")
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A key for reading, such as units=uV, or of a config."),
 ]
 Far = Annotated[float, typer.Option("--far", help="The false-accept rate to set the threshold for.")]
 Strangers = Annotated[
     list[Path] | None, typer.Option("--stranger", metavar="FILE", help="Set the threshold on these. Repeatable.")
+]
+Sessions = Annotated[
+    list[str] | None, typer.Option("--session", metavar="PATTERN", help="Of a config, only these sessions. Repeatable.")
+]
+Thinkers = Annotated[
+    list[str] | None, typer.Option("--thinker", metavar="PATTERN", help="Of a config, only these people. Repeatable.")
 ]
 
 
@@ -43,31 +54,84 @@ def _open(
     return Gallery(path, model=model, recipe=recipe, keys=tree, trust=trust)
 
 
-def _as_json(decision: "Decision") -> dict[str, Any]:
-    return dataclasses.asdict(decision) | {
-        "ranking": [{"person": person, "score": score} for person, score in decision.ranking]
-    }
+def _config_among(files: list[Path], recipe: str | None, selectors: Sequence[list[str] | None]) -> Path | None:
+    if not any(file.suffix.lower() in (".yml", ".yaml") for file in files):
+        if any(selectors):
+            raise Dn3idError("--session and --thinker choose among the recordings of a config. Give one, or drop them.")
+        return None
+    if len(files) > 1:
+        raise Dn3idError("Give either recordings or one config. A config may list several datasets.")
+    if recipe:
+        raise Dn3idError(f"--recipe conflicts with {files[0]}, which says how its files are read. Name it there.")
+    return files[0]
+
+
+def _loaded(path: Path, overrides: list[str] | None, trust: bool) -> "Config":
+    from dn3id.plans.public import Config
+
+    return Config(load(path, overrides, trust))
+
+
+def _as_json(answer: "Decision | Refusal") -> dict[str, Any]:
+    fields = dataclasses.asdict(answer)
+    if "error" in fields:
+        return fields | {"person": None, "ranking": []}
+    if fields["filed_as"] is None:
+        del fields["filed_as"]
+    return fields | {"ranking": [{"person": person, "score": score} for person, score in fields["ranking"]]}
 
 
 def _figures(decision: "Decision") -> str:
     return (
         f"score {decision.score:.3f}, threshold {decision.threshold:.3f}"
         + "; this recording is itself enrolled" * decision.enrolled
+        + f"; filed as {decision.filed_as}" * (decision.filed_as is not None)
     )
+
+
+def _note_caveats(decisions: "Sequence[Decision]") -> None:
+    for caveat, count in Counter(caveat for decision in decisions for caveat in decision.caveats).items():
+        which = f" for {count} of the {len(decisions)} probes" * (count < len(decisions))
+        print(f"Note: the false-accept rate is not promised{which}: {caveat}.", file=sys.stderr)
+
+
+def _end_with(refusals: "Sequence[Refusal]") -> None:
+    for refusal in refusals:
+        print(f"Error: {printable(refusal.error)}", file=sys.stderr)
+    if refusals:
+        raise typer.Exit(2)
 
 
 def enroll(
     gallery: GalleryPath,
     files: Files,
-    person: Person,
+    person: Annotated[str | None, typer.Option("--person", metavar="NAME", help="Whose the recordings are.")] = None,
+    sessions: Sessions = None,
+    thinkers: Thinkers = None,
     model: Model = None,
     recipe: Recipe = None,
     keys: Keys = None,
     trust: Trust = False,
 ) -> None:
-    """Add recordings of a person to a gallery, which is made if need be."""
-    _open(gallery, model, recipe, keys, trust).enroll(files, person=person)
-    say(f"Enrolled {person} from {counted(len(files), 'recording')}.")
+    """Add recordings of a person, or a config's datasets, to a gallery, which is made if need be."""
+    if (config := _config_among(files, recipe, (sessions, thinkers))) is None:
+        if person is None:
+            raise Dn3idError("Say whose the recordings are, with --person NAME.")
+        _open(gallery, model, recipe, keys, trust).enroll(files, person=person)
+        say(f"Enrolled {person} from {counted(len(files), 'recording')}.")
+        return
+    if person is not None:
+        raise Dn3idError(f"--person conflicts with {config}, which names its people. Choose some with --thinker.")
+    result = _open(gallery, model, trust=trust).enroll_dataset(
+        _loaded(config, keys, trust), sessions=sessions, thinkers=thinkers
+    )
+    say(
+        f"Enrolled {len(result.added):,} {'person' if len(result.added) == 1 else 'people'} "
+        f"from {counted(sum(result.added.values()), 'recording')}."
+        + f" Enrolled already: {result.known:,}." * bool(result.known)
+        + f" Refused: {len(result.refused):,}." * bool(result.refused)
+    )
+    _end_with(result.refused)
 
 
 def identify(
@@ -76,21 +140,31 @@ def identify(
     as_json: AsJson = False,
     far: Far = 0.05,
     strangers: Strangers = None,
+    sessions: Sessions = None,
+    thinkers: Thinkers = None,
     model: Model = None,
     recipe: Recipe = None,
     keys: Keys = None,
     trust: Trust = False,
 ) -> None:
     """Name the person in each recording, or answer that it is nobody enrolled."""
-    decisions = _open(gallery, model, recipe, keys, trust).identify(files, far=far, strangers=strangers or ())
-    if as_json:
-        print(json.dumps([_as_json(decision) for decision in decisions], indent=1))
-        return
-    for decision in decisions:
-        say(
-            f"{decision.file}: {decision.person or f'nobody enrolled matches; nearest is {decision.ranking[0][0]}'} "
-            f"({_figures(decision)})"
+    from dn3id.identity.decision import Decision, Refusal
+
+    if (config := _config_among(files, recipe, (sessions, thinkers))) is None:
+        answers = _open(gallery, model, recipe, keys, trust).identify_each(files, far=far, strangers=strangers or ())
+    else:
+        answers = _open(gallery, model, trust=trust).identify_dataset(
+            _loaded(config, keys, trust), sessions=sessions, thinkers=thinkers, far=far, strangers=strangers or ()
         )
+    decisions = [answer for answer in answers if isinstance(answer, Decision)]
+    if not as_json:
+        for decision in decisions:
+            nobody = f"nobody enrolled matches; nearest is {decision.ranking[0][0]}"
+            say(f"{decision.file}: {decision.person or nobody} ({_figures(decision)})")
+        _note_caveats(decisions)
+    elif decisions:
+        print(json.dumps([_as_json(answer) for answer in answers], indent=1))
+    _end_with([answer for answer in answers if isinstance(answer, Refusal)])
 
 
 def verify(
@@ -114,6 +188,8 @@ def verify(
         if as_json
         else f"{'accepted' if decision.accepted else 'rejected'} ({_figures(decision)})"
     )
+    if not as_json:
+        _note_caveats([decision])
     raise typer.Exit(0 if decision.accepted else 1)
 
 

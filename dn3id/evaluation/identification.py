@@ -7,8 +7,10 @@ import numpy as np
 from dn3id.channels.positions import position
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
+from dn3id.encoders.enrolment import Enrolment
 from dn3id.errors import Dn3idError, collect_warnings
 from dn3id.processes.base import Process
+from dn3id.processes.encoder import encoder_of, measured
 from dn3id.targets import measures
 
 _FALSE_ACCEPTS = np.geomspace(1e-3, 0.5, 40)
@@ -32,22 +34,39 @@ class Trial:
         self.process, self.enrol, self.probe = process, enrol, probe
         self.people, self.enrolled = np.unique(enrol.ids("thinker"), return_inverse=True)
         self.truth = np.searchsorted(self.people, probe.ids("thinker"))
-        self.known, self.unknown = process._statistics(enrol), process._statistics(probe)  # noqa: SLF001
-        self.scores = process._scorer(self.known, self.enrolled)(self.unknown)  # noqa: SLF001
+        self._known, self._unknown = measured(process, enrol), measured(process, probe)
+        self._enrolment = self._enrolling(np.ones(len(enrol), dtype=bool))
+        self._vectors = self._enrolment.vectors(self._unknown.statistics)
+        self.scores = self._enrolment.scores(self._vectors)
 
-    def open_set(self) -> float | None:
-        """Half the people are enrolled and the rest are strangers, then the reverse. This is the share of
-        enrolled probes that are accepted and named rightly where 1% of the strangers' are accepted."""
+    def _enrolling(self, chosen: np.ndarray) -> Enrolment:
+        return Enrolment.of_windows(
+            encoder_of(self.process),
+            self._known.statistics[chosen],
+            self._known.electrodes,
+            np.unique(self.enrolled[chosen], return_inverse=True)[1],
+            recordings=self.enrol.ids("recording")[chosen],
+            sessions=self.enrol.ids("session")[chosen],
+        )
+
+    def against_strangers(self) -> dict[str, float]:
+        """Half the people are enrolled and the rest are strangers, then the reverse. It takes four people.
+
+        `open_set` is the share of enrolled probes that are accepted and named rightly where 1% of the strangers' are
+        accepted. `eer_strangers` is the equal error rate where every false claim is made by a stranger.
+        """
         if len(self.people) < 4:
-            return None
-        rates = []
+            return {}
+        named, errors = [], []
         for side in (0, 1):
-            inside, genuine = self.enrolled % 2 == side, self.truth % 2 == side
-            scores = self.process._scorer(self.known[inside], self.enrolled[inside] // 2)(self.unknown)  # noqa: SLF001
-            threshold = np.quantile(scores[~genuine].max(axis=1), 0.99, method="higher")
-            right = scores[genuine].argmax(axis=1) == self.truth[genuine] // 2
-            rates.append(np.mean(right & (scores[genuine].max(axis=1) > threshold)))
-        return float(np.mean(rates))
+            enrolment, genuine = self._enrolling(self.enrolled % 2 == side), self.truth % 2 == side
+            scores = enrolment.scores(enrolment.vectors(self._unknown.statistics))
+            own, strange, truth = scores[genuine], scores[~genuine], self.truth[genuine] // 2
+            threshold = np.quantile(strange.max(axis=1), 0.99, method="higher")
+            named.append(np.mean((own.argmax(axis=1) == truth) & (own.max(axis=1) > threshold)))
+            curve = measures.error_curve(measures.split_scores(truth, own)[0], strange.ravel())
+            errors.append(measures.equal_error_rate(*curve))
+        return {"eer_strangers": float(np.mean(errors)), "open_set": float(np.mean(named))}
 
     def by_probe_length(self) -> list[list[float]]:
         """Seconds and rank-1, with scores pooled over consecutive windows of one recording."""
@@ -56,7 +75,8 @@ class Trial:
         for count in (1, 2, 4, 8, 16):
             pools = np.concatenate([own[: len(own) // count * count].reshape(-1, count) for own in recordings])
             if len(np.unique(self.truth[pools[:, 0]])) == len(np.unique(self.truth)):
-                right = self.scores[pools].mean(axis=1).argmax(axis=1) == self.truth[pools[:, 0]]
+                pooled = [self._enrolment.pooled(self._vectors[pool], self.scores[pool]) for pool in pools]
+                right = np.argmax(pooled, axis=1) == self.truth[pools[:, 0]]
                 curve.append([count * seconds, float(right.mean())])
         return curve
 

@@ -1,39 +1,70 @@
-"""The score above which a stranger is accepted at no more than a chosen rate."""
+"""The score above which a stranger is accepted at no more than a chosen rate.
 
-from collections.abc import Mapping, Sequence
-from itertools import compress
+A gallery has too few people to count rare accepts. So a distribution is fitted to the Fisher transform of strangers'
+scores, and widened for how few the strangers are. docs/identity.md gives the rates that were measured.
+"""
+
+import math
+from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import stdtrit
 
-from dn3id.identity.encoding import pooled_scorer
+from dn3id.encoders.enrolment import Enrolment, evenly
 
 FEWEST_PEOPLE = 4
 ENOUGH_PEOPLE = 8  # With fewer, the threshold is so wide that it often rejects the right person.
 UNCALIBRATED = 0.5
-_MOST_REFITS = 8
+LOWEST_MEASURED_RATE = 0.01
+
+# A short probe's scores scatter more than a long one's, so each of these numbers of windows has its own threshold.
+_LENGTHS = (1, 2, 4, 8, 16, 32, 64)
+_MOST_POOLS = 4  # Of one length, from one recording.
+# Real strangers' scores have longer tails than either distribution, so each is asked for this share of the rate.
+_SHARE_OF_BEST, _SHARE_OF_CLAIMS = 1 / 2, 1 / 3
+# A few people's best scores often lie close together by chance. Their deviation is therefore drawn towards this
+# share of their mean, which counts as so many more people.
+_USUAL_DEVIATION, _USUAL_PEOPLE = 0.38, 3
+_WIDENING_PEOPLE = 2
 
 
-def stranger_scores(
-    vectors: Sequence[np.ndarray], people: np.ndarray, scoring: Mapping[str, float]
-) -> list[np.ndarray]:
-    """Each enrolled recording's scores against a gallery from which its person is left out."""
-    groups = people % min(_MOST_REFITS, people.max() + 1)
-    scores: list[np.ndarray] = []
-    for group in np.unique(groups):
-        inside = groups != group
-        scores_of = pooled_scorer(list(compress(vectors, inside)), people[inside], scoring)
-        scores += map(scores_of, compress(vectors, ~inside))
-    return scores
+def scatter(strangers: Iterable[tuple[Enrolment, np.ndarray]]) -> np.ndarray:
+    """How strangers score, given each one's vectors and an enrolment that lacks them.
 
-
-def threshold(strangers: Sequence[np.ndarray], count: int, far: float, *, of_best: bool) -> float:
-    """A gallery has too few people to count rare accepts, so the tail is that of a normal fit to the scores'
-    Fisher transform, widened (Student's t) for having been fitted on `count` people, or pairs of people.
-
-    Identification accepts a stranger's best score (`of_best`); verification, the score for one given person.
+    The result is (lengths, 2, 2): for their best scores and for all their scores, the mean and the deviation.
     """
-    scores = np.array([own.max() for own in strangers]) if of_best else np.concatenate(strangers)
-    values = np.arctanh(scores.clip(-0.999, 0.999))
-    reach = stdtrit(count - 1, 1 - far) * np.sqrt(1 + 1 / count)
-    return float(np.tanh(values.mean() + reach * values.std(ddof=1)))
+    pooled: list[list[np.ndarray]] = [[] for _ in _LENGTHS]
+    for enrolment, vectors in strangers:
+        scores = enrolment.scores(vectors)
+        for of_length, length in zip(pooled, _LENGTHS, strict=True):
+            size = min(length, len(vectors))
+            pools = [slice(first, first + size) for first in evenly(len(vectors) - size + 1, _MOST_POOLS)]
+            own = [enrolment.pooled(vectors[pool], scores[pool]) for pool in pools]
+            of_length.append(np.arctanh(np.clip(own, -0.999, 0.999)))
+    result = np.empty((len(_LENGTHS), 2, 2))
+    for row, recordings in zip(result, pooled, strict=True):
+        for place, values in enumerate(([own.max(axis=1) for own in recordings], recordings)):
+            mean = np.mean([own.mean() for own in values])  # Each recording counts once.
+            row[place] = mean, np.sqrt(np.mean([((own - mean) ** 2).mean() for own in values]))
+    return result
+
+
+def _row(scattered: np.ndarray, windows: int) -> np.ndarray:
+    return scattered[np.searchsorted(_LENGTHS, windows, side="right") - 1]
+
+
+def of_identification(scattered: np.ndarray, windows: int, strangers: int, far: float) -> float:
+    """For the best score of a probe of so many `windows`. The greatest of several scores has Gumbel's distribution."""
+    mean, deviation = _row(scattered, windows)[0]
+    squares = strangers * deviation**2 + _USUAL_PEOPLE * (_USUAL_DEVIATION * mean) ** 2
+    deviation = math.sqrt(squares / (strangers - 1 + _USUAL_PEOPLE))
+    reach = (-math.log(-math.log1p(-far * _SHARE_OF_BEST)) - np.euler_gamma) * math.sqrt(6) / math.pi
+    return math.tanh(mean + reach * (1 + _WIDENING_PEOPLE / strangers) * deviation)
+
+
+def of_verification(scattered: np.ndarray, windows: int, claims: int, far: float) -> float:
+    """For the score of one claimed person. It is normal, widened by Student's t for the number of false `claims`."""
+    from scipy.special import stdtrit
+
+    mean, deviation = _row(scattered, windows)[1]
+    reach = -stdtrit(claims - 1, far * _SHARE_OF_CLAIMS) * math.sqrt((claims + 1) / (claims - 1))
+    return math.tanh(mean + reach * deviation)

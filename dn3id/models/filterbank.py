@@ -9,7 +9,7 @@ from torch import nn
 
 from dn3id.channels.positions import position
 from dn3id.errors import Dn3idError, listing
-from dn3id.features.encoders import BINS, FEW_ELECTRODES, FREQUENCIES, MAINS, OVERLAP, TAPER
+from dn3id.features.cross_spectra import BINS, FEW_ELECTRODES, FREQUENCIES, MAINS, OVERLAP, TAPER
 from dn3id.features.fourier import basis
 from dn3id.models.base import Model
 from dn3id.models.kinds import Shape

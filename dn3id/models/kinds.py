@@ -1,12 +1,8 @@
 """What may stand under `model`. A network is a `Model`; the others only say what a process should do."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
-import numpy as np
-
-from dn3id.config.types import Positive, Spec, Specs
-from dn3id.features import encoders
-from dn3id.features.scoring import Scorer
+from dn3id.config.types import Spec, Specs
 from dn3id.plugins import Plugin
 
 
@@ -46,29 +42,3 @@ class Pretrained(ModelKind, Plugin):
     implied_process: ClassVar[str] = "classification"
 
     path: str
-
-
-class DefaultEncoder(ModelKind, Plugin):
-    implied_process: ClassVar[str] = "encoder"
-
-    def statistics(self, x: np.ndarray, sfreq: float) -> np.ndarray:
-        return encoders.summary(encoders.cross_spectra(x, sfreq)).astype(np.float32)
-
-    def vectors(self, statistics: np.ndarray) -> np.ndarray:
-        return encoders.Projection()(statistics)
-
-    def scorer(self, statistics: np.ndarray, people: np.ndarray) -> Any:
-        return encoders.default_scorer(statistics, people)
-
-
-class WhitenedSpectrum(DefaultEncoder):
-    shrinkage: Positive = 0.3
-
-    def statistics(self, x: np.ndarray, sfreq: float) -> np.ndarray:
-        return encoders.log_spectrum(x, sfreq)
-
-    def vectors(self, statistics: np.ndarray) -> np.ndarray:
-        return statistics
-
-    def scorer(self, statistics: np.ndarray, people: np.ndarray) -> Any:
-        return Scorer(statistics, people, shrinkage=self.shrinkage)

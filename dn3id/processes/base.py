@@ -16,7 +16,6 @@ from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
-from dn3id.features.scoring import SCORING, Scorer
 from dn3id.models.kinds import Shape
 from dn3id.processes import files
 from dn3id.processes.inputs import conformed, input_of, narrowed
@@ -230,14 +229,3 @@ class Process(plugins.Plugin):
                 batch = fetch(same[start : start + size], None)
                 results.append(function(with_samples(batch, batch.x[..., : int(batch.length.min())])))
         return np.concatenate(results)[np.argsort(np.concatenate(by_length))]
-
-    def _statistics(self, data: Windows) -> np.ndarray:
-        """What enrolment keeps of each window."""
-        return self.embed(data)
-
-    def _scorer(self, statistics: np.ndarray, people: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        return Scorer(statistics, people, **SCORING[self._scoring])
-
-    @property
-    def _scoring(self) -> str:
-        return self.scoring or "whitened"

@@ -1,33 +1,47 @@
-"""The process of encoders that need no training. They fit themselves to whoever is enrolled."""
+"""Where processes meet encoders: an encoder as a process, and any other process as an encoder."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from dn3id import plugins
+from dn3id.channels.labels import identity
+from dn3id.data.views.memory import from_mne
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError
-from dn3id.models.kinds import DefaultEncoder
+from dn3id.encoders.base import Encoder
+from dn3id.encoders.enrolment import Enrolment
+from dn3id.encoders.scoring import SCORING, Enrolled, fit_cosine
+from dn3id.errors import Dn3idError, listing
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
-from dn3id.provenance.record import Arrays
+from dn3id.processes.network import Classification
+from dn3id.provenance.record import Arrays, Provenance
+from dn3id.readers.recording import from_trials
 
 _SHARPNESS = 10.0
+_FEWEST_ELECTRODES, _SHARE_OF_ELECTRODES = 4, 0.8  # That a saved model needs in a gallery.
+
+
+class Measured(NamedTuple):
+    """A dataset's windows as an encoder's statistics."""
+
+    statistics: np.ndarray
+    electrodes: list[str]
 
 
 class EncoderProcess(Process):
-    """In a protocol with classes, the training windows are enrolled."""
+    """An encoder needs no training. In a protocol with classes, the training windows are enrolled."""
 
     needs_training: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not issubclass(plugins.find("model", self.model), DefaultEncoder) or self.target_kind.is_continuous:
-            raise Dn3idError("it takes default_encoder or whitened_spectrum, and classes. Leave process out.")
-        self._encoder: DefaultEncoder = plugins.create("model", self.model)
+        if not issubclass(plugins.find("model", self.model), Encoder) or self.target_kind.is_continuous:
+            raise Dn3idError("it takes an encoder, such as default_encoder, and classes. Leave process out.")
+        self.encoder: Encoder = plugins.create("model", self.model)
         if self.channels == "eeg":  # An absent channel has no spectrum to compare.
             self.channels = "common"
         self._enrolled: Arrays = {}
@@ -35,6 +49,12 @@ class EncoderProcess(Process):
     @property
     def takes_any_montage(self) -> bool:
         return True
+
+    def idle_options(self) -> dict[str, str]:
+        return super().idle_options() | {"scoring": "an encoder has its own scoring"}
+
+    def _contained(self) -> list[Provenance]:
+        return super()._contained() + ([shipped] if (shipped := self.encoder.provenance) else [])
 
     def _learn_classes(self, train: Windows) -> None:
         self._forget_classes()  # Enrolment starts anew.
@@ -45,27 +65,94 @@ class EncoderProcess(Process):
             super().conformed_view(data) if self.input else data.in_volts().pick(chosen_channels(data, self.channels))
         )
 
-    def _statistics(self, data: Windows) -> np.ndarray:
-        sfreq = self._view(data)[1].sfreq
-        return self._map(data, lambda batch: self._encoder.statistics(batch.x.numpy(), sfreq), 32)
-
-    def _scorer(self, statistics: np.ndarray, people: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        return self._encoder.scorer(statistics, people)
+    def measured(self, data: Windows) -> Measured:
+        shape = self._view(data)[1]
+        available = [identity(name) for name in shape.channels]
+        used = self.encoder.electrodes_used(available, None)
+        rows = slice(None) if used == available else [available.index(name) for name in used]
+        statistics = self._map(
+            data, lambda batch: self.encoder.measure(batch.x.numpy()[:, rows], shape.sfreq, used), 32
+        )
+        if not np.isfinite(statistics).all():
+            raise Dn3idError("The encoder gave values that are not finite. Check the data with inspect.")
+        return Measured(statistics, used)
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
-        self._enrolled = {"statistics": self._statistics(train), "people": self.truth_for(train)}
+        self._enrolled = {
+            "statistics": self.measured(train).statistics,
+            "people": self.truth_for(train),
+            "recordings": train.ids("recording"),
+            "sessions": train.ids("session"),
+        }
 
     def predict(self, data: Windows) -> np.ndarray:
         if not self._enrolled:
             raise Dn3idError("Nobody is enrolled in this encoder, so it can embed but not predict. Fit it first.")
-        scores = self._scorer(self._enrolled["statistics"], self._enrolled["people"])(self._statistics(data))
-        return softmax(_SHARPNESS * scores, axis=1)
+        known, probes = self._enrolled, self.measured(data)
+        enrolment = Enrolment.of_windows(
+            self.encoder,
+            known["statistics"],
+            probes.electrodes,
+            known["people"],
+            recordings=known.get("recordings"),  # A model of format 1 has neither.
+            sessions=known.get("sessions"),
+        )
+        return softmax(_SHARPNESS * enrolment.scores(enrolment.vectors(probes.statistics)), axis=1)
 
     def embed(self, data: Windows) -> np.ndarray:
-        return self._encoder.vectors(self._statistics(data)).astype(np.float32)
+        return self.encoder.vectors(*self.measured(data), {}).astype(np.float32)
 
     def state(self) -> Arrays:
         return self._enrolled
 
     def restore(self, state: Arrays) -> None:
         self._enrolled = dict(state)
+
+
+class Embedding(Encoder):
+    """A fitted process as an encoder. Its statistics are its embeddings, compared as its `scoring` says."""
+
+    process: Process
+
+    @property
+    def takes_any_length(self) -> bool:
+        return isinstance(self.process, Classification) and self.process.network.any_length
+
+    def fit(self, enrolled: Enrolled) -> Arrays:
+        usual = self.process.network.scoring if isinstance(self.process, Classification) else "whitened"
+        return fit_cosine(enrolled, **SCORING[self.process.scoring or usual])
+
+    def measure(self, x: np.ndarray, sfreq: float, electrodes: Sequence[str]) -> np.ndarray:
+        expected = self.process.input
+        assert expected is not None
+        if self.process.takes_any_montage:  # A vector cannot be re-referenced later, as cross-spectra can.
+            x = x - x.mean(axis=1, keepdims=True)
+        data = from_mne(
+            {"recording": from_trials(x, sfreq, electrodes)},
+            sfreq=expected.sfreq,
+            samples=min(expected.samples, int(x.shape[-1] / sfreq * expected.sfreq)),
+            stride="window",
+            deep1010=expected.scaling == "deep1010",
+            trim_flat=False,
+        )
+        return self.process.embed(data)
+
+    def fewest_electrodes(self, enrolled: int) -> int:
+        return int(np.ceil(_SHARE_OF_ELECTRODES * enrolled))
+
+    def electrodes_used(self, available: Sequence[str], enrolled: Sequence[str] | None) -> list[str]:
+        assert self.process.input is not None
+        wanted = available if self.process.takes_any_montage else list(map(identity, self.process.input.channels))
+        used = [name for name in enrolled or wanted if name in available]
+        if len(used) < min(_FEWEST_ELECTRODES, len(wanted)):
+            raise Dn3idError(f"it has {len(used)} of the model's electrodes ({listing(wanted, 30)}).")
+        return used
+
+
+def encoder_of(process: Process) -> Encoder:
+    return process.encoder if isinstance(process, EncoderProcess) else Embedding(process=process)
+
+
+def measured(process: Process, data: Windows) -> Measured:
+    """What `encoder_of(process)` takes. Embeddings are no longer tied to electrodes, so they name none."""
+    return process.measured(data) if isinstance(process, EncoderProcess) else Measured(process.embed(data), [])

@@ -13,8 +13,10 @@ from dn3id.config.types import Count, NonNegative, Positive, Whole
 from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
+from dn3id.encoders.enrolment import Enrolment
+from dn3id.encoders.scoring import SCORING
 from dn3id.errors import Dn3idError
-from dn3id.features.scoring import SCORING
+from dn3id.processes.encoder import encoder_of
 from dn3id.processes.network import Classification
 from dn3id.provenance.record import Arrays
 
@@ -115,7 +117,8 @@ class MetricLearning(Classification):
         self._enrolled = {"vectors": self.embed(sample), "people": self.truth_for(sample)}
 
     def predict(self, data: Windows) -> np.ndarray:
-        scores = self._scorer(self._enrolled["vectors"], self._enrolled["people"])(self.embed(data))
+        enrolment = Enrolment.of_windows(encoder_of(self), self._enrolled["vectors"], (), self._enrolled["people"])
+        scores = enrolment.scores(self.embed(data))
         return torch.tensor(self.sharpness * scores).softmax(dim=1).numpy()
 
     def state(self) -> Arrays:

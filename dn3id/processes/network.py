@@ -253,10 +253,6 @@ class Classification(Process):
     def trains_network(self) -> bool:
         return True
 
-    @property
-    def _scoring(self) -> str:
-        return self.scoring or self._kind.scoring
-
     def conformed_view(self, data: Windows) -> Windows:
         if self._kind.any_montage and self.input is not None and data.sfreq == self.input.sfreq:
             data = narrowed(data, self.channels)

@@ -115,7 +115,7 @@ class UnseenThinkers(Protocol):
             classes = [enrol.catalog.thinker_key(person) for person in trial.people.tolist()]
             own = replace(fold, test=probe, adaptation=enrol)
             outcome = trainer.outcome(process, own, enrol.parts[0].name, classes, trial.scores)
-            further = {} if (open_set := trial.open_set()) is None else {"open_set": open_set}
+            further = trial.against_strangers()
             outcomes.append(outcome.changed(metrics=outcome.metrics | further, details=trial.curves()))
             analysed.append(both)
         return self._analysed(process, analysed, outcomes, trainer) if self.paper_analysis else outcomes

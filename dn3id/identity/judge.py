@@ -1,0 +1,134 @@
+"""From a probe to a decision: who, or nobody."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from dn3id.copies import Index
+from dn3id.data.table.timing import days_apart
+from dn3id.errors import Dn3idError, suggest, warn
+from dn3id.identity import store, threshold
+from dn3id.identity.database import GalleryFile
+from dn3id.identity.decision import Decision
+from dn3id.identity.fitting import Fit, Fits
+from dn3id.identity.montage import common
+from dn3id.identity.setup import Setup
+from dn3id.identity.signals import Sample, Signal, refusing
+
+_ABOUT_STRANGERS = (
+    f"strangers must be {threshold.FEWEST_PEOPLE} recordings or more, each of another person who is not enrolled."
+)
+
+
+def _caveats(far: float, strangers: int, started: int, enrolled: Sequence[int]) -> tuple[str, ...]:
+    """`started` is when the probe was recorded, and `enrolled` when the person in question was. 0 is not known."""
+    caveats = []
+    if strangers < threshold.FEWEST_PEOPLE:
+        caveats.append(f"with fewer than {threshold.FEWEST_PEOPLE} people the threshold cannot be set")
+    elif far < min(threshold.LOWEST_MEASURED_RATE, 1 / strangers):
+        caveats.append(f"a rate of {far:g} is too rare to be told from {strangers} people")
+    # Two recordings that start in the same second carry a constant date, or that of their export.
+    apart = [days_apart(started, other) if started and other and started != other else None for other in enrolled]
+    if None in apart and 0 not in apart:
+        caveats.append("the files do not say whether the probe is from another day than the enrolment")
+    elif 0 not in apart:
+        caveats.append("the probe is from another day than the enrolment")
+    return tuple(caveats)
+
+
+class Judge:
+    """Decides about one probe after another. Nothing is ever fitted to a probe's signal."""
+
+    def __init__(self, gallery: GalleryFile, setup: Setup, fits: Fits, *, claimed: str | None, far: float) -> None:
+        self._gallery, self._setup, self._fits, self._claimed, self._far = gallery, setup, fits, claimed, far
+        self._strangers: list[Sample] = []
+        self._montages: list[tuple[list[str], bool]] = []  # Of the strangers.
+        self._scatter: dict[Fit, np.ndarray] = {}  # Of the strangers, under the latest fit.
+        with gallery.reading() as tables:
+            self._check_people(list(tables.people()))
+
+    def _check_people(self, names: Sequence[str]) -> None:
+        if self._claimed is not None and self._claimed not in names:
+            raise Dn3idError(f"Nobody named '{self._claimed}' is enrolled. {suggest(self._claimed, names)}")
+        if len(names) < 2:
+            raise Dn3idError(
+                f"{self._gallery.path} holds {len(names)} people. Scores are relative to other people, "
+                "so enrol two or more."
+            )
+
+    def _sample(self, signal: Signal) -> Sample:
+        with self._gallery.reading() as tables:
+            enrolled = common(tables.montages()).electrodes
+        return self._setup.sample(signal, enrolled)
+
+    def _is_enrolled(self, signal: Signal) -> bool:
+        with self._gallery.reading() as tables:
+            return tables.holder_of(signal.fingerprint) is not None or bool(tables.holders_of_copies(signal.marks))
+
+    def use_strangers(self, signals: Iterable[Signal]) -> None:
+        """Set the threshold on these recordings, and not on the enrolled people."""
+        names: dict[str, str] = {}  # By fingerprint.
+        marks = []
+        for signal in signals:  # One at a time, so that only their windows are held.
+            if self._is_enrolled(signal):
+                raise Dn3idError(f"{signal.name} is enrolled, or is a copy of a recording that is. {_ABOUT_STRANGERS}")
+            if signal.fingerprint in names:
+                raise Dn3idError(f"{signal.name} is a copy of {names[signal.fingerprint]}. {_ABOUT_STRANGERS}")
+            names[signal.fingerprint] = signal.name
+            marks.append(signal.marks)
+            self._strangers.append(self._sample(signal))
+            self._montages.append(self._setup.montage_of(self._strangers[-1]))
+        for pair in Index(marks).pairs():
+            first, second = (list(names.values())[place] for place in pair)
+            raise Dn3idError(f"{second} is a copy of {first}. {_ABOUT_STRANGERS}")
+        if 0 < len(names) < threshold.FEWEST_PEOPLE:
+            raise Dn3idError(_ABOUT_STRANGERS)
+
+    def _threshold(self, fit: Fit, windows: int) -> float:
+        strangers, scatter = len(self._strangers) or fit.left_out, fit.scatter
+        if self._strangers:
+            if fit not in self._scatter:
+                self._scatter = {fit: threshold.scatter((fit.enrolment, fit.vectors(each)) for each in self._strangers)}
+            scatter = self._scatter[fit]
+        if self._claimed is None:
+            return threshold.of_identification(scatter, windows, strangers, self._far)
+        # Each pair of people gives a false claim, but two enrolled people give theirs twice.
+        claims = strangers * len(fit.names) if self._strangers else math.comb(strangers, 2)
+        return threshold.of_verification(scatter, windows, claims, self._far)
+
+    def decide(self, signal: Signal, filed_as: str | None = None) -> Decision:
+        probe = self._sample(signal)
+        with refusing(signal.name):
+            montages = [*self._montages, self._setup.montage_of(probe)]
+            if len(common(montages).electrodes) < 2:
+                raise Dn3idError("it shares too few electrodes with the strangers.")
+        fit = self._fits.of(self._gallery, self._setup.encoder, montages)
+        self._check_people(fit.names)  # Another process may have erased some.
+        with refusing(signal.name), store.intact(self._gallery.path):
+            vectors = fit.vectors(probe)
+        strangers = len(self._strangers) or fit.left_out
+        calibrated = strangers >= threshold.FEWEST_PEOPLE
+        with store.intact(self._gallery.path):
+            scores = dict(zip(fit.names, fit.enrolment.pooled(vectors).tolist(), strict=True))
+            limit = self._threshold(fit, len(vectors)) if calibrated else threshold.UNCALIBRATED
+        ranking = sorted(scores.items(), key=lambda pair: -pair[1])
+        person = self._claimed or ranking[0][0]
+        accepted = person if scores[person] > limit else None
+        if enrolled := self._is_enrolled(signal):
+            warn(
+                f"{signal.name} is itself enrolled, or is a copy of a recording that is, so this match proves nothing."
+            )
+        if not calibrated:
+            warn(
+                f"With fewer than {threshold.FEWEST_PEOPLE} people the false-accept rate cannot be set, "
+                "and many strangers are accepted."
+            )
+        elif not accepted and strangers < threshold.ENOUGH_PEOPLE:
+            warn(
+                f"A threshold set on fewer than {threshold.ENOUGH_PEOPLE} people often rejects the right one. "
+                "Enrol more, give more recordings with --stranger, or raise --far."
+            )
+        with self._gallery.reading() as tables:
+            caveats = _caveats(self._far, strangers, signal.started, tables.starts(person))
+        return Decision(signal.name, accepted, scores[person], limit, calibrated, enrolled, ranking, caveats, filed_as)
