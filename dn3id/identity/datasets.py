@@ -43,7 +43,7 @@ class Selection:
         """MOABB tells a subject's recordings only by loading them, so there one item stands for a subject."""
         settings, reader = plan.settings, None
         if settings.moabb is not None:
-            subjects = [Source(f"{name}/", name, "") for name in moabb_source.subjects(settings)]
+            subjects = [Source(f"{name}/", name, "") for name in moabb_source.subjects(settings)[0]]
             sources = [source for source in subjects if not exclusion(source, settings)]
         else:
             with plugins.within(plan.context):
@@ -53,7 +53,8 @@ class Selection:
                 warn(f"The dataset {settings.name} is simulated.")
         for source in sources:
             person = f"{settings.name}/{source.thinker}" if self._several else source.thinker
-            yield Unread(str(source.path or source.name), source, settings, reader, plan.context, person)
+            name = source.name if source.part or not source.path else str(source.path)
+            yield Unread(name, source, settings, reader, plan.context, person)
 
     @staticmethod
     def _names(item: Unread) -> tuple[str, str]:
