@@ -10,7 +10,6 @@ from dn3id.provenance.record import Arrays
 
 _STEP = 1 / 32
 _LARGEST = 2**15 - 1
-_TYPICAL_ROUNDS = 3
 _JITTER = 1e-7  # Of the mean power. An average reference, or a short window, leaves a matrix singular.
 
 
@@ -49,12 +48,9 @@ def _factor(matrices: np.ndarray, jitter: float = _JITTER) -> np.ndarray:
 
 
 def _typical_factor(covariances: np.ndarray) -> np.ndarray:
-    """The Cholesky factor of each band's typical covariance. Tyler's estimate keeps an artefact from ruling it."""
-    typical = (covariances / _power(covariances)).mean(axis=0)
-    for _ in range(_TYPICAL_ROUNDS):
-        inverse = np.linalg.inv(_factor(typical))
-        sizes = np.einsum("bij,wbij->wb", _adjoint(inverse) @ inverse, covariances)[..., None, None]
-        typical = (covariances / sizes.clip(1e-300)).mean(axis=0)
+    """The Cholesky factor of each band's mean covariance. The loudest windows are left out, for they hold artefacts."""
+    power = _power(covariances)
+    typical = (covariances * (power <= 2 * np.median(power, axis=0))).sum(axis=0)
     return _factor(typical / _power(typical) + _JITTER * np.eye(typical.shape[-1]))
 
 
