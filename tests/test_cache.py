@@ -48,7 +48,7 @@ def test_a_changed_source_is_noticed_even_with_its_old_size_and_time(data):
 
 def test_the_cache_holds_only_the_windows_that_are_used(data):
     sparse = build(data, sfreq=100, stride=600)
-    assert cache.usage()[1] < 0.2 * 4 * 4 * 6000
+    assert cache.usage()[1] - sparse.catalog.signal_marks(0).nbytes < 0.2 * 4 * 4 * 6000
     assert torch.equal(sparse.batch(range(10)).x, build(data, sfreq=100).batch(range(0, 60, 6)).x)
 
 

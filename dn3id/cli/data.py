@@ -44,21 +44,14 @@ def _summary(name: str, about: dict[str, Any]) -> str:
 
 
 def _described(config: "StudyPlan", **where: Any) -> tuple[dict[str, Any], list[Any]]:
+    from dn3id.data.table.copies import inexact_copies, side_by_side, warn_of_copies
     from dn3id.data.table.describe import describe
-    from dn3id.errors import warn
 
     built = {name: dataset.assemble(**where) for name, dataset in config.datasets.items()}
-    described = {name: describe(*pair)[name] for name, pair in built.items()}
-    first: dict[str, tuple[str, str]] = {}
-    for name, (catalog, _) in built.items():
-        own = {item.fingerprint: item.source.name for item in catalog.recordings}
-        if copies := [f"{file} = {'/'.join(first[key])}" for key, file in own.items() if key in first]:
-            described[name]["warnings"].append(
-                f"{name}: duplicate recordings of another dataset: {listing(copies, 200)}"
-            )
-            warn(f"{name}: duplicate recordings of another dataset: {listing(copies, 3)}")
-        first = {key: (name, file) for key, file in own.items()} | first
-    return described, [catalog.parts[0] for catalog, _ in built.values()]
+    parts, recordings = side_by_side([catalog for catalog, _ in built.values()])
+    if len(parts) > 1:
+        warn_of_copies(parts, recordings, inexact_copies(recordings), [item.part for item in recordings])
+    return {name: describe(*pair)[name] for name, pair in built.items()}, parts
 
 
 def inspect(

@@ -1,7 +1,8 @@
 """The cache: one file for each processed recording, written once and never changed.
 
 An entry is a magic word, the length of a JSON header, the header, and then float32 values of
-shape `header["shape"]`, starting on a multiple of 64 bytes.
+shape `header["shape"]`, starting on a multiple of 64 bytes. Last come `header["marks"]` int64 values, the
+recording's marks, by which its copies are recognised.
 """
 
 import json
@@ -20,7 +21,7 @@ from dn3id.errors import Dn3idError, warn
 from dn3id.storage import PARTIAL, atomic, digest, plain
 from dn3id.version import __version__
 
-FORMAT = 3  # Raise it whenever reading or preprocessing would give other values.
+FORMAT = 4  # Raise it whenever reading or preprocessing would give other values.
 _MAGIC = b"DN3IDSIG"
 _SUFFIX = ".signal"
 _ABANDONED_SECONDS = 3600
@@ -32,11 +33,25 @@ class Entry(NamedTuple):
     offset: int = 0
     written: int = 0  # When. An entry that was built again is another file, at the same path.
     array: np.ndarray | None = None  # In place of the file, where the values are held in memory.
+    marks: np.ndarray | None = None  # Likewise.
 
     def values(self) -> np.ndarray:
         if self.array is not None or self.path is None:
             return np.asarray(self.array)
-        return np.fromfile(self.path, dtype=np.float32, offset=self.offset).reshape(self.header["shape"])
+        shape = self.header["shape"]
+        return np.fromfile(self.path, dtype=np.float32, count=math.prod(shape), offset=self.offset).reshape(shape)
+
+
+def marks_in(path: str, offset: int, shape: tuple[int, int]) -> np.ndarray:
+    """The marks of an entry whose values have this offset and shape."""
+    try:
+        return np.fromfile(path, dtype=np.int64, offset=offset + 4 * math.prod(shape))
+    except (OSError, ValueError) as error:
+        raise lost(path) from error
+
+
+def lost(path: str) -> Dn3idError:
+    return Dn3idError(f"The cache entry {path} was removed or cut short while in use. Run again to rebuild it.")
 
 
 def folder() -> Path | None:
@@ -64,6 +79,10 @@ def _offset(header_bytes: int) -> int:
     return -(-(len(_MAGIC) + 8 + header_bytes) // 64) * 64
 
 
+def _body_bytes(header: dict[str, Any]) -> int:
+    return 4 * math.prod(header["shape"]) + 8 * header.get("marks", 0)
+
+
 def read(path: str) -> Entry | None:
     """An entry's header. A damaged entry is removed, so that it is built again."""
     try:
@@ -73,7 +92,7 @@ def read(path: str) -> Entry | None:
             magic, length = file.read(len(_MAGIC)), int.from_bytes(file.read(8), "little")
             with suppress(ValueError, KeyError, TypeError):
                 header = json.loads(file.read(min(length, size)))
-                if magic == _MAGIC and size == _offset(length) + 4 * math.prod(header["shape"]):
+                if magic == _MAGIC and size == _offset(length) + _body_bytes(header):
                     return Entry(header, path, _offset(length), status.st_mtime_ns)
         warn(f"a damaged cache entry is being built again: {path}")
         Path(path).unlink(missing_ok=True)
@@ -86,16 +105,18 @@ def read(path: str) -> Entry | None:
     return None
 
 
-def write(path: str | None, header: dict[str, Any], values: np.ndarray) -> Entry:
+def write(path: str | None, header: dict[str, Any], values: np.ndarray, marks: np.ndarray | None = None) -> Entry:
     """Store an entry. With no path, it is held in memory."""
-    header = plain(header | {"shape": values.shape})
+    header = plain(header | {"shape": values.shape, "marks": 0 if marks is None else len(marks)})
     if path is None:
-        return Entry(header, array=np.array(values, dtype=np.float32, order="C"))
+        return Entry(header, array=np.array(values, dtype=np.float32, order="C"), marks=marks)
     text = json.dumps(header).encode()
     with atomic(Path(path), once=True) as file:
         file.write((_MAGIC + len(text).to_bytes(8, "little") + text).ljust(_offset(len(text))))
         for row in values:
             file.write(np.ascontiguousarray(row, dtype=np.float32).data)
+        if marks is not None:
+            file.write(marks.tobytes())
     if (entry := read(path)) is None:  # Another process may have been first, and its entry is the one to use.
         raise Dn3idError(f"The cache entry {path} vanished as it was written. Run the command again.")
     return entry

@@ -106,7 +106,7 @@ class Preparer:
         """The new entry, or why the recording cannot be used. A cache that cannot be written is an error."""
         settings = self.pipeline.settings
         try:
-            recording, renamed, fingerprint, notes = self.pipeline.run(source, opened)
+            recording, renamed, fingerprint, notes, marks = self.pipeline.run(source, opened)
         except Dn3idError as error:
             return str(error)
         data, segments = recording.data, list(recording.segments)
@@ -121,7 +121,7 @@ class Preparer:
             header["measured_sfreq"] = recording.measured_sfreq
         if source.path is not None:
             header |= {"source": source.path, "stamp": cache.stamp(source.path)}
-        return cache.write(path, header, data)
+        return cache.write(path, header, data, marks)
 
 
 def _fill(task: tuple[Preparer, Source, str | None]) -> cache.Entry | str:

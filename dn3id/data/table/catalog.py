@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from dn3id import plugins
 from dn3id.channels.labels import identity
 from dn3id.config.dataset import DatasetSettings
+from dn3id.data.preparing import cache
+from dn3id.data.table.copies import inexact_copies, warn_of_copies
 from dn3id.data.table.labels import LabelMap, joined_labels
 from dn3id.data.table.runs import WindowTable
 from dn3id.errors import Dn3idError, listing, warn
@@ -62,6 +65,22 @@ class Stored(NamedTuple):
     array: np.ndarray | None
     sitting: str | None = None  # Its name under `sittings`.
     started: float | None = None  # The POSIX time of its first sample, where that can be believed.
+    held_marks: np.ndarray | None = None  # Where the signal is in memory, its marks are too.
+
+    def values(self) -> np.ndarray:
+        """The signal, mapped without torch. The file stays open for as long as the array is kept."""
+        if self.array is not None or self.path is None:
+            return np.asarray(self.array)
+        try:
+            return np.memmap(self.path, np.float32, "r", self.offset, self.shape)
+        except (OSError, ValueError) as error:
+            raise cache.lost(self.path) from error
+
+    def signal_marks(self) -> np.ndarray:
+        """What `dn3id.copies` recognises a copy by."""
+        if self.held_marks is not None or self.path is None:
+            return np.asarray(self.held_marks)
+        return cache.marks_in(self.path, self.offset, self.shape)
 
 
 class Catalog:
@@ -80,12 +99,20 @@ class Catalog:
             thinker = thinkers.setdefault((item.part, item.source.thinker), len(thinkers))
             session = sessions.setdefault((thinker, item.source.session), len(sessions))
             ids.append((item.part, thinker, session, origins.setdefault(item.fingerprint, len(origins))))
-        # For each recording. Copies of one recording have one origin.
+        # For each recording. Exact copies of one recording have one origin.
         self.ids = dict(zip(("dataset", "thinker", "session", "origin"), np.array(ids).T, strict=True))
         self.thinker_names = [name for _, name in thinkers]
         self.full_names = [f"{self.parts[part].name}/{name}" for part, name in thinkers]
         self.session_names = [name for _, name in sessions]
         self.thinker_of_session = np.array([thinker for thinker, _ in sessions])
+
+    def signal_marks(self, recording: int) -> np.ndarray:
+        return self.recordings[recording].signal_marks()
+
+    @cached_property
+    def copies(self) -> list[tuple[int, int]]:
+        """The pairs of recordings that share signal though their samples differ. Exact copies have one origin."""
+        return inexact_copies(self.recordings)
 
     def ids_of(self, level: str, rows: np.ndarray) -> np.ndarray:
         """For each of the table's `rows`, its dataset, thinker, session or origin, or one of its own columns."""
@@ -137,6 +164,8 @@ def join(members: Sequence[tuple[Catalog, WindowTable]]) -> tuple[Catalog, Windo
         first_part += len(catalog.parts)
     if any(len(catalog.kinds) < len(kinds) for catalog in catalogs):
         warn(f"The channels of {listing(names)} differ. They are aligned by name, and absent ones are zero.")
-    return Catalog([replace(part) for part in parts], recordings, labels, kinds, catalogs[0].sfreq), WindowTable.of(
-        np.concatenate(runs)
-    )
+    own_parts = [replace(part, warnings=list(part.warnings)) for part in parts]
+    joined = Catalog(own_parts, recordings, labels, kinds, catalogs[0].sfreq)
+    sides = [side for side, catalog in enumerate(catalogs) for _ in catalog.recordings]
+    warn_of_copies(own_parts, recordings, joined.copies, sides)
+    return joined, WindowTable.of(np.concatenate(runs))

@@ -7,9 +7,11 @@ from typing import Any
 from dn3id.channels.deep1010 import KIND_OF_ROW, ROWS, assign_rows
 from dn3id.channels.labels import identity, without_common_reference
 from dn3id.config.dataset import DatasetSettings
+from dn3id.data.preparing import cache
 from dn3id.data.preparing.prepare import Prepared, prepare
 from dn3id.data.table.catalog import Catalog, Part, Stored
 from dn3id.data.table.class_checks import warn_of_lacking_classes
+from dn3id.data.table.copies import warn_of_copies
 from dn3id.data.table.labels import LabelMap, Named, label_map, named_alike, named_events
 from dn3id.data.table.runs import Run, WindowTable
 from dn3id.data.table.timing import believable_starts, sitting_of
@@ -120,13 +122,13 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     labels = label_map((named for own in events for named in own), settings)
     recordings: list[Stored] = []
     runs: list[Run] = []
-    copies = defaultdict(list)
     for item, own, started in zip(prepared, events, _starts(prepared), strict=True):
         source, entry, header = item.source, item.entry, item.entry.header
-        copies[header["fingerprint"]].append(source.name)
         names = channels.names(header, source.name)
         if cut := _cut(len(recordings), item, own, labels, part, notes):
-            array = entry.values() if settings.preload else entry.array
+            array, marks = entry.array, entry.marks
+            if settings.preload and entry.path:
+                array, marks = entry.values(), cache.marks_in(entry.path, entry.offset, header["shape"])
             recordings.append(
                 Stored(
                     source,
@@ -140,6 +142,7 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
                     array,
                     sitting_of(source, settings),
                     started,
+                    marks,
                 )
             )
             runs += cut
@@ -154,8 +157,6 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
             f"stretch is {longest:.4g} s."
             + "".join(f"\n  {remark}: {listing(names, 3)}" for remark, names in notes.items())
         )
-    for same in (same for same in copies.values() if len(same) > 1):
-        notes["duplicate recordings, with identical samples"].append(" = ".join(same))
     spelt = {*part.channel_map, *settings.rename_channels}
     bare = set(without_common_reference(list(part.channel_map)))
     settings.warn_of_unused(
@@ -195,10 +196,11 @@ def assemble(settings: DatasetSettings, source: Any = prepare, **where: Any) -> 
         part.skipped, part.reader = found.skipped, found.reader
         folders = [settings.toplevel, *settings.toplevel.parents[:2]] if settings.toplevel else []
         part.simulated = any((folder / SIMULATED_MARK).exists() for folder in folders)
-        built = _assemble(prepared, part, notes)
+        catalog, table = _assemble(prepared, part, notes)
     for text in part.warnings:
         warn(text)
     for remark, names in notes.items():
         warn(f"{settings.name}: {remark}: {listing(names, 3)}")
         part.warnings.append(f"{settings.name}: {remark}: {listing(names, 200)}")
-    return built
+    warn_of_copies([part], catalog.recordings, catalog.copies, range(len(catalog.recordings)))
+    return catalog, table
