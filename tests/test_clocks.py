@@ -181,6 +181,12 @@ def test_rows_that_hold_only_a_marker_are_events_and_no_gaps(tmp_path):
     assert marks(recording) == [(0, "/Marker/1"), (300, "/Marker/1"), (301, "/Marker/1")]
 
 
+def test_samples_that_are_lost_while_a_marker_lasts_are_a_gap(tmp_path):
+    values = np.where(np.arange(90) // 10 == 4, np.nan, signal(1, 90)[0])
+    recording, _ = read(save(tmp_path / "a.csv", {"Cz": values, "marker": np.repeat(["", "go", ""], 30)}), sfreq=100)
+    assert (np.isnan(recording.data).sum(), marks(recording)) == (10, [(30, "go")])
+
+
 def test_a_label_lasts_through_a_gap(tmp_path):
     seconds = np.r_[0:200, 500:900] / 100
     save(tmp_path / "data/a/1.csv", {"time": seconds, "Cz (uV)": signal(1, 600)[0], "label": ["a"] * 400 + ["b"] * 200})

@@ -25,6 +25,8 @@ def test_brainflow(tmp_path, width, first, count, rate, label):
     table = signal(width, SIZE)
     table[0], table[-2], table[-1] = SAMPLE % 256, NOON + SAMPLE / (rate * 1.002), MARKER
     recording, _ = read(save(tmp_path / "a.csv", list(table), sep="\t"))
+    (tmp_path / "b.csv").write_text((tmp_path / "a.csv").read_text().replace("\n", "\t\n"))
+    assert read(tmp_path / "b.csv")[0].labels == recording.labels
     np.testing.assert_allclose(recording.data, table[first : first + count] * 1e-6)
     assert (recording.sfreq, marks(recording), recording.labels[0]) == (rate, [(300, "7")], label)
 
@@ -108,6 +110,7 @@ def test_openvibes_epochs_are_buffers_and_its_events_have_dates(tmp_path):
     }
     recording, said = read(save(tmp_path / "a.csv", table))
     assert (len(recording.segments), recording.labels, said) == (1, ("Channel 1", "Channel 2"), "")
+    assert not read(save(tmp_path / "a.csv", {name: np.delete(own, 64) for name, own in table.items()}))[0].has_trials
     assert [event[:3] for event in recording.events] == [(0.25, 0, "769"), (0.5, 2, "33024")]
 
 
@@ -209,6 +212,12 @@ def test_with_no_header_motion_is_left_out_a_loose_electrode_kept_and_the_clock_
     recording, said = read(save(tmp_path / "a.csv", [SAMPLE / 200, *values, *GRAVITY.T]))
     np.testing.assert_allclose(recording.data, values)
     assert (recording.sfreq, "column 5, column 6, column 7 (motion)" in said) == (200, True)
+
+
+def test_a_channel_that_saturates_stays_a_channel(tmp_path):
+    values = signal(3, SIZE)
+    values[2, 100:] = 187_500
+    np.testing.assert_allclose(read(save(tmp_path / "a.csv", list(values)), sfreq=100)[0].data, values)
 
 
 def test_band_powers_are_called_that(tmp_path):

@@ -48,6 +48,7 @@ FOLDERS = {
     "one_channel_mat": (200, True, (1, 1, 4), ["ictal", "interictal"], lambda path: loadmat(path)[path.parent.name].T),
     "uci": (256, False, (2, 2, 4), ["S1 obj", "S2 nomatch"], uci),
     "unicorn": (250, False, (1, 1, 1), [], lambda path: np.loadtxt(path, delimiter=",", skiprows=7)[:, :8].T),
+    "xdf": (200, False, (1, 2, 2), [], xdf),
 }
 
 

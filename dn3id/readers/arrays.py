@@ -105,6 +105,9 @@ class ArrayReader(Reader):
     first_index: Literal[0, 1] | None = None
     tmin: Real = 0.0
 
+    def idle_options(self) -> dict[str, str]:
+        return {} if self.onsets else {"first_index": "there are no onsets"}
+
     def read(self, path: Path) -> Recording:
         return self.from_variables(read_variables(path), path)
 

@@ -258,6 +258,8 @@ def parse_table(text: str, *, separator: str | None = None, decimal: str | None 
     names = [" ".join(name.split()) or f"column {number + 1}" for number, name in enumerate(names)]
     names = _distinct(names, numeric)
     cells = _cells(text, first, names, separator, decimal or _decimal(sample, separator), numeric)
+    while cells.shape[1] > 1 and cells.columns[-1] == f"column {cells.shape[1]}" and cells.iloc[:, -1].isna().all():
+        cells = cells.iloc[:, :-1]  # Each line ends in a separator.
     return Sheet("\n".join(lines[: first if header is None else header]), header is not None, cells)
 
 

@@ -143,6 +143,11 @@ def _of_text(cells: pd.Series) -> str:
     return CONSTANT if cells.nunique() == 1 else LABEL if cells.nunique() <= len(cells) / 10 else "text"
 
 
+def _is_often_at_its_limit(values: np.ndarray) -> bool:
+    """As a channel is whose amplifier saturates."""
+    return bool(np.mean(np.abs(values) > 0.999 * np.abs(values).max()) > 0.4)
+
+
 def not_eeg(sheet: Sheet, columns: Sequence[str]) -> dict[str, str]:
     """Those of `columns` that are not EEG, each with what it is, among channels that no electrode's name marks."""
     reasons, values = {}, {}
@@ -163,7 +168,7 @@ def not_eeg(sheet: Sheet, columns: Sequence[str]) -> dict[str, str]:
     for name in values:
         if levels[name] <= min(_MOST_LEVELS, max(levels.values()) / 8):
             reasons[name] = LABEL if changes[name] < 0.1 else "has too few values for EEG"
-        elif changes[name] < max(changes.values()) / 2:
+        elif changes[name] < max(changes.values()) / 2 and not _is_often_at_its_limit(values[name]):
             reasons[name] = _HELD
     reasons |= dict.fromkeys(_accelerometers({name: floats(sheet, name) for name in values}), "motion")
     # An electrode that came loose is flat or stuck at its limit, and stays a channel so that all files have the same.

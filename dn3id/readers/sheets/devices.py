@@ -44,6 +44,11 @@ def _electrodes(sheet: Sheet) -> set[str | None]:
     return {parse(split_unit(name)[0]).electrode for name in sheet.cells} - {None}
 
 
+def _column(sheet: Sheet, pattern: str) -> str | None:
+    """The first column whose name fits, in any case. A space in `pattern` also stands for an underscore or nothing."""
+    return next((name for name in sheet.cells if re.fullmatch(pattern.replace(" ", "[ _]?"), name, re.I)), None)
+
+
 def _unnamed(sheet: Sheet) -> list[str]:
     """The columns of a table that has no header, or only the numbers that pandas gives it."""
     names = list(sheet.cells)
@@ -125,8 +130,8 @@ def _enobio(sheet: Sheet, path: Path) -> Export | None:
 
 def _unicorn(sheet: Sheet, path: Path) -> Export | None:
     """Unicorn Recorder's CSV, with or without its header, and UnicornPy's with its events beside it."""
-    if "Validation Indicator" in sheet.cells and "EEG 8" in sheet.cells:
-        return Export("Unicorn", "uV", (250,), [f"EEG {n}" for n in range(1, 9)], valid="Validation Indicator")
+    if (valid := _column(sheet, "validation indicator")) and _column(sheet, "eeg 8"):
+        return Export("Unicorn", "uV", (250,), valid=valid)
     names = _unnamed(sheet)
     if len(names) == 17 and count_of(floats(sheet, names[15])) and set(floats(sheet, names[16])) in ({1}, {0, 1}):
         return Export("Unicorn", "uV", (250,), names[:8], roles={"counter": names[15]}, valid=names[16])
@@ -145,27 +150,28 @@ def _unicorn(sheet: Sheet, path: Path) -> Export | None:
 
 
 def _dsi(sheet: Sheet, path: Path) -> Export | None:
-    if "ADC_Sequence" not in sheet.cells or "Trigger" not in sheet.cells:
+    roles = {"marker": _column(sheet, "trigger"), "counter": _column(sheet, "adc sequence")}
+    if not all(roles.values()):
         return None
     found = re.findall(r"(?m)^\W*(?:Date|Time) =[,;\t] *([0-9/:]+)", sheet.preamble)
     start = pd.to_datetime(" ".join(found), format="%m/%d/%Y %H:%M:%S", errors="coerce", utc=True)
-    roles: dict[str, str | None] = {"marker": "Trigger", "counter": "ADC_Sequence"}
     return Export("DSI", "uV", (300, 600), roles=roles, started=None if pd.isna(start) else start.timestamp())
 
 
 def _openvibe(sheet: Sheet, path: Path) -> Export | None:
     """`Epoch` numbers the buffers of a stream. They are trials only if time jumps, or if they have labels."""
-    time = next(iter(sheet.cells))
-    if not re.fullmatch(r"Time:[0-9.]+Hz", time) or "Epoch" not in sheet.cells:
+    time, epoch = _column(sheet, r"time:[0-9]{1,6}(\.[0-9]+)?hz"), _column(sheet, "epoch")
+    if not time or not epoch:
         return None
-    seconds, steps = floats(sheet, time), np.diff(floats(sheet, time))
-    is_stream = len(steps) and not named("label", sheet) and np.mean(np.abs(steps / np.median(steps) - 1) > 0.6) == 0
+    seconds = floats(sheet, time)
+    periods = np.diff(seconds)[np.diff(floats(sheet, epoch)) != 0] * float(time[5:-2])  # From one epoch to the next.
+    is_stream = not named("label", sheet) and 2 * np.sum(np.abs(periods - 1) > 0.6) <= len(periods)
     roles: dict[str, str | None] = {"trial": None} if is_stream else {}
-    keys = ("Event Id", "Event Date", "Event Duration")
-    if not set(keys) <= set(sheet.cells):
+    keys = [name for word in ("id", "date", "duration") if (name := _column(sheet, f"event {word}"))]
+    if len(keys) < 3:
         return Export("OpenViBE", roles=roles)
-    marks, events = [], sheet.cells[list(keys)].astype(object).fillna("").astype(str)
-    for row in np.flatnonzero(events["Event Id"] != "").tolist():
+    marks, events = [], sheet.cells[keys].astype(object).fillna("").astype(str)
+    for row in np.flatnonzero(events[keys[0]] != "").tolist():
         codes, *timing = (cell.split(":") for cell in events.iloc[row])
         dates, lengths = (np.array([as_number(each.strip()) for each in own], dtype=float) for own in timing)
         if not len(codes) == len(dates) == len(lengths) or not np.isfinite([*dates, *lengths, seconds[row]]).all():
@@ -173,7 +179,7 @@ def _openvibe(sheet: Sheet, path: Path) -> Export | None:
                 f"line {events.index[row]}: each Event Id needs a time, a date and a duration. Correct it."
             )
         marks += map(Mark, [row] * len(codes), codes, (dates - seconds[row]).tolist(), lengths.tolist())
-    return Export("OpenViBE", roles=roles | {"marker": None, "counter": None}, marks=marks, used=(*keys, "Epoch"))
+    return Export("OpenViBE", roles=roles | {"marker": None, "counter": None}, marks=marks, used=(*keys, epoch))
 
 
 def _openbci(sheet: Sheet, path: Path) -> Export | None:
@@ -194,8 +200,8 @@ def _muse(sheet: Sheet, path: Path) -> Export | None:
     if _electrodes(sheet) != set(_MUSE):
         return None
     last = list(sheet.cells)[-1]
-    is_marker = last == "Elements" or (last.startswith("column ") and not named("marker", sheet))
-    return Export("Muse", "uV", (256, 220), roles={"marker": last} if is_marker else {})
+    marker = _column(sheet, "elements") or (last if last.startswith("column ") and not named("marker", sheet) else None)
+    return Export("Muse", "uV", (256, 220), roles={"marker": marker} if marker else {})
 
 
 def _emotiv(sheet: Sheet, path: Path) -> Export | None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dn3id.channels.labels import identity, other_measure
 from dn3id.config.dataset import VOLTS
@@ -111,10 +112,13 @@ def _are_samples(sheet: Sheet, data: np.ndarray, roles: Roles) -> np.ndarray:
     if empty.all() or not empty.any():
         return np.ones(len(empty), dtype=bool)
     filled = sheet.cells.notna()
-    apart = [name for name in sheet.cells if filled[name][~empty].mean() < 0.5]
+    apart = [name for name in sheet.cells if filled[name][~empty].mean() < 0.5 and name != roles["marker"]]
     others = filled[apart].any(axis=1).to_numpy()
-    if roles["marker"]:
-        others = others | ~np.isin([event_name(text) for text in sheet.texts(roles["marker"])], _NO_MARKER)
+    if roles["marker"]:  # A marker that the samples before or after it share lasts through a loss.
+        texts = pd.Series(sheet.texts(roles["marker"]))
+        before, after = texts.mask(empty).ffill(), texts.mask(empty).bfill()
+        is_marker = texts.isin([text for text in texts[empty].unique() if event_name(text) not in _NO_MARKER])
+        others = others | (is_marker & (texts != before) & (texts != after)).to_numpy()
     return ~(empty & others)
 
 

@@ -1,5 +1,7 @@
 """Tables of other shapes, turned into one with a row for each sample and a column for each channel."""
 
+import csv
+import io
 import re
 from collections import Counter
 from dataclasses import replace
@@ -55,7 +57,9 @@ def transposed(lines: list[str], separator: str, most_samples: int | None = None
             f"row {uneven[0] + 1} has {len(rows[uneven[0]]):,} values, and another has {width:,}. "
             "Every channel must have the same number of samples."
         )
-    return "\n".join([*lines[:first], *map("\t".join, zip(*rows[first:], strict=True))])
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(zip(*rows[first:], strict=True))
+    return "\n".join([*lines[:first], text.getvalue()])
 
 
 def check_direction(sheet: Sheet) -> None:

@@ -15,7 +15,8 @@ _LONGEST_PREAMBLE = 20_000
 
 
 def stated_rate(sheet: Sheet) -> float | None:
-    text = f"{sheet.preamble[:_LONGEST_PREAMBLE]}\n{next(iter(sheet.cells))}".lower()
+    statements = [name for name in sheet.cells if ":" in name or "=" in name]  # OpenViBE has 'Time:512Hz'.
+    text = "\n".join([sheet.preamble[:_LONGEST_PREAMBLE], *statements]).lower()
     for pattern in (
         rf"(?<![a-z])(?:eeg)?{_RATE}{_IS}(?:eeg_)?{_NUMBER}",
         rf"(?:time:|(?<![a-z])rate{_IS}|{_RATE} (?:of |is )?|sampled at )\s*(?=[0-9.]+ ?k?hz){_NUMBER}",
