@@ -211,6 +211,7 @@ def test_with_no_header_motion_is_left_out_a_loose_electrode_kept_and_the_clock_
     values = signal(3, SIZE) * [[1], [0], [1]]
     recording, said = read(save(tmp_path / "a.csv", [SAMPLE / 200, *values, *GRAVITY.T]))
     np.testing.assert_allclose(recording.data, values)
+    assert "column 1 (used as the time)" in said
     assert (recording.sfreq, "column 5, column 6, column 7 (motion)" in said) == (200, True)
 
 

@@ -146,7 +146,8 @@ def _count(draft: Draft, endings: list[str], sample: Sample, read: list[Recordin
 
 
 def _experiment(sources: list[Source], *, has_classes: bool) -> list[str]:
-    if has_classes and len({source.thinker for source in sources}) == 1:
+    is_alone = len({source.thinker for source in sources}) == 1
+    if has_classes and is_alone:
         by_file = {"by": "recording", "k": min(5, len(sources))} if len(sources) > 1 and sources[0].label else {"k": 5}
         return [
             "# There is one person, so predict the class, with whole trials held out.",
@@ -157,6 +158,7 @@ def _experiment(sources: list[Source], *, has_classes: bool) -> list[str]:
         ]
     return [
         "# Identify people in their last session, or in the second half of their only one.",
+        *["# That takes two people or more, and this folder seems to hold one."] * is_alone,
         "experiment:",
         "  target: thinker",
         "  model: {name: default_encoder}",

@@ -170,7 +170,8 @@ def _openvibe(sheet: Sheet, path: Path) -> Export | None:
     keys = [name for word in ("id", "date", "duration") if (name := _column(sheet, f"event {word}"))]
     if len(keys) < 3:
         return Export("OpenViBE", roles=roles)
-    marks, events = [], sheet.cells[keys].astype(object).fillna("").astype(str)
+    marks: list[Mark] = []
+    events = sheet.cells[keys].astype(object).fillna("").astype(str)
     for row in np.flatnonzero(events[keys[0]] != "").tolist():
         codes, *timing = (cell.split(":") for cell in events.iloc[row])
         dates, lengths = (np.array([as_number(each.strip()) for each in own], dtype=float) for own in timing)

@@ -34,7 +34,7 @@ class Reading(NamedTuple):
     recording: Recording
     device: str
     roles: Roles
-    unread: dict[str, str]  # Each column that has values and no role, to what it seems to be.
+    unread: dict[str, str]  # Each column that is neither EEG nor named for its role, to what it seems to be.
 
 
 class _Timing(NamedTuple):
@@ -186,6 +186,9 @@ def interpret(reader: TableReader, sheet: Sheet, path: Path) -> Reading:
     roles = _roles(reader, sheet, export)
     channels = _channels(reader, sheet, export, roles)
     unread = _unread(sheet, export, list(channels), roles)
+    for role in ("time", "counter"):  # Roles that were found by a column's values are reported too.
+        if (name := roles[role]) and getattr(reader, role) is None and name not in columns.named("time", sheet):
+            unread[name] = f"used as the {role}"
     if unread and not reader.channels:
         cure = ", and reader.label names a label" * (columns.LABEL in unread.values())
         warn(f"columns that were not read (reader.channels lists those to read{cure}): {by_reason(unread)}")
