@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dn3id.cli import data, gallery, studies
+from dn3id.cli import audit, data, gallery, studies
 from dn3id.cli.common import invoke, new_app
 from dn3id.version import __version__
 
@@ -31,6 +31,7 @@ for command in (
         studies.demo,
         data.init,
         data.inspect,
+        audit.audit,
         data.prepare,
         data.export,
         studies.run,

@@ -14,7 +14,6 @@ from dn3id.config import layers
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.tree import Section, copied
 from dn3id.config.types import Spec, validated
-from dn3id.copies import marks_of
 from dn3id.data.table.timing import is_believable
 from dn3id.encoders.enrolment import evenly
 from dn3id.errors import Dn3idError, listing, warn
@@ -129,7 +128,7 @@ def read(item: Unread, expected: Input | None) -> Signal:
         raise RecordingError(f"{item.name} is refused: {reason}.")
     recording = replace(recording.take(list(live.values())), labels=tuple(live))
     started = int(recording.started or 0) if is_believable(recording.started) else 0
-    return Signal(item.name, recording, processed.fingerprint, marks_of(processed.recording), started)
+    return Signal(item.name, recording, processed.fingerprint, processed.marks, started)
 
 
 def windows(signal: Signal, seconds: float, fewest: int) -> Sample:
