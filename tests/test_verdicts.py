@@ -3,6 +3,7 @@
 import shutil
 from datetime import UTC, datetime, timedelta
 
+import mne
 import pytest
 from builders import TINY, noise, raw_of, run, save_fif
 
@@ -127,3 +128,26 @@ def test_moving_a_folder_does_not_make_its_people_new(tmp_path):
     assert known.folds[0]["leakage"]["shared"]["pretraining/test"]["thinkers"] == 3
     unsure = run(tmp_path, {"e": moved | {"exclude_sessions": "[12]"}}, "b", **unseen)
     assert all("moved or copied" in text for text in (unsure.leakage["verdict"], str(unsure.summary["warnings"])))
+
+
+ALTERATIONS = {
+    "less one sample": lambda raw: raw.crop(0, raw.times[-2]),
+    "cropped, on fewer channels": lambda raw: raw.crop(3, 17).pick(["Pz", "C3", "Fz"]),
+    "filtered and resampled": lambda raw: raw.filter(1, 30, verbose="error").resample(128, verbose="error"),
+}
+
+
+@pytest.mark.parametrize("alteration", ALTERATIONS)
+def test_an_altered_copy_shares_samples_with_its_original_and_with_a_model_of_it(tmp_path, cohort, alteration):
+    for person in ("L01", "L02", "L03"):
+        raw = mne.io.read_raw(cohort / f"lab/{person}/1.edf", preload=True, verbose="error").crop(0, 20)
+        raw.rename_channels(lambda name: name.strip("."))
+        save_fif(tmp_path / f"d/{person}/1_raw.fif", raw)
+        for folder in (f"d/{person}", f"copies/renamed{person}"):
+            save_fif(tmp_path / folder / "2_raw.fif", ALTERATIONS[alteration](raw.copy()))
+    keys = {"toplevel": "d", "tlen": 1, "stride": "window", "sfreq": 100}
+    with pytest.raises(Dn3idError, match=r"share samples.*duplicates: d/L01/1_raw.fif = d/L01/2_raw.fif"):
+        run(tmp_path, {"d": keys})
+    run(tmp_path, {"d": keys | {"exclude_sessions": "2*"}}, "source", model=TINY, process={"epochs": 0})
+    with pytest.raises(Dn3idError, match="trained on these recordings, or on copies"):
+        run(tmp_path, {"other": keys | {"toplevel": "copies"}}, model=SAVED, protocol="unseen_thinkers")

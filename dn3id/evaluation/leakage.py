@@ -55,12 +55,15 @@ def _of_whole_recordings(known: Overlap, data: Windows) -> Sharing:
 
 
 def sharing(first: Windows, second: Windows) -> Sharing:
-    """What of `second` is also in `first`."""
-    known = Seen.of([first]).overlap(second)
-    if first.catalog.token != second.catalog.token:  # Built apart, so their samples cannot be lined up.
-        return _of_whole_recordings(known, second)
-    samples = overlapping(second.having("origin", first.distinct("origin")), first).sum()
-    return Sharing(int(samples), len(_trials(first) & _trials(second)), known)
+    """What of `second` is also in `first`. Only the samples of exact copies can be lined up; of others, all count."""
+    if first.catalog.token != second.catalog.token:
+        return _of_whole_recordings(Seen.of([first]).overlap(second), second)
+    origins, fitted = first.catalog.ids["origin"], set(first.distinct("origin").tolist())
+    pairs = origins[np.array(first.catalog.copies, dtype=int).reshape(-1, 2)].tolist()
+    copied = [one for pair in pairs for one, other in (pair, pair[::-1]) if other in fitted]
+    exact = second.having("origin", list(fitted)).without("origin", copied)
+    samples = int(overlapping(exact, first).sum()) + len(second.having("origin", copied))
+    return Sharing(samples, len(_trials(first) & _trials(second)), Seen.of([first], marks=False).overlap(second))
 
 
 def _name(catalog: Catalog, recording: int) -> str:
@@ -69,12 +72,17 @@ def _name(catalog: Catalog, recording: int) -> str:
 
 
 def duplicates(sides: Sequence[Windows]) -> list[list[str]]:
-    """The groups of recordings that hold the same samples under different names."""
+    """The groups of recordings that hold the same signal under different names."""
     groups = defaultdict(set)
     for side in sides:
         for number in side.distinct("recording").tolist():
             groups[side.catalog.recordings[number].fingerprint].add(_name(side.catalog, number))
-    return sorted(sorted(names) for names in groups.values() if len(names) > 1)
+    found = {tuple(sorted(names)) for names in groups.values() if len(names) > 1}
+    catalog = sides[-1].catalog
+    for pair in catalog.copies:
+        if all(catalog.recordings[number].fingerprint in groups for number in pair):
+            found.add(tuple(sorted(_name(catalog, number) for number in pair)))
+    return sorted(map(list, found))
 
 
 def _closest(pairs: Sequence[Sharing]) -> str:

@@ -7,7 +7,7 @@ import hashlib
 import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -60,7 +60,7 @@ class Provenance:
         for parent in self.parents:
             yield from parent.lineage()
 
-    @property
+    @cached_property
     def all_seen(self) -> Seen:
         return reduce(operator.or_, (each.seen for each in self.lineage()))
 

@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dn3id.copies.index import Index
 from dn3id.data.table.catalog import Catalog
 from dn3id.storage import digest
 
@@ -37,6 +39,8 @@ class Overlap(NamedTuple):
     namesakes: set[int]
 
 
+# A model of a large corpus keeps a sample of each recording's marks, which still finds all but short crops.
+_MOST_MARKS, _FEWEST_MARKS = 2**22, 64
 _OF_CATALOG: WeakKeyDictionary[Catalog, list[Sighting]] = WeakKeyDictionary()
 
 
@@ -69,19 +73,24 @@ class Seen:
     format1: frozenset[str] = frozenset()  # All that a model of format 1 says of its data.
 
     @classmethod
-    def of(cls, views: "Iterable[Windows | None]") -> "Seen":
+    def of(cls, views: "Iterable[Windows | None]", *, marks: bool = True) -> "Seen":
+        """Without `marks`, it finds copies only within the catalog of the views."""
         seen = cls()
         for view in filter(None, views):
             catalog, numbers = view.catalog, view.distinct("recording").tolist()
             every = _sightings(catalog)
             near = np.flatnonzero(np.isin(catalog.ids["dataset"], view.distinct("dataset"))).tolist()
-            seen |= cls(frozenset(every[n] for n in numbers), frozenset(every[n] for n in near))
+            each = max(_FEWEST_MARKS, _MOST_MARKS // len(numbers))
+            signals = {every[n].fingerprint: catalog.signal_marks(n)[:each].copy() for n in numbers if marks}
+            seen |= cls(frozenset(every[n] for n in numbers), frozenset(every[n] for n in near), signals)
         return seen
 
     def __bool__(self) -> bool:
         return bool(self.fitted or self.format1)
 
     def __or__(self, other: "Seen") -> "Seen":
+        if not (self and other):  # The one that is kept has its index already.
+            return self or other
         fitted = self.fitted | other.fitted
         beside = (self.beside | other.beside) - fitted
         return Seen(fitted, beside, {**self.signals, **other.signals}, self.format1 | other.format1)
@@ -101,12 +110,33 @@ class Seen:
                 found.add(Sighting("", own.folder, "", "", "", ""))
         return found
 
+    @cached_property
+    def _index(self) -> Index:
+        return Index(list(self.signals.values()))
+
+    @cached_property
+    def _copies_by_catalog(self) -> dict[str, list[set[str]]]:
+        return {}
+
+    def _originals(self, catalog: Catalog) -> list[set[str]]:
+        """For each recording of the catalog, its own fingerprint and those of the recordings that it is a copy of."""
+        if catalog.token not in self._copies_by_catalog:
+            found, known = [{item.fingerprint} for item in catalog.recordings], list(self.signals)
+            for one, other in catalog.copies:
+                found[one].add(catalog.recordings[other].fingerprint)
+                found[other].add(catalog.recordings[one].fingerprint)
+            for own, item in zip(found, catalog.recordings, strict=True) if known else ():
+                own.update(known[number] for number in self._index.matching(item.signal_marks()))
+            self._copies_by_catalog.clear()
+            self._copies_by_catalog[catalog.token] = found
+        return self._copies_by_catalog[catalog.token]
+
     def _matches(self, catalog: Catalog, sightings: Iterable[Sighting]) -> list[list[Sighting]]:
-        """For each recording of the catalog, the sightings of the same samples."""
+        """For each recording of the catalog, the sightings of the same signal."""
         by_fingerprint = defaultdict(list)
         for sighting in sightings:
             by_fingerprint[sighting.fingerprint].append(sighting)
-        return [by_fingerprint.get(item.fingerprint, []) for item in catalog.recordings]
+        return [[each for key in own for each in by_fingerprint.get(key, ())] for own in self._originals(catalog)]
 
     def overlap(self, data: "Windows") -> Overlap:
         """A person is known by a recording, or by their name within a dataset that is known by its folder or by any

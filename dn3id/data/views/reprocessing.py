@@ -31,9 +31,12 @@ def _prepared_again(catalog: Catalog, changes: Mapping[int, DatasetSettings]) ->
                 *item.shape,
             ):
                 raise Dn3idError(f"{item.source.name} has changed since the dataset was built")
-            stored = {"path": entry.path, "offset": entry.offset, "written": entry.written, "array": entry.array}
-            recordings[index] = item._replace(**stored)  # type: ignore[arg-type]
-    return Catalog(parts, recordings, catalog.labels, catalog.kinds, catalog.sfreq)
+            recordings[index] = item._replace(
+                path=entry.path, offset=entry.offset, written=entry.written, array=entry.array
+            )
+    again = Catalog(parts, recordings, catalog.labels, catalog.kinds, catalog.sfreq)
+    again.copies = catalog.copies
+    return again
 
 
 def reprocessed(data: View, changes: Mapping[int, DatasetSettings]) -> View:
