@@ -3,11 +3,14 @@ import pandas as pd
 import pytest
 from scipy.special import softmax
 from scipy.stats import norm
+from sklearn import manifold
 from sklearn import metrics as sk
 
 from dn3id.evaluation import metrics, tvector_analysis
 from dn3id.evaluation.intervals import interval_over_people
+from dn3id.evaluation.tsne import tsne_points
 from dn3id.evaluation.tvector_analysis import Setting
+from dn3id.targets import measures
 from dn3id.targets.base import target_of
 
 
@@ -21,6 +24,10 @@ def test_metrics_equal_scikit_learns(classes):
     assert ours["auc"] == pytest.approx(
         sk.roc_auc_score(truth, scores[:, 1] if classes == 2 else scores, multi_class="ovr")
     )
+    macro = sk.precision_recall_fscore_support(truth, predicted, average="macro")[:3]
+    assert [ours[name] for name in ("precision", "recall", "f1")] == pytest.approx(macro)
+    assert ours["f1_weighted"] == pytest.approx(sk.f1_score(truth, predicted, average="weighted"))
+    assert ours["mcc"] == pytest.approx(sk.matthews_corrcoef(truth, predicted))
     assert ours["accuracy"] == sk.accuracy_score(truth, predicted)
     assert ours["balanced_accuracy"] == pytest.approx(ours["recall"])
     assert ours["cohen_kappa"] == sk.cohen_kappa_score(truth, predicted)
@@ -33,6 +40,24 @@ def test_error_rates_of_normal_scores_are_the_textbook_ones():
     truth = random.integers(5, size=40_000)
     ours = metrics.metrics_of(truth, random.standard_normal((40_000, 5)) + 2 * np.eye(5)[truth], target_of("thinker"))
     assert (ours["eer"], ours["frr_at_1_far"]) == pytest.approx((norm.cdf(-1), norm.cdf(norm.ppf(0.99) - 2)), abs=0.01)
+
+
+def test_the_error_curve_and_auc_equal_scikit_learns_where_scores_tie():
+    random = np.random.default_rng(0)
+    genuine, impostor = random.integers(3, 12, 50), random.integers(0, 8, 70)
+    truth, scores = np.repeat([1, 0], [50, 70]), np.r_[genuine, impostor].astype(float)
+    accepts, hits, _ = sk.roc_curve(truth, scores, drop_intermediate=False)
+    np.testing.assert_allclose(measures.error_curve(genuine, impostor), [accepts, 1 - hits], atol=1e-12)
+    ours = measures.classification_metrics(truth, np.c_[-scores, scores])
+    assert ours["auc"] == pytest.approx(sk.roc_auc_score(truth, scores))
+
+
+def test_t_sne_keeps_neighbours_as_well_as_scikit_learns():
+    random = np.random.default_rng(0)
+    vectors = np.repeat(2 * random.standard_normal((8, 20)), 20, axis=0) + random.standard_normal((160, 20))
+    theirs = manifold.TSNE(max_iter=500, random_state=0).fit_transform(vectors)
+    ours = tsne_points(vectors)
+    assert manifold.trustworthiness(vectors, ours) > manifold.trustworthiness(vectors, theirs) - 0.01
 
 
 def test_equal_scores_give_chance_and_not_success():

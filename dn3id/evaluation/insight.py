@@ -3,28 +3,23 @@
 from typing import Any
 
 import numpy as np
-import torch
-from scipy.spatial.distance import pdist
-from sklearn.decomposition import PCA
-from sklearn.manifold import TSNE
 
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
+from dn3id.evaluation.tsne import tsne_points
 from dn3id.evaluation.tvector_analysis import targets
 from dn3id.processes.base import Process
-from dn3id.processes.network import Classification
 
 _MOST_POINTS, _FEWEST_POINTS = 1000, 12
-_PERPLEXITY = 30
 
 
 def separation(vectors: np.ndarray, classes: np.ndarray) -> float | None:
     """The mean distance between the classes' centres, over the mean distance of a point from its centre."""
     groups = [vectors[own] for own in members(np.unique(classes, return_inverse=True)[1])]
     spread = np.concatenate([np.linalg.norm(group - group.mean(axis=0), axis=1) for group in groups]).mean()
-    return (
-        float(pdist([group.mean(axis=0) for group in groups]).mean() / spread) if len(groups) > 1 and spread else None
-    )
+    centres = np.array([group.mean(axis=0) for group in groups])
+    between = np.linalg.norm(centres[:, None] - centres, axis=2)[np.triu_indices(len(groups), 1)]
+    return float(between.mean() / spread) if len(groups) > 1 and spread else None
 
 
 def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
@@ -32,18 +27,23 @@ def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
         return None
     sample = test.take(np.sort(np.random.default_rng(0).permutation(len(test))[:_MOST_POINTS]))
     vectors = process.embed(sample).astype(float)
-    if not isinstance(process, Classification):  # Features come in many units.
+    if not process.trains_network:  # Features come in many units.
         vectors = (vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-300)
     if vectors.shape[1] < 2 or not vectors.std(axis=0).any():
         return None
-    reduced = PCA(min(50, *vectors.shape), random_state=0).fit_transform(vectors)
-    points = TSNE(perplexity=min(_PERPLEXITY, len(sample) / 4), max_iter=500, random_state=0).fit_transform(reduced)
+    points = tsne_points(vectors)
     names = targets(sample.windows)
     return {"points": points.round(3), "targets": names, "separation": separation(points, names["subject"])}
 
 
 def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | None:
     """The outputs of the first three convolutions, for the first test window."""
+    if not process.trains_network:
+        return None
+    import torch
+
+    from dn3id.processes.network import Classification
+
     if not isinstance(process, Classification):
         return None
     maps: dict[str, np.ndarray] = {}

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import StratifiedKFold, cross_val_predict
-from sklearn.neighbors import KNeighborsClassifier
 
 from dn3id.data.views.splitting import members
 
@@ -56,6 +54,9 @@ def averaged(
 
 def nearest_neighbours(vectors: np.ndarray, windows: pd.DataFrame, names: Sequence[str], seed: int) -> dict[str, Any]:
     """For each target, the accuracy with 1 to 4 vectors averaged. None: a class has fewer points than folds."""
+    from sklearn.model_selection import StratifiedKFold, cross_val_predict
+    from sklearn.neighbors import KNeighborsClassifier
+
     result: dict[str, Any] = {}
     for name in names:
         target = targets(windows)[name].astype(str)

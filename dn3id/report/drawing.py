@@ -1,7 +1,7 @@
 """What all figures share."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -20,9 +20,30 @@ STYLE: Any = {
 MOST_IN_A_LEGEND = 14
 
 
-def panels(count: int = 1, *, width: float = 4.2, height: float = 3.2) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(width * count, height), layout="constrained")
-    return figure, figure.subplots(1, count, squeeze=False)[0]
+class Margins(NamedTuple):
+    """Inches beside each panel, for its labels."""
+
+    left: float = 0.65
+    right: float = 0.15
+    bottom: float = 0.5
+    top: float = 0.5
+
+
+def panels(
+    count: int = 1, *, width: float = 4.2, height: float = 3.2, margins: Margins | None = None
+) -> tuple[Figure, Any]:
+    """Without `margins`, matplotlib measures the labels, which takes longer than drawing the figure."""
+    figure = Figure(figsize=(width * count, height), layout=None if margins else "constrained")
+    if margins is None:
+        return figure, figure.subplots(1, count, squeeze=False)[0]
+    size = (1 - (margins.left + margins.right) / width) / count, 1 - (margins.bottom + margins.top) / height
+    corners = [((number + margins.left / width) / count, margins.bottom / height) for number in range(count)]
+    return figure, [figure.add_axes((*corner, *size)) for corner in corners]
+
+
+def room_for(names: Sequence[str]) -> float:
+    """Inches that the longest of these takes as a tick's label."""
+    return 0.15 + 0.066 * max(len(short(name)) for name in names)
 
 
 def colours(count: int) -> Any:

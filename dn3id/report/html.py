@@ -31,7 +31,7 @@ def _rendered(item: Item, out: Path, simulated: bool) -> dict[str, Any]:
     if simulated:
         content.suptitle("Simulated data", color="C3", fontsize=9, x=0.01, ha="left")
     image = io.BytesIO()
-    content.savefig(image, format="png", dpi=120)
+    content.savefig(image, format="png", dpi=120, pil_kwargs={"compress_level": 3})
     write_bytes(out / "figures" / f"{name}.png", image.getvalue())
     return section | {
         "name": name,

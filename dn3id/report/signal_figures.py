@@ -2,13 +2,13 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import signal
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.processes.inputs import chosen_channels
-from dn3id.report.drawing import name_ticks, panels, short
+from dn3id.report.drawing import Margins, name_ticks, panels, room_for, short
 
 _BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 _MOST_PEOPLE, _WINDOWS_EACH, _EXAMPLES, _MOST_CHANNELS = 120, 8, 3, 10
@@ -26,9 +26,16 @@ def _sample(person: Windows) -> tuple[np.ndarray, list[str]]:
         channels = chosen_channels(few, "common")
     except Dn3idError:
         channels = chosen_channels(few, "all")
-    batch = few.pick(channels).batch(np.arange(len(few)))
-    x = batch.x.numpy()[..., : int(batch.length.min())] * 1e6
+    x = few.pick(channels).signals(np.arange(len(few)))[..., : few.distinct("length").min()] * 1e6
     return x - x.mean(axis=-1, keepdims=True), channels
+
+
+def _power(x: np.ndarray, sfreq: float, size: int, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and the density (frequencies, segments) as a mean over windows and channels."""
+    segments, taper = sliding_window_view(x, size, axis=-1)[..., ::step, :], np.hanning(size + 2)[1:-1]
+    spectra = np.fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * taper.astype(np.float32))
+    density = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1)).T * 2 / (sfreq * (taper**2).sum())
+    return np.fft.rfftfreq(size, 1 / sfreq), density
 
 
 def _examples(samples: dict[str, tuple[np.ndarray, list[str]]]) -> list[str]:
@@ -36,7 +43,8 @@ def _examples(samples: dict[str, tuple[np.ndarray, list[str]]]) -> list[str]:
 
 
 def signals(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float) -> Figure:
-    figure, axes = panels(len(_examples(samples)), width=3.6)
+    room = max(room_for(samples[name][1]) for name in _examples(samples))
+    figure, axes = panels(len(_examples(samples)), width=3.6, margins=Margins(left=room))
     for panel, name in zip(axes, _examples(samples), strict=True):
         x, channels = samples[name]
         step = -(-len(channels) // _MOST_CHANNELS)
@@ -49,26 +57,28 @@ def signals(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float) -> F
 
 
 def spectrograms(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float) -> Figure:
-    figure, axes = panels(len(_examples(samples)), width=3.6, height=2.8)
+    figure, axes = panels(len(_examples(samples)), width=3.6, height=2.8, margins=Margins(0.55, 0.3))
     for panel, name in zip(axes, _examples(samples), strict=True):
         x = samples[name][0]
         size = max(1, min(int(sfreq / 2), x.shape[-1] // 2))
-        freqs, times, power = signal.spectrogram(x, sfreq, nperseg=size, noverlap=size * 3 // 4)
+        step = max(1, size // 4)
+        freqs, power = _power(x, sfreq, size, step)
+        times = (size / 2 + step * np.arange(power.shape[1])) / sfreq
         shown = freqs <= 50
-        image = panel.pcolormesh(
-            times, freqs[shown], 10 * np.log10(power.mean(axis=(0, 1))[shown] + 1e-12), shading="nearest"
-        )
+        image = panel.pcolormesh(times, freqs[shown], 10 * np.log10(power[shown] + 1e-12), shading="nearest")
         figure.colorbar(image, label="dB")
         panel.set(title=short(name, 30), xlabel="Seconds", ylabel="Hz")
     return figure
 
 
 def band_spectra(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float) -> Figure:
-    figure, (lines, bands) = panels(2, width=5.2, height=3.6)
+    room = max(0.5, room_for(list(samples)))
+    figure, (lines, bands) = panels(2, width=5.2, height=3 + room, margins=Margins(bottom=room, right=0.2))
     levels = []
     for x, _ in samples.values():
-        freqs, power = signal.welch(x, sfreq, nperseg=min(int(sfreq), x.shape[-1]))
-        decibels = 10 * np.log10(power.mean(axis=(0, 1)) + 1e-12)
+        size = min(int(sfreq), x.shape[-1])
+        freqs, power = _power(x, sfreq, size, size)
+        decibels = 10 * np.log10(power.mean(axis=1) + 1e-12)
         lines.plot(freqs[(freqs > 0) & (freqs <= 45)], decibels[(freqs > 0) & (freqs <= 45)], linewidth=0.8, alpha=0.7)
         levels.append([np.interp(np.arange(low, high), freqs, decibels).mean() for low, high in _BANDS.values()])
     lines.set(xlabel="Hz", ylabel="dB (uV squared a hertz)", title="One line a person")

@@ -1,10 +1,9 @@
-"""Metrics of predictions and of scores. Rates are fractions."""
+"""Metrics of predictions and of scores. Rates are fractions.
+
+They are in NumPy alone, since importing scikit-learn takes longer than a small run. Tests compare the two.
+"""
 
 import numpy as np
-from scipy.stats import rankdata
-from sklearn import metrics as sk
-
-from dn3id.errors import collect_warnings
 
 TOP_RANKS = (3, 5, 10)
 LOWER_IS_BETTER = ("eer", "eer_strangers", "frr_at_1_far", "mse", "mae")
@@ -12,9 +11,9 @@ LOWER_IS_BETTER = ("eer", "eer_strangers", "frr_at_1_far", "mse", "mae")
 
 def error_curve(genuine: np.ndarray, impostor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """False-accept and false-reject rates, as the threshold falls."""
-    truth = np.r_[np.ones(len(genuine)), np.zeros(len(impostor))]
-    accepts, hits, _ = sk.roc_curve(truth, np.r_[genuine, impostor], drop_intermediate=False)
-    return accepts, 1 - hits
+    thresholds = np.unique(np.r_[genuine, impostor, np.inf])[::-1]
+    accepts = 1 - np.searchsorted(np.sort(impostor), thresholds) / len(impostor)
+    return accepts, np.searchsorted(np.sort(genuine), thresholds) / len(genuine)
 
 
 def split_scores(truth: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,31 +34,36 @@ def ranks(truth: np.ndarray, scores: np.ndarray) -> np.ndarray:
 
 
 def _auc(truth: np.ndarray, scores: np.ndarray) -> float:
-    """Each class against the rest, averaged over the classes that are tested."""
+    """Each class against the rest, averaged over the classes that are tested. A tie counts half."""
     areas = []
     for place in np.unique(truth[truth >= 0]):
-        own = truth == place
-        if not own.all():
-            count = own.sum()
-            areas.append(
-                (rankdata(scores[:, place])[own].sum() - count * (count + 1) / 2) / (count * (len(own) - count))
-            )
+        own, rest = scores[truth == place, place], np.sort(scores[truth != place, place])
+        if len(rest):
+            areas.append(np.mean([np.searchsorted(rest, own, side) for side in ("left", "right")]) / len(rest))
     return float(np.mean(areas)) if areas else np.nan
 
 
 def classification_metrics(truth: np.ndarray, scores: np.ndarray) -> dict[str, float]:
     """Precision, recall and F1 are macro averages over the classes that are tested."""
-    predicted, places, tested = scores.argmax(axis=1), ranks(truth, scores), np.unique(truth)
-    with collect_warnings():  # scikit-learn remarks on folds with one class.
-        precision, recall, f1, _ = sk.precision_recall_fscore_support(
-            truth, predicted, labels=tested, average="macro", zero_division=0
-        )
-        values = {"accuracy": np.mean(places == 1), "precision": precision, "recall": recall, "f1": f1}
-        values["f1_weighted"] = sk.f1_score(truth, predicted, average="weighted", zero_division=0)
-        values["mcc"] = sk.matthews_corrcoef(truth, predicted)
-    if len(tested) < 2:  # No window could be a false alarm for the one class.
+    predicted, places, total = scores.argmax(axis=1), ranks(truth, scores), len(truth)
+    # Counts for each class. The first is for test classes that the model does not have.
+    true, named, right = (
+        np.bincount(own + 1, minlength=scores.shape[1] + 1).astype(float)
+        for own in (truth, predicted, truth[truth == predicted])
+    )
+    tested, f1 = true > 0, 2 * right / np.maximum(true + named, 1)
+    spread = np.sqrt((total**2 - true @ true) * (total**2 - named @ named))
+    values = {
+        "accuracy": np.mean(places == 1),
+        "precision": np.mean((right / np.maximum(named, 1))[tested]),
+        "recall": np.mean(right[tested] / true[tested]),
+        "f1": np.mean(f1[tested]),
+        "f1_weighted": f1 @ true / total,
+        "mcc": (right.sum() * total - true @ named) / spread if spread else 0.0,
+        "auc": _auc(truth, scores),
+    }
+    if tested.sum() < 2:  # No window could be a false alarm for the one class.
         values |= dict.fromkeys(("precision", "f1", "f1_weighted", "mcc"), np.nan)
-    values["auc"] = _auc(truth, scores)
     values |= {f"top{k}": np.mean(places <= k) for k in TOP_RANKS if k < scores.shape[1]}
     return {name: float(value) for name, value in values.items()}
 
