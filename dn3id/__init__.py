@@ -75,6 +75,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'dn3id' has no attribute '{name}'")
+    if _HOMES[name].startswith("data.views") or name in ("Process", "Protocol"):  # Their users hold views.
+        importlib.import_module("dn3id.data.views.windows").make_views_torch_datasets()
     return getattr(importlib.import_module(f"dn3id.{_HOMES[name]}"), name)
 
 

@@ -1,6 +1,7 @@
 """One way to spread independent tasks: here, over local processes, or over a Dask cluster."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,14 @@ def cores() -> int:
     import joblib
 
     return int(joblib.cpu_count())
+
+
+def threads_allowed() -> int:
+    """As many as torch may use, without importing it."""
+    if torch := sys.modules.get("torch"):
+        return int(torch.get_num_threads())
+    given = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(given)) if given.isdecimal() else os.cpu_count() or 1
 
 
 def spread(

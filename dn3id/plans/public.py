@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     from dn3id.data.views.dataset import Dataset
 
 
+def _for_user(dataset: "Dataset") -> "Dataset":
+    from dn3id.data.views.windows import make_views_torch_datasets
+
+    make_views_torch_datasets()
+    return dataset
+
+
 class DatasetConfig:
     """One dataset's keys, known and free, as attributes."""
 
@@ -37,7 +44,7 @@ class DatasetConfig:
 
     def build(self, *, jobs: int | None = None, cluster: str | None = None) -> "Dataset":
         """Read what the cache lacks, and list the windows."""
-        return self._plan.build(jobs=jobs, cluster=cluster)
+        return _for_user(self._plan.build(jobs=jobs, cluster=cluster))
 
 
 class Config:
@@ -58,7 +65,7 @@ class Config:
 
     def build(self, *, jobs: int | None = None, cluster: str | None = None) -> "Dataset":
         """All the datasets, joined."""
-        return self.study_plan.build(jobs=jobs, cluster=cluster)
+        return _for_user(self.study_plan.build(jobs=jobs, cluster=cluster))
 
 
 def load_config(

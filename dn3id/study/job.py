@@ -1,12 +1,12 @@
 """One fold of one cell, as a task that any process or machine can do."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import torch
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
@@ -16,12 +16,13 @@ from dn3id.data.views.dataset import Dataset
 from dn3id.errors import Dn3idError, collect_warnings, warn
 from dn3id.evaluation import insight
 from dn3id.evaluation.outcome import FoldResult
-from dn3id.processes import ranks
+from dn3id.parallel import threads_allowed
 from dn3id.processes.base import Process
 from dn3id.protocols.base import Protocol
 from dn3id.protocols.trainer import Fold, Trainer
 from dn3id.provenance.record import Provenance
 from dn3id.storage import read_json, write_json
+from dn3id.study import torchrun
 from dn3id.study.folder import FORMAT
 from dn3id.version import __version__
 
@@ -29,13 +30,16 @@ from dn3id.version import __version__
 @contextmanager
 def _limited(threads: int | None) -> Iterator[None]:
     """Sums come out a little differently with more threads, so the number is fixed for the whole run."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads or before)
+    torch = sys.modules.get("torch")  # A run with no network has not imported it.
+    before = threads_allowed()
+    if torch:
+        torch.set_num_threads(threads or before)
     try:
         with threadpool_limits(threads):
             yield
     finally:
-        torch.set_num_threads(before)
+        if torch:
+            torch.set_num_threads(before)
 
 
 @dataclass
@@ -81,10 +85,13 @@ class Job:
         return pictures
 
     def __call__(self) -> None:
+        with plugins.within(self.context), collect_warnings():
+            # Limits reach only the libraries that are loaded. In a new worker, this loads the model's.
+            _ = self.trainer().unfitted().trains_network
         with plugins.within(self.context), _limited(self.threads), collect_warnings() as warnings:
             trainer = self.trainer()
             outcomes = self.protocol.evaluate(self.fold, trainer)
-            if ranks.own():
+            if torchrun.rank():
                 return
             if self.model_folder and trainer.first:
                 trainer.first.save(self.model_folder)

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
-import torch
-
 from dn3id import plugins
 from dn3id.data.table.describe import describe
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
@@ -16,11 +14,10 @@ from dn3id.evaluation.summary import CellResult, Summary
 from dn3id.parallel import cores, spread
 from dn3id.plans.public import Config, load_config
 from dn3id.plans.study import StudyPlan
-from dn3id.processes import ranks
 from dn3id.report.html import write_report
 from dn3id.report.tables import terminal_text
 from dn3id.storage import write_json, write_text
-from dn3id.study import folder, results
+from dn3id.study import folder, results, torchrun
 from dn3id.study.cells import Cell, cells_of
 from dn3id.study.job import Job
 from dn3id.study.results import Result
@@ -35,7 +32,7 @@ def _threads(cells: list[Cell], cluster: str | None) -> int | None:
     """For each fold. Sums round differently with more threads, so this must not follow from --jobs."""
     given = cells[0].experiment.threads or as_number(os.environ.get("OMP_NUM_THREADS", ""))
     folds = sum(len(repeat.folds) for cell in cells for repeat in cell.repeats)
-    if given or ranks.count() > 1:
+    if given or torchrun.count() > 1:
         return max(1, int(given)) if given else None
     return 1 if cluster else max(1, cores() // folds)
 
@@ -60,15 +57,21 @@ def _jobs(cells: list[Cell], out: Path, context: plugins.Context, threads: int |
     return planned
 
 
+def _has_accelerator() -> bool:
+    import torch
+
+    return torch.cuda.is_available() or torch.backends.mps.is_available()
+
+
 def _do(jobs: list[Job], cells: list[Cell], workers: int | None, cluster: str | None) -> None:
     pending = [job for job in jobs if not job.done]
-    ranks.wait()  # Every rank has looked before any writes.
-    if ranks.count() > 1:
+    torchrun.wait()  # Every rank has looked before any writes.
+    if torchrun.count() > 1:
         for job in pending:
             job()
         return
     trains = any(cell.trains_network for cell in cells)
-    one_device = trains and (torch.cuda.is_available() or torch.backends.mps.is_available())
+    one_device = trains and _has_accelerator()
     workers = workers or cells[0].experiment.jobs or (1 if one_device else max(1, cores() // (jobs[0].threads or 1)))
     worth = 0.0 if trains else _WORTH_WORKERS_SECONDS
     for _ in spread(operator.call, pending, description="Folds", jobs=workers, cluster=cluster, worth_seconds=worth):
@@ -125,25 +128,25 @@ def run_plan(
     _ = plan.experiment
     if any(path.is_relative_to(out.resolve()) for path in plan.model_paths()):
         raise Dn3idError(f"The run starts from a model in {out}, which it would replace. Choose another folder.")
-    ranks.start()
+    torchrun.wait()
     with plugins.within(plan.context), collect_warnings(ours_only=True) as notices:
         cells = cells_of(plan, jobs=jobs, cluster=cluster)
         planned = _jobs(cells, out, plan.context, _threads(cells, cluster))
         every_job = [job for cell in planned for own in cell.values() for job in own]
         for job in every_job:  # A leak is refused before anything is trained.
             job.trainer().check(job.fold)
-    if ranks.count() > 1 and (cluster or any(cell.experiment.tune for cell in cells)):
+    if torchrun.count() > 1 and (cluster or any(cell.experiment.tune for cell in cells)):
         raise Dn3idError("Under torchrun, one model is trained at a time. Run tuning and --cluster without it.")
-    writes = ranks.own() == 0
+    writes = torchrun.rank() == 0
     for text in notices if writes else ():
         warn(text)
 
     with plugins.within(plan.context), folder.locked(out) if writes else nullcontext():
         if writes:
             folder.claim(out, identity_of(plan, cells), overwrite=overwrite)
-        ranks.wait()
+        torchrun.wait()
         _do(every_job, cells, jobs, cluster)
-        ranks.wait()
+        torchrun.wait()
         summary = _summary(cells, planned, notices)
         result = Result(out, results.metrics_json(summary), terminal_text(summary))
         if writes:

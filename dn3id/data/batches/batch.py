@@ -1,12 +1,16 @@
 """A batch of windows, and the order in which batches come."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import torch
 
 from dn3id.errors import Dn3idError
+
+if TYPE_CHECKING:
+    import torch
 
 _LARGEST_LISTED_SHUFFLE = 2**22
 
@@ -23,7 +27,7 @@ class Batch(NamedTuple):
     mask: torch.Tensor  # bool (batch, channels): the channels that the recording has.
     length: torch.Tensor  # Samples beyond it are padding.
 
-    def to(self, device: torch.device | str) -> "Batch":
+    def to(self, device: torch.device | str) -> Batch:
         return Batch(*(field.to(device) for field in self))
 
 
@@ -68,6 +72,8 @@ class Loader:
             raise Dn3idError(f"{size} windows give no batch of {batch_size}. Change batch_size, or drop drop_last.")
         self._fetch, self._size, self._batch_size, self._shuffle = fetch, size, batch_size, shuffle
         self._starts = range(0, size - batch_size + 1 if drop_last else size, batch_size)
+        import torch
+
         self._random = np.random.default_rng(int(torch.randint(2**62, ())) if seed is None and shuffle else seed)
 
     def __len__(self) -> int:

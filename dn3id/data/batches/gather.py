@@ -1,6 +1,7 @@
 """Copying windows from the stored signals into one array, with Deep1010's rows and scaling."""
 
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
@@ -8,12 +9,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from dn3id.channels.deep1010 import GROUPS, SCALE
 from dn3id.data.batches import buffers
 from dn3id.data.table.catalog import Catalog, Stored
 from dn3id.errors import Dn3idError
+from dn3id.parallel import threads_allowed
 
 _MOST_THREADS = 4
 _WORTH_A_THREAD = 2**15  # Values in a window. Below it, threads only wait for each other.
@@ -54,6 +55,8 @@ def plan(names: tuple[str | None, ...], channels: tuple[str, ...], scaled: bool)
 @lru_cache(maxsize=_MOST_MAPS)
 def _mapped(path: str, offset: int, shape: tuple[int, int], written: int) -> np.ndarray:
     """torch closes the file once it is mapped, where NumPy would hold a descriptor for each."""
+    import torch
+
     try:
         values = torch.from_file(path, shared=False, size=offset // 4 + shape[0] * shape[1], dtype=torch.float32)
     except RuntimeError as error:
@@ -66,6 +69,8 @@ def _mapped(path: str, offset: int, shape: tuple[int, int], written: int) -> np.
 def signal(recording: Stored, *, keep: bool = True) -> np.ndarray:
     if recording.array is not None or recording.path is None:
         return np.asarray(recording.array)
+    if "torch" not in sys.modules:  # Mapping the file for each window costs less than importing torch.
+        return recording.values()
     return (_mapped if keep else _mapped.__wrapped__)(
         recording.path, recording.offset, recording.shape, recording.written
     )
@@ -125,7 +130,7 @@ def gather(
     alike = groupby(range(len(rows)), lambda i: (i // most, id(recordings[i].names), recordings[i].part, where[i][2]))
     blocks = [list(block) for _, block in alike]
     worth = x[:1].size >= _WORTH_A_THREAD
-    threads = max(1, min(_MOST_THREADS, torch.get_num_threads(), len(rows) // 8)) if worth else 1
+    threads = max(1, min(_MOST_THREADS, threads_allowed(), len(rows) // 8)) if worth else 1
     others = [_pool(os.getpid()).submit(fill, blocks[first::threads]) for first in range(1, threads)]
     try:
         fill(blocks[::threads])

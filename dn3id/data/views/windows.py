@@ -1,12 +1,12 @@
 """A view: some rows of a window table, and the way in which their signal is read."""
 
 import operator
+import sys
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
-import torch
 
 from dn3id.channels.deep1010 import SCALE
 from dn3id.config.types import as_list, as_typed
@@ -24,10 +24,23 @@ if TYPE_CHECKING:
 
 Patterns = str | int | Iterable[str | int] | None
 Ids = Sequence[int] | np.ndarray
+Item = TypeVar("Item")
 View = TypeVar("View", bound="Windows")
 
 
-class Windows(torch.utils.data.Dataset[Batch]):
+class _BeforeTorch(Generic[Item]):
+    """Stands in for torch's Dataset, so that a run with no network need not import torch."""
+
+
+def make_views_torch_datasets() -> None:
+    """Called wherever a view reaches a user. From then on, every view is an instance of torch's Dataset."""
+    if Windows.__bases__ == (_BeforeTorch,):
+        import torch
+
+        Windows.__bases__ = (torch.utils.data.Dataset,)
+
+
+class Windows(_BeforeTorch[Batch]):
     """Rows of the table, and the channels and scaling with which they are read.
 
     Users have the members that docs/python.md lists. The others are the inner interface, for the rest of dn3id.
@@ -42,6 +55,8 @@ class Windows(torch.utils.data.Dataset[Batch]):
         ranges: Sequence[float | None] | None,
         averaged: frozenset[int] = frozenset(),
     ) -> None:
+        if "torch" in sys.modules:  # As in a user's plug-in, which is handed views.
+            make_views_torch_datasets()
         self.catalog, self.table, self._channels = catalog, table, tuple(channels)
         self.ranges = ranges  # Each part's range for the SCALE row; None where values stay in volts.
         self.averaged = averaged  # The datasets whose EEG is referenced to the mean of these channels as it is read.
@@ -83,6 +98,8 @@ class Windows(torch.utils.data.Dataset[Batch]):
     # Reading
 
     def batch(self, indices: Sequence[int] | np.ndarray) -> Batch:
+        import torch
+
         rows = self.table.at(self._positions(indices))
         x, mask = gather(self.catalog, rows, self.channels, self.samples, self.ranges, self.averaged)
         ids = [self.catalog.ids[level][rows["recording"]] for level in ("thinker", "session", "dataset")]
@@ -103,8 +120,7 @@ class Windows(torch.utils.data.Dataset[Batch]):
 
     def to_numpy(self) -> tuple[np.ndarray, np.ndarray]:
         """All windows (windows, channels, samples), and their labels."""
-        batch = self.batch(np.arange(len(self)))
-        return batch.x.numpy(), batch.y.numpy()
+        return self.signals(np.arange(len(self))), self.ids("label").copy()
 
     def to_mne(self) -> Any:
         """An `mne.Epochs` in volts, of the channels that are filled, with the table as its metadata."""
@@ -155,6 +171,12 @@ class Windows(torch.utils.data.Dataset[Batch]):
         return self.read_as(self.channels, None)
 
     # The inner interface
+
+    def signals(self, positions: np.ndarray) -> np.ndarray:
+        """A batch's `x` as a NumPy array, for which torch is not needed."""
+        return gather(self.catalog, self.table.at(positions), self.channels, self.samples, self.ranges, self.averaged)[
+            0
+        ]
 
     def ids(self, level: str) -> np.ndarray:
         """The id of each window."""
