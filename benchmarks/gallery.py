@@ -1,69 +1,120 @@
-"""The gallery: eegmat people enrolled from their rest files, and named from their arithmetic files.
+"""How many strangers a gallery accepts, and how many of its own people, on real recordings.
 
-First everybody, from the command line. Then 60 random galleries of each size, with eight others as strangers.
+Each cell is the mean over random galleries of one size, with all other people of the set as strangers. Half of the
+galleries enrol each person's first recording and probe with the last, and the other half the reverse. The files are
+read and packed once, and each gallery is then fitted and scored by the gallery's own code.
 """
 
-import json
-import subprocess
-import sys
-import tempfile
-import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from real_sets import parser, print_table
 
 import dn3id
+from dn3id import plugins
+from dn3id.encoders.base import Encoder
+from dn3id.identity import setup, signals, store
+from dn3id.identity.fitting import Fit
+from dn3id.identity.montage import common
+from dn3id.identity.signals import Sample
+from dn3id.identity.threshold import Strangers
 
-RATES = (0.01, 0.05, 0.2)
-SIZES = (16, 6)
-STRANGERS = 8
+RATES = (0.05, 0.01)
+# Each set's files, a pattern of which the text before it is the person, and how many galleries of each size are drawn.
+SETS = {
+    "eegmat": ("eegmat/*.edf", "_", {6: 40, 16: 30}),
+    "mumtaz": ("people/mumtaz/*/*.edf", "/", {6: 30, 16: 20, 28: 16}),
+    "exoskeleton": ("people/exoskeleton/*/*.edf", "/", {6: 60, 10: 60}),
+    "eegmmidb": ("eegmmidb/*/*R0[12].edf", "/", {6: 20}),
+    "graz2b": ("people/graz2b/*/*.edf", "/", {6: 30}),
+    "braingame": ("people/braingame/*/*.edf", "/", {6: 40}),
+    "bissau": ("people/bissau/*/*.edf", "/", {16: 8, 70: 6}),
+    "tehran": ("people/tehran/*/*.edf", "/", {16: 6, 90: 4}),
+}
 
 
-def command(*arguments: Any) -> str:
-    line = [sys.executable, "-m", "dn3id", *map(str, arguments)]
-    return subprocess.run(line, check=True, capture_output=True, text=True).stdout
+class Recorded(NamedTuple):
+    sample: Sample
+    entry: store.Entry
+    packed: bytes
 
 
-def tried(gallery: Any, enrolled: np.ndarray, probes: list[Path]) -> Iterator[tuple[str, tuple[float, float]]]:
-    """The probes are those of the enrolled people, in order, and then the strangers'."""
-    for rate in RATES:
-        found = np.array([decision.person or "" for decision in gallery.identify(probes, far=rate)])
-        own, strange = found[: len(enrolled)], found[len(enrolled) :]
-        yield f"`identify --far {rate}`", (np.mean(own == enrolled), np.mean(strange != ""))
-    true, false = (gallery.verify(probe, person=enrolled[0]).accepted for probe in (probes[0], probes[-1]))
-    yield "`verify --far 0.01`", (true, false)
+class Tried(NamedTuple):
+    """One gallery. The first probes are its own people's, in the order of its scores, and the rest are strangers'."""
+
+    strangers: Strangers  # On whom its threshold is set.
+    scores: np.ndarray
+    windows: list[int]
+
+
+def people_of(folder: Path, name: str, chosen: setup.Setup) -> list[list[Recorded]]:
+    """Each person's first and last recording. In a set that has one of each person, the two halves of that."""
+    pattern, separator, _ = SETS[name]
+    files: dict[str, list[Path]] = {}
+    for path in sorted(folder.glob(pattern)):
+        files.setdefault(path.as_posix().rpartition(separator)[0], []).append(path)
+    people, keys, halved = [], signals.reading_keys(None, {}), max(map(len, files.values())) == 1
+    for number, paths in enumerate(files.values()):
+        read = [
+            signals.read(signals.of_file(path, keys, plugins.Context()), None) for path in {paths[0]: 0, paths[-1]: 0}
+        ]
+        samples = [signals.windows(signal, 4, 4) for signal in read]
+        samples = [each.on(chosen.encoder.electrodes_used(each.electrodes, None)) for each in samples]
+        if halved:
+            samples = [samples[0]._replace(x=half) for half in np.array_split(samples[0].x, 2)]
+        people.append([])
+        for sample in samples:
+            electrodes, own = chosen.montage_of(sample)
+            entry = store.Entry(f"{number:04}", "", electrodes, len(sample.x), "", 0, own)
+            people[-1].append(Recorded(sample, entry, store.compressed(chosen.encoder.pack(*sample))))
+    return people
+
+
+def galleries(people: list[list[Recorded]], size: int, count: int, encoder: Encoder) -> Iterator[Tried]:
+    random, twice = np.random.default_rng(size), [number for number, own in enumerate(people) if len(own) > 1]
+    montage = common([(each.entry.electrodes, each.entry.own_reference) for own in people for each in own])
+    for number in range(count):
+        enrolled, (side, other) = np.sort(random.permutation(twice)[:size]), ((0, -1), (-1, 0))[number % 2]
+        fit = Fit.of(encoder, [people[person][side][1:] for person in enrolled], montage)
+        probes = [people[person][other].sample for person in (*enrolled, *np.setdiff1d(range(len(people)), enrolled))]
+        scores = np.array([fit.enrolment.pooled(fit.vectors(probe)) for probe in probes])
+        yield Tried(fit.strangers, scores, [len(probe.x) for probe in probes])
+
+
+def shares(tried: Tried) -> list[float]:
+    """Rank-1, then strangers and own people accepted: by `identify` at each rate, and by `verify` at the last."""
+    size = tried.scores.shape[1]
+    first = tried.scores[:size].argmax(axis=1) == np.arange(size)
+    result = [first.mean()]
+    for far, of_best in (*((rate, True) for rate in RATES), (RATES[-1], False)):
+        limits = [tried.strangers.threshold(count, far, of_best=of_best) for count in tried.windows]
+        passed = tried.scores > np.array(limits)[:, None]
+        if of_best:
+            result += [passed[size:].any(axis=1).mean(), (passed.diagonal() & first).mean()]
+        else:
+            result += [passed[size:].mean(), passed.diagonal().mean()]
+    return result
 
 
 def main() -> None:
-    folder = parser(__doc__, "gallery").parse_args().data / "eegmat"
+    command = parser(__doc__, "gallery")
+    command.add_argument("--model", help="an encoder's name, in place of the gallery's default")
+    command.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+    arguments, rows = command.parse_args(), {}
     warnings.simplefilter("ignore", dn3id.Dn3idWarning)
-    people = np.array(sorted(path.name.split("_")[0] for path in folder.glob("*_1.edf")))
-    probes, random = [folder / f"{person}_2.edf" for person in people], np.random.default_rng(0)
-    shares: dict[str, list[tuple[float, float]]] = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        everybody, fewer = Path(scratch, "everybody"), dn3id.Gallery(Path(scratch, "fewer"))
-        for person in people:
-            command("enroll", everybody, folder / f"{person}_1.edf", "--person", person)
-        started = time.perf_counter()
-        command("identify", everybody, probes[0])
-        print(f"One identify among {len(people)} people: {time.perf_counter() - started:.1f} s")
-        answers = json.loads(command("identify", everybody, *probes, "--json"))
-        first = sum(people == [answer["ranking"][0]["person"] for answer in answers])
-        named = [answer["person"] for answer in answers]
-        print(f"Ranked first: {first}. Named rightly: {sum(people == named)}. Rejected: {named.count(None)}.")
-        for size in SIZES * 60:
-            fewer.path.write_bytes(everybody.read_bytes())
-            order = random.permutation(len(people))
-            for person in people[order[size:]]:
-                fewer.forget(person)
-            for name, pair in tried(fewer, people[order[:size]], [probes[each] for each in order[: size + STRANGERS]]):
-                shares.setdefault(f"{size} people, {name}", []).append(pair)
-    rows = {name: [f"{share:.1%}" for share in np.mean(own, axis=0)] for name, own in shares.items()}
-    print_table(["", "The right person accepted", "Strangers accepted"], rows)
+    chosen = setup.chosen(arguments.model, {}, Path(), trust=False)
+    for name in arguments.sets:
+        people = people_of(arguments.data, name, chosen)
+        for size, count in SETS[name][2].items():
+            first, *rest = 100 * np.mean(
+                [shares(each) for each in galleries(people, size, count, chosen.encoder)], axis=0
+            )
+            rows[f"{name}, {size}"] = [f"{first:.0f}", *(f"{a:.1f}, {b:.0f}" for a, b in np.reshape(rest, (-1, 2)))]
+    commands = [*(f"`identify --far {rate}`" for rate in RATES), f"`verify --far {RATES[-1]}`"]
+    print_table(["Set, people enrolled", "Ranked first", *commands], rows)
 
 
 if __name__ == "__main__":

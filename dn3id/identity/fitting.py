@@ -1,6 +1,7 @@
 """What is fitted to a gallery's people once after each change, and then stored beside them."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -17,6 +18,7 @@ from dn3id.identity.database import GalleryFile
 from dn3id.identity.montage import Montage, common
 from dn3id.identity.signals import Sample
 from dn3id.identity.store import Entry
+from dn3id.identity.threshold import Strangers
 from dn3id.provenance.record import Arrays
 from dn3id.version import __version__
 
@@ -40,8 +42,7 @@ class Fit:
     names: list[str]
     montage: Montage
     enrolment: Enrolment
-    scatter: np.ndarray  # Of the enrolled people's scores when they are left out. Empty if they are too few.
-    left_out: int  # How many people those were.
+    strangers: Strangers  # The enrolled people, each left out in turn.
     size: int  # Of a vector.
 
     @classmethod
@@ -67,12 +68,12 @@ class Fit:
                 sessions=np.array([sessions[entry.person, entry.session] for entry in entries]),
                 counts=np.array([entry.windows for entry in entries]),
             )
-        left_out = len(np.unique(enrolled.people[enrolled.recordings]))
-        enough = left_out >= threshold.FEWEST_PEOPLE
+        people = len(np.unique(enrolled.people[enrolled.recordings]))
+        enough = people >= threshold.FEWEST_PEOPLE
         scatter = threshold.scatter(_left_out(encoder, adapted, enrolled)) if enough else np.empty(0)
-        return cls(
-            names, montage, Enrolment.of_vectors(encoder, adapted, enrolled), scatter, left_out, enrolled.means.shape[1]
-        )
+        # Each pair of people gives a false claim, but two enrolled people give theirs twice.
+        strangers = Strangers(scatter, people, math.comb(people, 2))
+        return cls(names, montage, Enrolment.of_vectors(encoder, adapted, enrolled), strangers, enrolled.means.shape[1])
 
     def vectors(self, sample: Sample) -> np.ndarray:
         encoder = self.enrolment.encoder
@@ -90,8 +91,8 @@ class Fit:
         parts = {"adapted": self.enrolment.adapted, "fitted": self.enrolment.fitted}
         return {f"{part}.{key}": value for part, arrays in parts.items() for key, value in arrays.items()} | {
             "names": np.frombuffer(json.dumps(self.names, ensure_ascii=False).encode(), dtype=np.uint8),
-            "scatter": self.scatter,
-            "counts": np.array([self.left_out, self.size]),
+            "scatter": self.strangers.scatter,
+            "counts": np.array([self.strangers.people, self.strangers.claims, self.size]),
         }
 
     @classmethod
@@ -102,7 +103,8 @@ class Fit:
         )
         enrolment = Enrolment(encoder, montage.electrodes, adapted, fitted)
         names = [str(name) for name in json.loads(arrays["names"].tobytes())]
-        return cls(names, montage, enrolment, arrays["scatter"], *arrays["counts"].tolist())
+        people, claims, size = arrays["counts"].tolist()
+        return cls(names, montage, enrolment, Strangers(arrays["scatter"], people, claims), size)
 
 
 def _key(montage: Montage) -> str:

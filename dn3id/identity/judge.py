@@ -1,9 +1,6 @@
 """From a probe to a decision: who, or nobody."""
 
-import math
 from collections.abc import Iterable, Sequence
-
-import numpy as np
 
 from dn3id.copies import Index
 from dn3id.data.table.timing import days_apart
@@ -15,6 +12,7 @@ from dn3id.identity.fitting import Fit, Fits
 from dn3id.identity.montage import common
 from dn3id.identity.setup import Setup
 from dn3id.identity.signals import Sample, Signal, refusing
+from dn3id.identity.threshold import Strangers
 
 _ABOUT_STRANGERS = (
     f"strangers must be {threshold.FEWEST_PEOPLE} recordings or more, each of another person who is not enrolled."
@@ -42,9 +40,10 @@ class Judge:
 
     def __init__(self, gallery: GalleryFile, setup: Setup, fits: Fits, *, claimed: str | None, far: float) -> None:
         self._gallery, self._setup, self._fits, self._claimed, self._far = gallery, setup, fits, claimed, far
-        self._strangers: list[Sample] = []
-        self._montages: list[tuple[list[str], bool]] = []  # Of the strangers.
-        self._scatter: dict[Fit, np.ndarray] = {}  # Of the strangers, under the latest fit.
+        # Of the strangers who were given: their windows, their montages, and their scores under the latest fit.
+        self._samples: list[Sample] = []
+        self._montages: list[tuple[list[str], bool]] = []
+        self._strangers: dict[Fit, Strangers] = {}
         with gallery.reading() as tables:
             self._check_people(list(tables.people()))
 
@@ -77,25 +76,19 @@ class Judge:
                 raise Dn3idError(f"{signal.name} is a copy of {names[signal.fingerprint]}. {_ABOUT_STRANGERS}")
             names[signal.fingerprint] = signal.name
             marks.append(signal.marks)
-            self._strangers.append(self._sample(signal))
-            self._montages.append(self._setup.montage_of(self._strangers[-1]))
+            self._samples.append(self._sample(signal))
+            self._montages.append(self._setup.montage_of(self._samples[-1]))
         for pair in Index(marks).pairs():
             first, second = (list(names.values())[place] for place in pair)
             raise Dn3idError(f"{second} is a copy of {first}. {_ABOUT_STRANGERS}")
         if 0 < len(names) < threshold.FEWEST_PEOPLE:
             raise Dn3idError(_ABOUT_STRANGERS)
 
-    def _threshold(self, fit: Fit, windows: int) -> float:
-        strangers, scatter = len(self._strangers) or fit.left_out, fit.scatter
-        if self._strangers:
-            if fit not in self._scatter:
-                self._scatter = {fit: threshold.scatter((fit.enrolment, fit.vectors(each)) for each in self._strangers)}
-            scatter = self._scatter[fit]
-        if self._claimed is None:
-            return threshold.of_identification(scatter, windows, strangers, self._far)
-        # Each pair of people gives a false claim, but two enrolled people give theirs twice.
-        claims = strangers * len(fit.names) if self._strangers else math.comb(strangers, 2)
-        return threshold.of_verification(scatter, windows, claims, self._far)
+    def _strangers_under(self, fit: Fit) -> Strangers:
+        if self._samples and fit not in self._strangers:
+            scatter = threshold.scatter((fit.enrolment, fit.vectors(each)) for each in self._samples)
+            self._strangers = {fit: Strangers(scatter, len(self._samples), len(self._samples) * len(fit.names))}
+        return self._strangers.get(fit, fit.strangers)
 
     def decide(self, signal: Signal, filed_as: str | None = None) -> Decision:
         probe = self._sample(signal)
@@ -107,11 +100,10 @@ class Judge:
         self._check_people(fit.names)  # Another process may have erased some.
         with refusing(signal.name), store.intact(self._gallery.path):
             vectors = fit.vectors(probe)
-        strangers = len(self._strangers) or fit.left_out
-        calibrated = strangers >= threshold.FEWEST_PEOPLE
         with store.intact(self._gallery.path):
             scores = dict(zip(fit.names, fit.enrolment.pooled(vectors).tolist(), strict=True))
-            limit = self._threshold(fit, len(vectors)) if calibrated else threshold.UNCALIBRATED
+            strangers = self._strangers_under(fit)
+            limit = strangers.threshold(len(vectors), self._far, of_best=self._claimed is None)
         ranking = sorted(scores.items(), key=lambda pair: -pair[1])
         person = self._claimed or ranking[0][0]
         accepted = person if scores[person] > limit else None
@@ -119,16 +111,16 @@ class Judge:
             warn(
                 f"{signal.name} is itself enrolled, or is a copy of a recording that is, so this match proves nothing."
             )
-        if not calibrated:
+        if not (calibrated := strangers.are_enough):
             warn(
                 f"With fewer than {threshold.FEWEST_PEOPLE} people the false-accept rate cannot be set, "
                 "and many strangers are accepted."
             )
-        elif not accepted and strangers < threshold.ENOUGH_PEOPLE:
+        elif not accepted and strangers.people < threshold.ENOUGH_PEOPLE:
             warn(
                 f"A threshold set on fewer than {threshold.ENOUGH_PEOPLE} people often rejects the right one. "
                 "Enrol more, give more recordings with --stranger, or raise --far."
             )
         with self._gallery.reading() as tables:
-            caveats = _caveats(self._far, strangers, signal.started, tables.starts(person))
+            caveats = _caveats(self._far, strangers.people, signal.started, tables.starts(person))
         return Decision(signal.name, accepted, scores[person], limit, calibrated, enrolled, ranking, caveats, filed_as)

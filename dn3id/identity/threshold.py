@@ -6,6 +6,7 @@ scores, and widened for how few the strangers are. docs/identity.md gives the ra
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from dn3id.encoders.enrolment import Enrolment, evenly
 
 FEWEST_PEOPLE = 4
 ENOUGH_PEOPLE = 8  # With fewer, the threshold is so wide that it often rejects the right person.
-UNCALIBRATED = 0.5
 LOWEST_MEASURED_RATE = 0.01
 
+_UNCALIBRATED = 0.5
 # A short probe's scores scatter more than a long one's, so each of these numbers of windows has its own threshold.
 _LENGTHS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_POOLS = 4  # Of one length, from one recording.
@@ -48,23 +49,34 @@ def scatter(strangers: Iterable[tuple[Enrolment, np.ndarray]]) -> np.ndarray:
     return result
 
 
-def _row(scattered: np.ndarray, windows: int) -> np.ndarray:
-    return scattered[np.searchsorted(_LENGTHS, windows, side="right") - 1]
+class Strangers(NamedTuple):
+    """The people on whom a threshold is set."""
 
+    scatter: np.ndarray  # As `scatter` gives it. Empty if they are too few.
+    people: int
+    claims: int  # How many different false claims they made.
 
-def of_identification(scattered: np.ndarray, windows: int, strangers: int, far: float) -> float:
-    """For the best score of a probe of so many `windows`. The greatest of several scores has Gumbel's distribution."""
-    mean, deviation = _row(scattered, windows)[0]
-    squares = strangers * deviation**2 + _USUAL_PEOPLE * (_USUAL_DEVIATION * mean) ** 2
-    deviation = math.sqrt(squares / (strangers - 1 + _USUAL_PEOPLE))
-    reach = (-math.log(-math.log1p(-far * _SHARE_OF_BEST)) - np.euler_gamma) * math.sqrt(6) / math.pi
-    return math.tanh(mean + reach * (1 + _WIDENING_PEOPLE / strangers) * deviation)
+    @property
+    def are_enough(self) -> bool:
+        return self.people >= FEWEST_PEOPLE
 
+    def threshold(self, windows: int, far: float, *, of_best: bool) -> float:
+        """For a probe of so many `windows`. Identification accepts its best score, and verification a given one."""
+        if not self.are_enough:
+            return _UNCALIBRATED
+        best, any_one = self.scatter[np.searchsorted(_LENGTHS, windows, side="right") - 1]
+        return math.tanh(self._of_best(*best, far) if of_best else self._of_claim(*any_one, far))
 
-def of_verification(scattered: np.ndarray, windows: int, claims: int, far: float) -> float:
-    """For the score of one claimed person. It is normal, widened by Student's t for the number of false `claims`."""
-    from scipy.special import stdtrit
+    def _of_best(self, mean: float, deviation: float, far: float) -> float:
+        """The greatest of several scores has Gumbel's distribution."""
+        squares = self.people * deviation**2 + _USUAL_PEOPLE * (_USUAL_DEVIATION * mean) ** 2
+        deviation = math.sqrt(squares / (self.people - 1 + _USUAL_PEOPLE))
+        reach = (-math.log(-math.log1p(-far * _SHARE_OF_BEST)) - np.euler_gamma) * math.sqrt(6) / math.pi
+        return mean + reach * (1 + _WIDENING_PEOPLE / self.people) * deviation
 
-    mean, deviation = _row(scattered, windows)[1]
-    reach = -stdtrit(claims - 1, far * _SHARE_OF_CLAIMS) * math.sqrt((claims + 1) / (claims - 1))
-    return math.tanh(mean + reach * deviation)
+    def _of_claim(self, mean: float, deviation: float, far: float) -> float:
+        """One score is normal. Student's t allows for its having been fitted to few claims."""
+        from scipy.special import stdtrit
+
+        reach = -stdtrit(self.claims - 1, far * _SHARE_OF_CLAIMS) * math.sqrt((self.claims + 1) / (self.claims - 1))
+        return mean + reach * deviation

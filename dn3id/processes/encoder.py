@@ -51,7 +51,10 @@ class EncoderProcess(Process):
         return True
 
     def idle_options(self) -> dict[str, str]:
-        return super().idle_options() | {"scoring": "an encoder has its own scoring"}
+        idle = super().idle_options() | {"scoring": "an encoder has its own scoring"}
+        if not self.needs_training and any(transform.augments for transform in self._transforms):
+            idle["transforms"] = "a random transform serves training alone, and this encoder is not trained"
+        return idle
 
     def _contained(self) -> list[Provenance]:
         return super()._contained() + ([shipped] if (shipped := self.encoder.provenance) else [])
@@ -66,6 +69,8 @@ class EncoderProcess(Process):
         )
 
     def measured(self, data: Windows) -> Measured:
+        if self.input is None:  # No fit has warned of them.
+            self.warn_of_idle_options("process encoder")
         shape = self._view(data)[1]
         available = [identity(name) for name in shape.channels]
         used = self.encoder.electrodes_used(available, None)
