@@ -18,6 +18,8 @@ from dn3id import Dn3idError, Gallery
 from dn3id.identity import database, fitting, store
 from dn3id.storage import file_digest
 
+FORMAT2 = ROOT / "tests/data/format2/gallery"
+SAMPLES = json.loads((FORMAT2 / "expected.json").read_text())
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
 
@@ -162,15 +164,13 @@ def test_a_damaged_gallery_is_not_migrated(released):
     assert file_digest(released) == before
 
 
-@pytest.mark.parametrize("channels", [4, 8, 33])
-def test_the_samples_of_format_2_give_the_same_ranking(tmp_path, channels):
-    """Each of these montages is packed in its own way. The samples, of simulated data, are never made again."""
-    folder = ROOT / "tests/data/format2/gallery"
-    for name, expected in json.loads((folder / "expected.json").read_text())[str(channels)].items():
-        gallery = Gallery(shutil.copy(folder / name, tmp_path))
-        probe, itself = gallery.identify([recording(tmp_path, 1, session, channels) for session in (2, 1)])
-        assert dict(probe.ranking) == pytest.approx(expected, abs=1e-3)
-        assert (probe.enrolled, itself.enrolled) == (False, True)
+@pytest.mark.parametrize("name", SAMPLES)
+def test_the_samples_of_format_2_give_the_same_ranking(tmp_path, name):
+    """Each is packed in its own way, and one holds its fit. The samples, of simulated data, are never made again."""
+    gallery, channels = Gallery(shutil.copy(FORMAT2 / name, tmp_path)), SAMPLES[name]["channels"]
+    probe, itself = gallery.identify([recording(tmp_path, 1, session, channels) for session in (2, 1)])
+    assert dict(probe.ranking) == pytest.approx(SAMPLES[name]["ranking"], abs=1e-3)
+    assert (probe.enrolled, itself.enrolled) == (False, True)
 
 
 def killed_at(moment, action):
