@@ -156,3 +156,12 @@ def test_known_events_come_back_through_any_mix_of_faults(seed):
     expected = sorted((start, code) for start, _, code in events)
     assert [code for _, code in found] == [code for _, code in expected]
     assert all(0 <= at - start <= skewed for (at, _), (start, _) in zip(found, expected, strict=True))
+
+
+@pytest.mark.parametrize(("name", "channel"), [("test_edf_stim_channel.edf", "DIG DTRIG"), ("test.bdf", "Status")])
+def test_real_trigger_channels(tmp_path, real, name, channel):
+    (tmp_path / "data/a").mkdir(parents=True)
+    (tmp_path / "data/a" / name).symlink_to(real / "formats" / name)
+    values = mne.io.read_raw(real / "formats" / name, verbose="error").get_data([channel])[0]
+    rises = np.flatnonzero(np.diff(values) > np.ptp(values) / 2) + 1
+    assert build(tmp_path / "data", tmin=0, samples=1).windows["start"].tolist() == rises.tolist()
