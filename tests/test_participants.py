@@ -54,6 +54,6 @@ def test_a_faulty_table_is_refused(tmp_path, table, keys, message):
 def test_free_keys_of_these_names_stay_free(tmp_path):
     free = {"participants": 20, "n_participants": 20, "triggers": {"left": 1}, "trigger": 3}
     dataset = dn3id.load_config(write_config(tmp_path, {"d": free})).datasets["d"]
-    assert (dataset.n_participants, dataset.trigger) == (20, 3)
+    assert {key: getattr(dataset, key) for key in free} == free
     with pytest.raises(Dn3idError, match="triggers.shortist"):
         described(tmp_path, tmp_path, triggers={"mask": 3, "shortist": 1})
