@@ -262,7 +262,7 @@ def test_processes_that_enrol_search_and_migrate_at_once_lose_nothing(tmp_path, 
         ("UPDATE recordings SET electrodes = '7'", "damaged"),
         ("UPDATE statistics SET packed = zeroblob(99)", "damaged"),
         ("DELETE FROM statistics WHERE recording = 2", "damaged"),
-        ("UPDATE settings SET value = '{' WHERE key IN ('spec', 'input')", "damaged"),
+        ("UPDATE settings SET value = '{' WHERE key IN ('spec', 'steps')", "damaged"),
         ("UPDATE settings SET value = '\"os:system\"' WHERE key = 'spec'", "--trust"),
     ],
 )

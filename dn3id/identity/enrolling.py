@@ -62,8 +62,8 @@ def _add(gallery: Store, setup: Setup, item: Unread, signal: Signal) -> None:
 def _add_all(gallery: GalleryFile, setup: Setup, recordings: Sequence[tuple[Unread, Signal]]) -> Setup:
     with gallery.writing() as tables:
         if settings := tables.settings():
-            assumed, setup = setup.expected, setup.within(settings, gallery.path)
-            if assumed is None and setup.expected and setup.expected.steps != (chain_of(recordings[0][0].settings),):
+            assumed, setup = setup.steps, setup.within(settings, gallery.path)
+            if assumed is None and setup.steps not in (None, (chain_of(recordings[0][0].settings),)):
                 raise Dn3idError(f"Another process has just made {gallery.path}, with other steps. Enrol again.")
         else:
             setup = setup.started_by(*recordings[0])

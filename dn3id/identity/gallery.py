@@ -69,7 +69,7 @@ class Gallery:
             raise Dn3idError("Give at least one recording to enrol.")
         chosen = self._setup()
         try:
-            enrolling.add(self.path, chosen, [(item, signals.read(item, chosen.expected)) for item in items])
+            enrolling.add(self.path, chosen, [(item, signals.read(item, chosen.steps)) for item in items])
         except RecordingError as error:
             raise Dn3idError(f"{error} Nothing was added.") from error
 
@@ -90,7 +90,7 @@ class Gallery:
             try:
                 with refusing(item.name):
                     enrolling.check_name(str(item.person))
-                chosen = enrolling.add(self.path, chosen, [(item, signals.read(item, chosen.expected))])
+                chosen = enrolling.add(self.path, chosen, [(item, signals.read(item, chosen.steps))])
                 added[str(item.person)] += 1
             except enrolling.EnrolledAlreadyError:
                 known += 1
@@ -170,11 +170,11 @@ class Gallery:
             chosen = self._setup()
             gallery.upgrade()
             judge = Judge(gallery, chosen, self._fits, claimed=claimed, far=far)
-            judge.use_strangers(signals.read(item, chosen.expected) for item in strangers)
+            judge.use_strangers(signals.read(item, chosen.steps) for item in strangers)
 
             def answer(item: Unread) -> Decision | Refusal:
                 try:
-                    return judge.decide(signals.read(item, chosen.expected), item.person)
+                    return judge.decide(signals.read(item, chosen.steps), item.person)
                 except RecordingError as error:
                     return Refusal(item.name, str(error))
 

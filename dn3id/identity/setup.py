@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from dn3id import plugins
 from dn3id.config.types import Spec
@@ -15,8 +16,8 @@ from dn3id.errors import Dn3idError, listing, suggest, warn
 from dn3id.features.cross_spectra import FEW_ELECTRODES, cross_spectra
 from dn3id.identity import signals, store
 from dn3id.identity.montage import has_own_reference
-from dn3id.identity.signals import Sample, Signal, Unread, refusing
-from dn3id.provenance.input import Input, chain_of
+from dn3id.identity.signals import Sample, Signal, Steps, Unread, refusing
+from dn3id.provenance.input import chain_of
 from dn3id.registry import KINDS
 from dn3id.storage import digest, file_digest
 from dn3id.text import as_number
@@ -25,6 +26,7 @@ DEFAULT = "default_encoder"
 _WINDOW_SECONDS = (4.0, 2.0, 1.0)  # The longest of which the first recording gives enough.
 _ENOUGH_WINDOWS, _FEWEST_TO_ENROL = 8, 4
 _SHORTEST_PROBE_SECONDS = 4.0
+_STEPS: TypeAdapter[Steps] = TypeAdapter(Steps)
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,11 @@ class Setup:
     identity: str
     # How to find the encoder again: `model` is a saved model's folder, and `spec` an encoder's name and options.
     whereabouts: dict[str, str]
-    expected: Input | None = None  # It holds the preprocessing steps that every recording should get.
+    steps: Steps = None
     lengths: tuple[float, ...] = _WINDOW_SECONDS  # That a window may have. In a gallery that exists, there is one.
 
     def settings(self) -> dict[str, str]:
-        steps = {"input": self.expected.model_dump_json()} if self.expected else {}
+        steps = {} if self.steps is None else {"steps": json.dumps(self.steps)}
         return {"encoder": self.identity, "window_seconds": repr(self.lengths[0])} | self.whereabouts | steps
 
     def started_by(self, item: Unread, signal: Signal) -> Self:
@@ -45,13 +47,7 @@ class Setup:
         recording = signal.recording
         sizes = np.array([segment.size for segment in recording.segments]) / recording.sfreq
         seconds = next((each for each in self.lengths if (sizes // each).sum() >= _ENOUGH_WINDOWS), self.lengths[-1])
-        expected = self.expected
-        if expected is None or expected.steps is None:
-            samples, steps = max(1, round(seconds * recording.sfreq)), (chain_of(item.settings),)
-            expected = Input(
-                channels=recording.labels, sfreq=recording.sfreq, samples=samples, scaling="volts", steps=steps
-            )
-        return replace(self, expected=expected, lengths=(seconds,))
+        return replace(self, steps=self.steps or (chain_of(item.settings),), lengths=(seconds,))
 
     def within(self, settings: Mapping[str, str], path: Path) -> Self:
         """As the gallery at `path` has it."""
@@ -64,8 +60,8 @@ class Setup:
         if not 0.01 <= seconds <= 3600:
             raise Dn3idError(f"{path} is damaged: it has no window length. Restore it from a copy.")
         with store.intact(path):
-            expected = Input.model_validate_json(settings["input"]) if "input" in settings else None
-        return replace(self, expected=expected, lengths=(seconds,))
+            steps = _STEPS.validate_json(settings.get("steps", "null"))
+        return replace(self, steps=steps, lengths=(seconds,))
 
     def sample(self, signal: Signal, enrolled: Sequence[str] | None, *, to_enrol: bool = False) -> Sample:
         """The windows and electrodes of a recording that are used. `enrolled` are the electrodes of the gallery."""
@@ -80,9 +76,10 @@ class Setup:
                         f"it shares too few electrodes with the gallery: {len(shared)} of {listing(enrolled, 30)}."
                     )
                 if len(shared) < len(enrolled):
+                    which = "every recording is from now on" if to_enrol and self.encoder.narrows else "it is"
                     warn(
                         f"{signal.name} has {len(shared)} of the gallery's {len(enrolled)} electrodes, "
-                        "so it is compared on those."
+                        f"so {which} compared on those."
                     )
             return sample.on(self.encoder.electrodes_used(sample.electrodes, enrolled))
 
@@ -92,8 +89,8 @@ class Setup:
         return sample.electrodes, few and has_own_reference(cross_spectra(sample.x, sample.sfreq))
 
 
-def _of_encoder(encoder: Encoder, expected: Input | None = None) -> Setup:
-    return Setup(encoder, encoder.identity, {"spec": json.dumps(plugins.describe(encoder))}, expected)
+def _of_encoder(encoder: Encoder, steps: Steps = None) -> Setup:
+    return Setup(encoder, encoder.identity, {"spec": json.dumps(plugins.describe(encoder))}, steps)
 
 
 def _by_name(spec: Spec) -> Setup:
@@ -112,7 +109,7 @@ def _of_folder(folder: Path, trust: bool) -> Setup:
     process = load_model(folder, trust=trust)
     encoder, expected = encoder_of(process), process.input
     if not process.needs_training:  # The people who were enrolled in it play no part.
-        return _of_encoder(encoder, expected)
+        return _of_encoder(encoder, expected.steps if expected else None)
     if expected is None:
         raise Dn3idError(f"The model {folder} was saved before it was fitted. Fit it, and save it again.")
     if process.provenance.is_simulated:
@@ -120,9 +117,12 @@ def _of_folder(folder: Path, trust: bool) -> Setup:
     process.input = expected.model_copy(update={"steps": None})  # The gallery applies them, to whole recordings.
     folder = files.model_folder(folder).resolve()
     identity = "model " + digest([file_digest(folder / name) for name in (files.DESCRIPTION, files.WEIGHTS)])
-    any_length = not isinstance(encoder, Embedding) or encoder.takes_any_length
+    any_length = True
+    if isinstance(encoder, Embedding):
+        any_length = encoder.takes_any_length
+        encoder.averaged = any(step.get("name") == "average_reference" for own in expected.steps or () for step in own)
     lengths = (expected.samples / expected.sfreq, *(_WINDOW_SECONDS if any_length else ()))
-    return Setup(encoder, identity, {"model": str(folder)}, expected, lengths)
+    return Setup(encoder, identity, {"model": str(folder)}, expected.steps, lengths)
 
 
 def chosen(model: str | Path | None, settings: Mapping[str, str], path: Path, trust: bool) -> Setup:

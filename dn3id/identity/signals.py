@@ -18,11 +18,13 @@ from dn3id.data.table.timing import is_believable
 from dn3id.encoders.enrolment import evenly
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.preprocess.pipeline import Pipeline, Processed
-from dn3id.provenance.input import Input, chain_of, in_words, with_steps
+from dn3id.provenance.input import Chain, Input, chain_of, in_words, with_steps
 from dn3id.readers.recording import Recording
 from dn3id.readers.sources import Source, excluded_spans
 
 MOST_WINDOWS = 120  # Of one recording, evenly spaced: more add size and time, and little else.
+# The preprocessing that every recording should get. A model may have seen several chains. None: it is not known.
+Steps = tuple[Chain, ...] | None
 
 
 class RecordingError(Dn3idError):
@@ -77,10 +79,10 @@ def reading_keys(recipe: str | None, keys: Mapping[str, Any]) -> DatasetSettings
     return validated(DatasetSettings, known, "recording")
 
 
-def _processed(item: Unread, expected: Input | None) -> Processed:
+def _processed(item: Unread, steps: Steps) -> Processed:
     """With the filters and the reference that the gallery expects, where that can be done."""
     own = item.settings.model_copy(update={"sfreq": None, "annotation_format": None})
-    source, suited = item.source._replace(annotations=None), with_steps(own, expected) if expected else own
+    source, suited = item.source._replace(annotations=None), with_steps(own, Input.model_construct(steps=steps))
     try:
         if suited is not None:
             return Pipeline(suited, item.reader).run(source, item.opened)
@@ -90,10 +92,9 @@ def _processed(item: Unread, expected: Input | None) -> Processed:
             raise
         reason = str(error).rstrip(".")
     processed = Pipeline(own, item.reader).run(source, item.opened)
-    assert expected is not None
     warn(
         f"{item.name} is read with {in_words(chain_of(own))}, but the gallery expects "
-        f"{' or '.join(map(in_words, expected.steps or ()))} ({reason}). Other filters or another reference can "
+        f"{' or '.join(map(in_words, steps or ()))} ({reason}). Other filters or another reference can "
         "change the scores. Give the same steps with --recipe or --set."
     )
     return processed
@@ -106,13 +107,13 @@ def _without(recording: Recording, spans: Sequence[tuple[float, float]]) -> Reco
     return recording.keeping(~np.any([(times >= start) & (times < stop) for start, stop in spans], axis=0))
 
 
-def read(item: Unread, expected: Input | None) -> Signal:
+def read(item: Unread, steps: Steps) -> Signal:
     path = item.source.path
     if path is not None and not path.exists():
         raise RecordingError(f"There is no file {path}. Check the path.")
     try:
         with plugins.within(item.context):
-            processed = _processed(item, expected)
+            processed = _processed(item, steps)
         recording = _without(processed.recording, excluded_spans(item.source, item.settings))
     except Dn3idError as error:
         hint = "" if item.source.thinker else " (--recipe and --set say how to read a file.)"

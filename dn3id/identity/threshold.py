@@ -64,8 +64,8 @@ class Strangers(NamedTuple):
         """For a probe of so many `windows`. Identification accepts its best score, and verification a given one."""
         if not self.are_enough:
             return _UNCALIBRATED
-        best, any_one = self.scatter[np.searchsorted(_LENGTHS, windows, side="right") - 1]
-        return math.tanh(self._of_best(*best, far) if of_best else self._of_claim(*any_one, far))
+        mean, deviation = self.scatter[np.searchsorted(_LENGTHS, windows, side="right") - 1, 0 if of_best else 1]
+        return math.tanh((self._of_best if of_best else self._of_claim)(mean, deviation, far))
 
     def _of_best(self, mean: float, deviation: float, far: float) -> float:
         """The greatest of several scores has Gumbel's distribution."""

@@ -118,6 +118,7 @@ class Embedding(Encoder):
     """A fitted process as an encoder. Its statistics are its embeddings, compared as its `scoring` says."""
 
     process: Process
+    averaged: bool = False  # It was trained in the average reference of its own electrodes.
 
     @property
     def takes_any_length(self) -> bool:
@@ -130,7 +131,7 @@ class Embedding(Encoder):
     def measure(self, x: np.ndarray, sfreq: float, electrodes: Sequence[str]) -> np.ndarray:
         expected = self.process.input
         assert expected is not None
-        if self.process.takes_any_montage:  # A vector cannot be re-referenced later, as cross-spectra can.
+        if self.averaged or self.process.takes_any_montage:  # A vector cannot be re-referenced later.
             x = x - x.mean(axis=1, keepdims=True)
         data = from_mne(
             {"recording": from_trials(x, sfreq, electrodes)},
