@@ -24,12 +24,16 @@ class Feature(TransformerMixin, BaseEstimator):
     def learn(self, measured: np.ndarray) -> None:
         """Fit to the measures of the training windows."""
 
+    def learn_with_targets(self, measured: np.ndarray, targets: np.ndarray | None) -> None:
+        """The same, for a feature that needs the class or value of each window."""
+        self.learn(measured)
+
     def project(self, measured: np.ndarray) -> np.ndarray:
         return measured.reshape(len(measured), -1)
 
     def fit(self, x: Any, y: Any = None) -> Self:
-        if type(self).learn is not Feature.learn:
-            self.learn(self.measure(_windows(x)))
+        if (type(self).learn, type(self).learn_with_targets) != (Feature.learn, Feature.learn_with_targets):
+            self.learn_with_targets(self.measure(_windows(x)), y)
         self.fitted_ = True
         return self
 

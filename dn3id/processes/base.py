@@ -85,7 +85,7 @@ class Process(plugins.Plugin):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
         if self.input is None:
             self.warn_of_idle_options(f"process {plugins.describe(type(self))}")
-            self.input = input_of(train, self.channels, volts=self.takes_any_montage)
+            self.input = input_of(train, self.channels, volts=self._wants_volts(train))
         if self.target_kind.names_people and not self._past.all_seen.overlap(train).thinkers:
             self._forget_classes()  # S001 here is not S001 there.
         self._learn_classes(train)
@@ -172,6 +172,9 @@ class Process(plugins.Plugin):
         """The provenance of each model within this one."""
         return [own for transform in self._transforms for own in transform.contained_models()]
 
+    def _wants_volts(self, train: Windows) -> bool:
+        return self.takes_any_montage
+
     def _options(self) -> dict[str, Any]:
         return plugins.describe(self)
 
@@ -210,13 +213,17 @@ class Process(plugins.Plugin):
         kind, lookup = self.target_kind, self.target_kind.lookup(data, self.classes)
         targets = lookup.astype(np.float32) if kind.is_continuous else lookup
         steady = np.random.default_rng(self.seed)
+        steps = [
+            (each.for_pass(self.batches(data, upto=index), data.catalog.session_names), each.augments)
+            for index, each in enumerate(self._transforms[:upto])
+        ]
 
         def fetch(positions: np.ndarray, random: np.random.Generator | None) -> Batch:
             ids = view.catalog.ids_of(kind.level, view.table.at(np.asarray(positions)))
             batch = view.batch(positions)._replace(y=torch.from_numpy(targets[ids]))
-            for transform in self._transforms[:upto]:
-                if random is not None or not transform.augments:
-                    batch = transform(batch, random or steady)
+            for apply, augments in steps:
+                if random is not None or not augments:
+                    batch = apply(batch, random or steady)
             return batch
 
         return fetch

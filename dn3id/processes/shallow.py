@@ -174,7 +174,7 @@ class Shallow(Process):
         shape = self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None)
         self._fitted_features = self._features(shape.sfreq)
         for feature, values in zip(self._fitted_features, measures, strict=False):
-            feature.learn(values)
+            feature.learn_with_targets(values, self._training["targets"])
         return measures
 
     def _fitted(self) -> Any:

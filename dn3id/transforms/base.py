@@ -1,6 +1,6 @@
 """What a transform is."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,8 @@ from dn3id.data.batches.batch import Batch
 from dn3id.models.kinds import Shape
 from dn3id.plugins import Plugin
 from dn3id.provenance.record import Provenance
+
+Applied = Callable[[Batch, np.random.Generator], Batch]
 
 
 class Transform(Plugin):
@@ -33,6 +35,10 @@ class Transform(Plugin):
 
     def fit(self, batches: Iterable[Batch]) -> None:
         """Learn from training or calibration windows. It is never given others."""
+
+    def for_pass(self, batches: Iterable[Batch], sessions: Sequence[str]) -> Applied:
+        """What to call on these windows. One that depends on them all reads them here. `sessions` names each id."""
+        return self
 
     def state(self) -> dict[str, np.ndarray]:
         """What `fit` learned, to be saved with the model."""
