@@ -8,6 +8,7 @@ import argparse
 from collections import Counter
 from typing import Any
 
+import edfio
 import numpy as np
 from real_sets import SETS, load, parser, print_table
 
@@ -65,6 +66,24 @@ def row(results: list[Audit], random: np.random.Generator) -> list[str]:
     return [*cells, *found, f"{counts['false'] / 3 / counts['tries']:.1%}"]
 
 
+def halved(name: str, arguments: argparse.Namespace) -> str:
+    """Where a person has one recording, every eighth is cut in two, and its second half filed under a new name."""
+    folder, split = arguments.out.resolve() / f"{name} halved", []
+    for number, path in enumerate(sorted((arguments.data / "people" / name).glob("*/*.edf"))):
+        person, half = path.parent.name, edfio.read_edf(path).duration // 2
+        parts = {person: (0, 2 * half)} if number % 8 else {person: (0, half), f"{person}b": (half, 2 * half)}
+        split += [list(parts)] * (len(parts) > 1)
+        for filed_under, span in parts.items():
+            (folder / filed_under).mkdir(parents=True, exist_ok=True)
+            edf = edfio.read_edf(path, lazy_load_data=False)
+            edf.slice_between_seconds(*span)
+            edf.write(folder / filed_under / path.name)
+    findings = audited(name, arguments, toplevel=str(folder)).findings
+    accused = [sorted(each.people) for each in findings if each.kind.endswith("_person")]
+    found = sum(pair in accused for pair in split)
+    return f"{name}: {found} of {len(split)} halved recordings found, {len(accused) - found} false accusations."
+
+
 def main() -> None:
     arguments, random = parser(__doc__, "audit").parse_args(), np.random.default_rng(0)
     whole, small = {}, {}
@@ -80,6 +99,7 @@ def main() -> None:
     header = ["Accusations, unchanged", "Too unlike", "Swap found", "Move found", "Split found", "Others accused"]
     print_table(["Whole set", *header], whole)
     print_table([f"{SMALL_LABS} groups of {SMALL} people", *header], small)
+    print(halved("bissau", arguments), halved("tehran", arguments), sep="\n")
 
 
 if __name__ == "__main__":

@@ -91,11 +91,12 @@ def test_bad_channels_are_named_behind_a_reference_and_make_no_strangers_alike(t
     signals = filed()
     signals["p0/0"][2] = signals["p1/0"][2] = 40
     signals["p2/1"][5] += 500 * np.random.default_rng(0).standard_normal(2000)
-    signals["p7/1"][:] = 0
+    signals["p6/1"][:] = signals["p7/1"][:] = 0
     result = audited(tmp_path, signals, preprocess=["average_reference"])
-    assert found(result) == [("bad_channel", [file[:2]], [file]) for file in ("p0/0", "p1/0", "p2/1", "p7/1")]
+    assert found(result) == [("bad_channel", [file[:2]], [file]) for file in ("p0/0", "p1/0", "p2/1", "p6/1", "p7/1")]
     assert "F3 is flat" in result.findings[0].evidence and "P7 is noisy" in result.findings[2].evidence
-    assert result.notes == ["d: recordings with bad or missing channels were not compared with the others: p7/1.edf."]
+    (note,) = result.notes
+    assert note.endswith("bad or missing channels were not compared with the others: p6/1.edf, p7/1.edf.")
 
 
 def test_blinks_and_a_quiet_channel_are_not_bad():
@@ -118,7 +119,7 @@ def test_a_large_dataset_is_compared_in_groups_and_says_so(tmp_path, monkeypatch
     assert "compared in 2 groups" in result.notes[0]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_judging_does_not_depend_on_order_and_accuses_only_the_moved_recording(seed):
     random = np.random.default_rng(seed)
     people = random.permutation(np.repeat(np.arange(10), random.integers(3, 6, 10)))

@@ -14,7 +14,7 @@ from dn3id.data.table.copies import identical, inexact_copies, side_by_side
 from dn3id.errors import listing
 from dn3id.plans.study import StudyPlan
 
-_CHANNEL_WINDOWS = 40
+_CHANNEL_WINDOWS, _FEWEST_SAMPLES = 40, 8
 _MOST_EXCERPTS, _MOST_IN_AN_EXCERPT = 12, 3
 _MOST_COMPARED = 1000  # Recordings at once. Time grows with the cube of their number.
 
@@ -25,8 +25,11 @@ def _path(item: Stored) -> str:
 
 def _copies(catalogs: Sequence[Catalog]) -> Iterator[Finding]:
     parts, recordings = side_by_side(catalogs)
-    exact = [(group, "have identical samples.") for group in identical(recordings) if len(group) > 1]
-    firsts = {group[0] for group in identical(recordings)}
+    groups = identical(recordings)
+    firsts = {group[0] for group in groups}
+    # Two flat recordings are identical, though neither is a copy.
+    groups = [group for group in groups if len(group) > 1 and np.ptp(recordings[group[0]].values(), axis=1).any()]
+    exact = [(group, "have identical samples.") for group in groups]
     changed = "hold the same signal, whole or in part. One is a copy of the other, or both are of a third recording."
     for group, relation in (*exact, *((pair, changed) for pair in inexact_copies(recordings) if firsts >= set(pair))):
         items = [recordings[number] for number in group]
@@ -51,19 +54,19 @@ def _check_channels(sampler: Sampler, prefix: str, audit: Audit) -> dict[int, li
     for number, item in enumerate(sampler.catalog.recordings):
         names, title = list(sampler.channels(number)), prefix + item.source.name
         x = sampler.windows(number, names, _CHANNEL_WINDOWS)
-        if not x.size:
+        bad: list[BadChannel] = []
+        if not x.size or sampler.samples < _FEWEST_SAMPLES:
             unchecked.append(item.source.name)
-        if bad := bad_channels(x, names):
+        elif bad := bad_channels(x, names):
             evidence = f"In {title}, {'; '.join(map(str, bad))}."
             audit.findings.append(Finding("bad_channel", [prefix + item.source.thinker], [_path(item)], evidence))
             if len(audit.excerpts) < _MOST_EXCERPTS:
                 audit.excerpts.append(_excerpt(title, x, names, bad, sampler.catalog.sfreq))
         good[number] = [name for name in names if all(name != channel.name for channel in bad)]
     if unchecked:
-        dataset, seconds = sampler.catalog.parts[0].name, sampler.samples / sampler.catalog.sfreq
         audit.notes.append(
-            f"{dataset}: recordings with no EEG channel, or shorter than {seconds:g} s, were not checked for bad "
-            f"channels: {listing(unchecked, 20)}."
+            f"{sampler.catalog.parts[0].name}: recordings with no EEG channel, or with too short windows, were not "
+            f"checked for bad channels: {listing(unchecked, 20)}."
         )
     return good
 

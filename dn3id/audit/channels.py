@@ -33,8 +33,6 @@ def _ratios(x: np.ndarray) -> np.ndarray:
 
 def bad_channels(x: np.ndarray, names: list[str]) -> list[BadChannel]:
     """`x` is (windows, channels, samples)."""
-    if not x.size or x.shape[2] < 3:
-        return []
     found = []
     for name, *ratios in zip(names, _ratios(x).tolist(), _ratios(np.diff(x)).tolist(), strict=True):
         if max(ratios) < _FLAT:

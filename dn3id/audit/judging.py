@@ -22,7 +22,7 @@ class Bar(NamedTuple):
 
 _LIKELY, _CLEAR = Bar(2.0, 0.3), Bar(3.5, 0.55)
 # Where too few people have two recordings, two must be about as alike as the halves of one.
-_UNCALIBRATED_DEVIATIONS, _LEAST_UNCALIBRATED = 6.0, 0.55
+_UNCALIBRATED_DEVIATIONS, _LEAST_UNCALIBRATED = 5.0, 0.55
 
 
 class Misfiled(NamedTuple):
