@@ -2,10 +2,13 @@
 
 import difflib
 import importlib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
+
+_BETWEEN_OUR_CALLS = ("contextlib", "functools", "joblib", "pydantic", "torch", "tqdm")
 
 
 class Dn3idError(ValueError):
@@ -17,7 +20,17 @@ class Dn3idWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, Dn3idWarning, stacklevel=2)
+    """The warning points at the line of the user's program that called dn3id."""
+    level = outermost = 1
+    frame = inspect.currentframe()
+    while frame is not None:
+        module = frame.f_globals.get("__name__", "").partition(".")[0]
+        if module == "dn3id":
+            outermost = level
+        elif module not in _BETWEEN_OUR_CALLS:
+            break
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, Dn3idWarning, stacklevel=outermost + 1)
 
 
 @contextmanager

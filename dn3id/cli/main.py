@@ -35,6 +35,7 @@ for command in (
         data.prepare,
         data.export,
         studies.run,
+        studies.compare,
         data.lock,
         data.check,
         data.embed,

@@ -1,5 +1,6 @@
 """Commands that run experiments, and the command line of the scripts in experiments/."""
 
+import json
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from dn3id.cli.common import Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, printable, say
+from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, printable, say
 
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one under runs/.")
@@ -76,6 +77,20 @@ def study(name: str) -> Callable[..., None]:
 def demo(out: Out = None, overwrite: Overwrite = False, overrides: Overrides = None) -> None:
     """Run the main job, T-Vectors, on a simulated cohort."""
     study("tvectors")(out=out, overwrite=overwrite, overrides=overrides)
+
+
+def compare(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="The folders of finished runs.")],
+    as_json: AsJson = False,
+) -> None:
+    """Set finished runs side by side, with each score's difference from the first."""
+    from dn3id.study.comparing import as_text, compared
+
+    records = compared(runs)
+    if as_json:
+        print(json.dumps(records, indent=1, default=dict))
+    else:
+        say(as_text(records))
 
 
 def script(name: str, description: str | None) -> None:

@@ -14,6 +14,7 @@ from dn3id.targets.base import Target
 from dn3id.targets.measures import TOP_RANKS
 
 Metrics = dict[str, float | None]
+ByPerson = dict[str, tuple[float, float]]  # Each person's main metric, and their weight in it.
 
 
 class Difference(Record):
@@ -32,7 +33,7 @@ class Estimate(Record):
     interval: Interval | None  # Of the main metric.
     chance: float | None
     majority: float | None  # The accuracy of always naming the commonest test class.
-    by_person: dict[str, tuple[float, float]]  # Each person's main metric, and their weight in it.
+    by_person: ByPerson
     windows: int  # Of one seed.
     leakage: Leakage
     cautions: list[str]
@@ -41,17 +42,16 @@ class Estimate(Record):
     def seed_deviations(self) -> dict[str, float]:
         return _deviations(list(self.by_seed.values()))
 
-    def less(self, other: "Estimate", name: str) -> Difference | None:
-        common = [person for person in self.by_person if person in other.by_person]
-        if not common:
-            return None
-        (ours, own_weights), (theirs, weights) = (
-            np.array([each.by_person[p] for p in common]).T for each in (self, other)
-        )
-        if len(common) == 1:
-            return Difference(against=name, mean=ours[0] - theirs[0], interval=None, people=1)
-        mean = Mean.of(ours - theirs, own_weights + weights)
-        return Difference(against=name, mean=mean.value, interval=mean.student, people=len(common))
+
+def paired_difference(ours: ByPerson, theirs: ByPerson, against: str) -> Difference | None:
+    common = [person for person in ours if person in theirs]
+    if not common:
+        return None
+    (scores, weights), (others, other_weights) = (np.array([own[name] for name in common]).T for own in (ours, theirs))
+    if len(common) == 1:
+        return Difference(against=against, mean=scores[0] - others[0], interval=None, people=1)
+    mean = Mean.of(scores - others, weights + other_weights)
+    return Difference(against=against, mean=mean.value, interval=mean.student, people=len(common))
 
 
 def _people(outcome: Outcome) -> list[str]:

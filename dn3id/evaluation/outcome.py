@@ -42,6 +42,7 @@ class FoldResult(Record):
     outcomes: list[Outcome]
     seed: int | None = None
     dn3id: str = "0.1.0"  # The release that computed it.
+    fitted: dict[str, Any] = {}  # Its model's options and input, and the names and digests of the models behind it.
     history: list[dict[str, Any]] = []
     notes: dict[str, Any] = {}  # Of the whole fold, such as its tuning.
     pictures: dict[str, Any] = {}

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from dn3id.config.experiment import ExperimentSettings
-from dn3id.evaluation.combining import Difference, Estimate, combined
+from dn3id.evaluation.combining import Difference, Estimate, combined, paired_difference
 from dn3id.evaluation.outcome import FoldResult, Outcome
 from dn3id.targets.base import Target, target_of
 
@@ -97,7 +97,11 @@ class Summary:
                 base = next((row for row in rows if row.cell is self.first and row.condition == condition), None)
                 base = base or next(iter(rows), None)
                 alike = base is not None and base.cell.experiment.target == cell.experiment.target
-                difference = estimate.less(base.estimate, base.name) if base and alike else None
+                difference = (
+                    paired_difference(estimate.by_person, base.estimate.by_person, base.name)
+                    if base and alike
+                    else None
+                )
                 rows.append(Row(cell, condition, estimate, difference))
         return rows
 

@@ -1,11 +1,13 @@
 """The words and tables that the terminal and the HTML report share."""
 
 from dn3id.errors import listing
-from dn3id.evaluation.combining import Estimate
+from dn3id.evaluation.combining import Difference, Estimate
 from dn3id.evaluation.summary import Row, Summary
+from dn3id.report.advice import next_steps
 
 Table = list[list[str]]  # The first row is the header.
 SIMULATED = "SIMULATED DATA: these figures show that the software works, and nothing about real EEG."
+DIFFERENCE = "Difference from the first (95%)"
 NAMES = {
     "accuracy": "Accuracy",
     "rank1": "Rank-1",
@@ -41,7 +43,7 @@ def shown(value: float | None, metric: str = "accuracy") -> str:
     return "n/a" if value is None else f"{100 * value:.1f}%" if metric in NAMES else f"{value:.3f}"
 
 
-def _interval(ends: tuple[float, float] | None, metric: str) -> str:
+def interval_text(ends: tuple[float, float] | None, metric: str) -> str:
     return " to ".join(shown(end, metric) for end in ends) if ends else "n/a"
 
 
@@ -60,7 +62,7 @@ def headline(summary: Summary) -> str:
     about = ", ".join(filter(None, [first.name, named]))
     name = title_of("rank1" if "rank1" in values else metric)
     text = f"{about + ': ' if about else ''}{name} {shown(values[metric], metric)}"
-    interval = _interval(estimate.interval, metric)
+    interval = interval_text(estimate.interval, metric)
     remarks = [f"95% interval over people {interval}" if estimate.interval else "no interval, as one person was tested"]
     if metric in estimate.seed_deviations:
         remarks.append(
@@ -99,12 +101,19 @@ def _figure(estimate: Estimate, metric: str) -> str:
     )
 
 
-def _difference(row: Row) -> str:
-    if row.difference is None:
+def difference_text(difference: Difference | None, metric: str, people: int) -> str:
+    """`people` is how many the row tested. If fewer were in both rows, that is said."""
+    if difference is None:
         return ""
-    metric, ends = row.cell.target.main_metric, row.difference.interval
+    ends = difference.interval
     within = f" ({_signed(ends[0], metric)} to {_signed(ends[1], metric)})" if ends else ""
-    return _signed(row.difference.mean, metric) + within
+    return (
+        _signed(difference.mean, metric) + within + f", on {difference.people} of them" * (difference.people < people)
+    )
+
+
+def sharing_text(level: str, *, is_leaky: bool) -> str:
+    return _SHARING.get(level, level) + " (LEAKY)" * is_leaky
 
 
 def _over_seeds(row: Row) -> str:
@@ -120,11 +129,17 @@ def comparison_table(summary: Summary) -> Table:
     columns = [
         ["", *(row.name for row in rows)],
         *([title_of(name), *(_figure(row.estimate, name) for row in rows)] for name in metrics),
-        ["95% over people", *(_interval(row.estimate.interval, row.cell.target.main_metric) for row in rows)],
+        ["95% over people", *(interval_text(row.estimate.interval, row.cell.target.main_metric) for row in rows)],
         ["Over seeds", *map(_over_seeds, rows)],
-        ["Difference from the first (95%)", *map(_difference, rows)],
+        [
+            DIFFERENCE,
+            *(
+                difference_text(row.difference, row.cell.target.main_metric, len(row.estimate.by_person))
+                for row in rows
+            ),
+        ],
         ["Chance", *(shown(row.estimate.chance) for row in rows)],
-        ["Test shares", *(_SHARING.get(own.level, own.level) + " (LEAKY)" * own.is_leaky for own in leakages)],
+        ["Test shares", *(sharing_text(own.level, is_leaky=own.is_leaky) for own in leakages)],
     ]
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
 
@@ -134,7 +149,8 @@ def terminal_text(summary: Summary) -> str:
     lines += [f"Caution: {text}" for text in cautions(summary)]
     if len(summary.rows) > 1:
         lines += ["", plain_text(comparison_table(summary)), *row_notes(summary)]
-    return "\n".join(lines)
+    steps = [f"Next: {text}" for text in next_steps(summary)]
+    return "\n".join(lines + [""] * bool(steps) + steps)
 
 
 def row_notes(summary: Summary) -> list[str]:

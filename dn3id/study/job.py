@@ -42,6 +42,15 @@ def _limited(threads: int | None) -> Iterator[None]:
             torch.set_num_threads(before)
 
 
+def _described(process: Process, start: Provenance) -> dict[str, Any]:
+    parents = {each.digest: each.name or "a saved model" for each in start.lineage() if each.weights}
+    return {
+        "process": plugins.describe(process),
+        "input": process.input and process.input.model_dump(),
+        "parents": [[name, digest] for digest, name in parents.items()],
+    }
+
+
 @dataclass
 class Job:
     experiment: ExperimentSettings
@@ -95,12 +104,14 @@ class Job:
                 return
             if self.model_folder and trainer.first:
                 trainer.first.save(self.model_folder)
+            fitted = _described(trainer.first, self.start) if self.illustrates and trainer.first else {}
             pictures = self._pictures(trainer.first) if self.illustrates and trainer.first else {}
         result = FoldResult(
             fold=self.fold.name,
             outcomes=outcomes,
             seed=self.experiment.seed,
             dn3id=__version__,
+            fitted=fitted,
             history=trainer.first.history if trainer.first else [],
             notes=trainer.notes,
             pictures=pictures,

@@ -3,6 +3,7 @@
 import csv
 import io
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,9 @@ class Result:
     """A finished run. `summary` is its metrics.json."""
 
     out: Path
-    summary: Json
+    summary: Json = field(repr=False)
     text: str = field(repr=False)  # The scores and the verdict, as the terminal shows them.
+    html: str = field(repr=False)  # The same, for a notebook.
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -43,6 +45,9 @@ class Result:
     def where(self) -> str:
         return f"Report: {self.out / 'report.html'}\nMetrics, predictions and model: {self.out}"
 
+    def _repr_html_(self) -> str:
+        return f"{self.html}<p>Report: <code>{escape(str(self.out / 'report.html'))}</code></p>"
+
     def __str__(self) -> str:
         return f"{self.text}\n\n{self.where}"
 
@@ -50,7 +55,7 @@ class Result:
 def _estimate(estimate: Estimate) -> Json:
     leakage = estimate.leakage.as_json() | {"shared": estimate.leakage.shared["any/test"]}
     seeds = {"metrics": estimate.by_seed, "deviations": estimate.seed_deviations}
-    plain_fields = ("metrics", "deviations", "interval", "chance", "majority", "windows", "cautions")
+    plain_fields = ("metrics", "deviations", "interval", "chance", "majority", "windows", "cautions", "by_person")
     return (
         {key: getattr(estimate, key) for key in plain_fields}
         | {"people": len(estimate.by_person), "leakage": leakage}
@@ -58,13 +63,18 @@ def _estimate(estimate: Estimate) -> Json:
     )
 
 
-def metrics_json(summary: Summary) -> Json:
+def metrics_json(summary: Summary, methods: str) -> Json:
     """The top level is about the first cell; `comparison` has a row for each cell and condition."""
     first, top = summary.first, _estimate(summary.headline)
     leaky = dict.fromkeys(row.cell.name for row in summary.rows if row.estimate.leakage.is_leaky)
     top["leakage"] |= {"allowed": first.experiment.allow_leakage, "leaky_cells": list(leaky)}
     rows = [
-        {"cell": row.cell.name, "settings": row.cell.settings, "condition": row.condition}
+        {
+            "cell": row.cell.name,
+            "settings": row.cell.settings,
+            "condition": row.condition,
+            "target": row.cell.target.name,
+        }
         | _estimate(row.estimate)
         | {"difference": row.difference and row.difference.model_dump()}
         for row in summary.rows
@@ -76,7 +86,7 @@ def metrics_json(summary: Summary) -> Json:
         for cell, seed, fold, outcome in summary.scored(every_seed=True)
     ]
     about: Json = {"title": first.experiment.title, "target": first.target.name, "simulated": summary.simulated}
-    about |= {"cell": first.name, "conditions": first.conditions(headline=True)}
+    about |= {"cell": first.name, "conditions": first.conditions(headline=True), "methods": methods}
     rest = {"comparison": rows, "folds": folds, "datasets": summary.datasets, "warnings": summary.warnings}
     return plain({"format": FORMAT} | top | about | rest)
 

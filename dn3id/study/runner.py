@@ -14,7 +14,8 @@ from dn3id.evaluation.summary import CellResult, Summary
 from dn3id.parallel import cores, spread
 from dn3id.plans.public import Config, load_config
 from dn3id.plans.study import StudyPlan
-from dn3id.report.html import write_report
+from dn3id.report.html import first_screen, write_report
+from dn3id.report.methods import methods_paragraph
 from dn3id.report.tables import terminal_text
 from dn3id.storage import write_json, write_text
 from dn3id.study import folder, results, torchrun
@@ -148,12 +149,13 @@ def run_plan(
         _do(every_job, cells, jobs, cluster)
         torchrun.wait()
         summary = _summary(cells, planned, notices)
-        result = Result(out, results.metrics_json(summary), terminal_text(summary))
+        methods = methods_paragraph(summary, cells[0].data)
+        result = Result(out, results.metrics_json(summary, methods), terminal_text(summary), first_screen(summary))
         if writes:
             for text in summary.warnings[len(notices) :]:
                 warn(text)
             show(result.text)
             write_text(out / "predictions.csv", results.predictions_csv(summary))
-            write_report(out, summary, cells[0].data, plan.resolved())
+            write_report(out, summary, cells[0].data, plan.resolved(), methods)
             write_json(out / folder.METRICS, result.summary)
     return result

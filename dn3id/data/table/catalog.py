@@ -34,6 +34,8 @@ class Part:
     skipped: list[Skipped] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     rejected: dict[str, dict[str, list[list[float]]]] = field(default_factory=dict)
+    # For `from_arrays`: by person and session, the row of the caller's array that each trial came from.
+    source_rows: dict[tuple[str, str], list[int]] = field(default_factory=dict)
     scale_range: float | None = None  # For Deep1010's SCALE row, in volts.
 
     @property

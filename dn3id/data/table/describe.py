@@ -1,12 +1,16 @@
-"""What `dn3id inspect` and the report say about a dataset."""
+"""What `dn3id inspect`, the report and a notebook say about a dataset."""
 
 from collections import Counter
+from collections.abc import Sequence
+from html import escape
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
 from dn3id.data.table.catalog import Catalog
 from dn3id.data.table.runs import WindowTable
+from dn3id.errors import counted, listing
 
 
 def describe(catalog: Catalog, table: WindowTable) -> dict[str, dict[str, Any]]:
@@ -37,3 +41,24 @@ def describe(catalog: Catalog, table: WindowTable) -> dict[str, dict[str, Any]]:
             "warnings": part.warnings,
         }
     return described
+
+
+def as_html(title: str, described: dict[str, dict[str, Any]], channels: Sequence[str]) -> str:
+    """For a notebook: a row for each dataset that has windows."""
+    rows = [["Dataset", "People", "Sessions", "Recordings", "Windows", "Window", "Classes (windows)"]]
+    rows += [
+        [
+            name + " (simulated)" * own["simulated"],
+            *(f"{own[key]:,}" for key in ("thinkers", "sessions", "recordings", "windows")),
+            f"{own['samples'] / own['sfreq']:.3g} s at {own['sfreq']:g} Hz",
+            listing(f"{label} ({count:,})" for label, count in own["classes"].items()),
+        ]
+        for name, own in described.items()
+        if own["windows"]
+    ]
+    lines = [
+        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+        for row, tag in zip(rows, chain(["th"], repeat("td")), strict=False)
+    ]
+    caption = escape(f"{title}, with signal in {counted(len(channels), 'channel')}: {listing(channels, 24)}")
+    return f"<p>{caption}</p><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"

@@ -18,6 +18,13 @@ def frame(catalog: Catalog, rows: np.ndarray) -> "pd.DataFrame":
     def named(names: Sequence[str], level: str) -> np.ndarray:
         return np.array(names, dtype=object)[catalog.ids[level][rows["recording"]]]
 
+    def source_row(recording: int, trial: int) -> int:
+        item = catalog.recordings[recording]
+        own = catalog.parts[item.part].source_rows.get((item.source.thinker, item.source.session))
+        return -1 if own is None or trial < 0 else own[trial]
+
+    from_arrays = any(part.source_rows for part in catalog.parts)
+    origin = {"source_row": list(map(source_row, rows["recording"], rows["trial"]))} if from_arrays else {}
     return pd.DataFrame(
         {
             "dataset": named([part.name for part in catalog.parts], "dataset"),
@@ -31,6 +38,7 @@ def frame(catalog: Catalog, rows: np.ndarray) -> "pd.DataFrame":
             "y": rows["label"],
             "label": pd.Series(rows["label"]).map(catalog.labels.names).astype(object),
         }
+        | origin
     )
 
 

@@ -65,7 +65,8 @@ def from_arrays(
 ) -> Dataset:
     """A dataset from trials (trials, channels, samples) in volts, which may differ in length.
 
-    `thinker`, `session` and `y` are one value for all trials, or one for each. Windows come by person and session.
+    `thinker`, `session` and `y` are one value for all trials, or one for each. Windows come by person and session,
+    and `windows["source_row"]` gives the row of `x` that each came from.
     """
     if any(np.ndim(trial) != 2 for trial in x):
         raise Dn3idError("Expected trials of shape (channels, samples). Give one recording as [array].")
@@ -82,4 +83,6 @@ def from_arrays(
         trials = [np.asarray(x[index], dtype=float) for index in indices]
         recording = from_trials(trials, float(sfreq), channels, [texts["y"][index] for index in indices])
         sources[Source(f"{person}/{sitting}", person, sitting)] = recording
-    return _dataset(sources, keys)
+    dataset = _dataset(sources, keys)
+    dataset.catalog.parts[0].source_rows = groups
+    return dataset

@@ -13,6 +13,7 @@ from dn3id.config.types import as_list, as_typed
 from dn3id.data.batches.batch import Batch, Loader
 from dn3id.data.batches.gather import gather
 from dn3id.data.table.catalog import Catalog, Part, Stored
+from dn3id.data.table.describe import as_html, describe
 from dn3id.data.table.runs import WindowTable
 from dn3id.data.views import convert
 from dn3id.errors import Dn3idError, listing
@@ -94,6 +95,9 @@ class Windows(_BeforeTorch[Batch]):
         return (
             f"<{type(self).__name__}: {people} thinkers, {len(self)} windows of {len(self.channels)} x {self.samples}>"
         )
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, describe(self.catalog, self.table), self.filled())
 
     # Reading
 
