@@ -164,5 +164,5 @@ KINDS = {
             trait_value="traits:TraitValue",
         ),
     ),
-    "metric": Kind("dn3id.evaluation.metrics:Metric", {"sklearn": "dn3id.evaluation.metrics:SklearnMetric"}),
+    "metric": Kind("dn3id.evaluation.metrics:Metric", {"sklearn": "dn3id.evaluation.sklearn_metrics:SklearnMetric"}),
 }
