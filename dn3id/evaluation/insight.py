@@ -9,6 +9,7 @@ from dn3id.data.views.windows import Windows
 from dn3id.evaluation.tsne import tsne_points
 from dn3id.evaluation.tvector_analysis import targets
 from dn3id.processes.base import Process
+from dn3id.processes.loading import as_network
 
 _MOST_POINTS, _FEWEST_POINTS = 1000, 12
 
@@ -38,14 +39,10 @@ def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
 
 def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | None:
     """The outputs of the first three convolutions, for the first test window."""
-    if not process.trains_network:
+    if (trained := as_network(process)) is None:
         return None
     import torch
 
-    from dn3id.processes.network import Classification
-
-    if not isinstance(process, Classification):
-        return None
     maps: dict[str, np.ndarray] = {}
 
     def keep(module: torch.nn.Module, _: Any, output: torch.Tensor) -> None:
@@ -54,7 +51,7 @@ def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | Non
 
     layers = [
         (module, name)
-        for name, module in process.network.named_modules()
+        for name, module in trained.network.named_modules()
         if isinstance(module, torch.nn.Conv1d | torch.nn.Conv2d)
     ]
     names: dict[torch.nn.Module, str] = dict(layers[:3])

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-import torch
 
 from dn3id import plugins
 from dn3id.config.experiment import Channels
@@ -18,7 +17,8 @@ from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
 from dn3id.processes import files
-from dn3id.processes.inputs import conformed, input_of, narrowed
+from dn3id.processes.inputs import chains_of, conformed, input_of, narrowed
+from dn3id.processes.steps import hearing_only_its_channels, with_model_steps
 from dn3id.provenance.input import Input
 from dn3id.provenance.record import Arrays, Provenance, weights_digest
 from dn3id.provenance.seen import Seen
@@ -77,6 +77,11 @@ class Process(plugins.Plugin):
     def wants_validation(self) -> bool:
         return False
 
+    def idle_options(self) -> dict[str, str]:
+        if not self.trains_network and any(transform.augments for transform in self._transforms):
+            return {"transforms": "a random transform serves the training of a network, and this process has none"}
+        return {}
+
     # What callers use
 
     def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
@@ -86,6 +91,10 @@ class Process(plugins.Plugin):
         if self.input is None:
             self.warn_of_idle_options(f"process {plugins.describe(type(self))}")
             self.input = input_of(train, self.channels, volts=self._wants_volts(train))
+            self._catalogs.add(train.catalog.token)
+        for inner in (own.input for transform in self._transforms for own in transform.contained_models()):
+            if inner is not None:  # A model within a transform gets the same windows as this one.
+                with_model_steps(train, inner, as_configured=True)
         if self.target_kind.names_people and not self._past.all_seen.overlap(train).thinkers:
             self._forget_classes()  # S001 here is not S001 there.
         self._learn_classes(train)
@@ -97,6 +106,9 @@ class Process(plugins.Plugin):
                 self._view(train)
                 transform.fit(self.batches(train, upto=index))
         self.learn(train, validation if validation else None, checkpoint)
+        if self.input.steps is not None:  # It is now used to this data's steps too.
+            steps = chains_of(self._with_steps(train), self.input.steps)
+            self.input = self.input.model_copy(update={"steps": steps})
         return self
 
     def batches(self, data: Windows, size: int = 128, *, upto: int | None = None) -> Iterator[Batch]:
@@ -194,9 +206,16 @@ class Process(plugins.Plugin):
             if len(present) < 2 and not self.target_kind.is_continuous:
                 raise Dn3idError(f"The training windows hold one class, {present[0]}. Two or more are needed.")
 
+    def _with_steps(self, data: Windows) -> Windows:
+        if self.input is None:
+            return data
+        return with_model_steps(data, self.input, as_configured=data.catalog.token in self._catalogs)
+
     def _view(self, data: Windows) -> tuple[Windows, Shape]:
         """`data` as the model expects it, and the shape that comes out of the transforms."""
-        view = self.conformed_view(data)
+        view = self.conformed_view(self._with_steps(data))
+        if self.input is None or self.input.steps is not None:  # A model of format 1 keeps its answers.
+            view = hearing_only_its_channels(view)
         shape = Shape(tuple(name.removeprefix("absent ") for name in view.channels), view.samples, view.sfreq)
         return view, self._bound(shape, None if self.target_kind.names_people else data.catalog.full_names)
 
@@ -209,6 +228,8 @@ class Process(plugins.Plugin):
         self, data: Windows, upto: int | None = None
     ) -> Callable[[np.ndarray, np.random.Generator | None], Batch]:
         """A function from positions to a batch. Given a generator, it augments too."""
+        import torch
+
         view, _ = self._view(data)
         kind, lookup = self.target_kind, self.target_kind.lookup(data, self.classes)
         targets = lookup.astype(np.float32) if kind.is_continuous else lookup
@@ -230,9 +251,24 @@ class Process(plugins.Plugin):
 
     def _map(self, data: Windows, function: Callable[[Batch], np.ndarray], size: int = 64) -> np.ndarray:
         """`function` of every window, in order. It is given batches of one length, without padding."""
-        fetch, by_length, results = self._fetcher(data), members(data.ids("length")), []
-        for same in by_length:
-            for start in range(0, len(same), size):
-                batch = fetch(same[start : start + size], None)
-                results.append(function(with_samples(batch, batch.x[..., : int(batch.length.min())])))
-        return np.concatenate(results)[np.argsort(np.concatenate(by_length))]
+        fetch = self._fetcher(data)
+
+        def of_block(positions: np.ndarray) -> np.ndarray:
+            batch = fetch(positions, None)
+            return function(with_samples(batch, batch.x[..., : int(batch.length.min())]))
+
+        return _in_blocks(data, of_block, size)
+
+    def _map_signals(self, data: Windows, function: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:
+        """The same for a function of the signals alone. Unless there are transforms, it needs no torch."""
+        if self._transforms:
+            return self._map(data, lambda batch: function(batch.x.numpy()), size)
+        view, lengths = self._view(data)[0], data.ids("length")
+        return _in_blocks(data, lambda own: function(view.signals(own)[..., : lengths[own[0]]]), size)
+
+
+def _in_blocks(data: Windows, function: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:
+    """`function` is given the positions of at most `size` windows of one length."""
+    by_length = members(data.ids("length"))
+    results = [function(same[start : start + size]) for same in by_length for start in range(0, len(same), size)]
+    return np.concatenate(results)[np.argsort(np.concatenate(by_length))]

@@ -17,7 +17,7 @@ from dn3id.encoders.scoring import SCORING, Enrolled, fit_cosine
 from dn3id.errors import Dn3idError, listing
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
-from dn3id.processes.network import Classification
+from dn3id.processes.loading import as_network
 from dn3id.provenance.record import Arrays, Provenance
 from dn3id.readers.recording import from_trials
 
@@ -51,10 +51,8 @@ class EncoderProcess(Process):
         return True
 
     def idle_options(self) -> dict[str, str]:
-        idle = super().idle_options() | {"scoring": "an encoder has its own scoring"}
-        if not self.needs_training and any(transform.augments for transform in self._transforms):
-            idle["transforms"] = "a random transform serves training alone, and this encoder is not trained"
-        return idle
+        idle = super().idle_options() if not self.needs_training else {}
+        return idle | {"scoring": "an encoder has its own scoring"}
 
     def _contained(self) -> list[Provenance]:
         return super()._contained() + ([shipped] if (shipped := self.encoder.provenance) else [])
@@ -75,9 +73,7 @@ class EncoderProcess(Process):
         available = [identity(name) for name in shape.channels]
         used = self.encoder.electrodes_used(available, None)
         rows = slice(None) if used == available else [available.index(name) for name in used]
-        statistics = self._map(
-            data, lambda batch: self.encoder.measure(batch.x.numpy()[:, rows], shape.sfreq, used), 32
-        )
+        statistics = self._map_signals(data, lambda x: self.encoder.measure(x[:, rows], shape.sfreq, used), 32)
         if not np.isfinite(statistics).all():
             raise Dn3idError("The encoder gave values that are not finite. Check the data with inspect.")
         return Measured(statistics, used)
@@ -122,10 +118,10 @@ class Embedding(Encoder):
 
     @property
     def takes_any_length(self) -> bool:
-        return isinstance(self.process, Classification) and self.process.network.any_length
+        return (trained := as_network(self.process)) is not None and trained.network.any_length
 
     def fit(self, enrolled: Enrolled) -> Arrays:
-        usual = self.process.network.scoring if isinstance(self.process, Classification) else "whitened"
+        usual = trained.network.scoring if (trained := as_network(self.process)) else "whitened"
         return fit_cosine(enrolled, **SCORING[self.process.scoring or usual])
 
     def measure(self, x: np.ndarray, sfreq: float, electrodes: Sequence[str]) -> np.ndarray:

@@ -1,17 +1,20 @@
 """Making a process from a config's `model` and `process`, or from a saved model."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dn3id import plugins
 from dn3id.config.tree import Section, place
 from dn3id.config.types import Spec
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.models.kinds import Pretrained
-from dn3id.models.zoo import model_spec
 from dn3id.processes import files
 from dn3id.processes.base import Process
+from dn3id.registry import KINDS
 from dn3id.targets.base import target_of
+
+if TYPE_CHECKING:
+    from dn3id.processes.network import Classification
 
 _NOT_NETWORKS = ("shallow", "encoder")
 
@@ -44,6 +47,15 @@ def load_model(folder: str | Path, *, trust: bool = False) -> Process:
         return _load(Path(folder).expanduser())
 
 
+def as_network(process: Process) -> "Classification | None":
+    """The process, if it is one that trains a network itself. Otherwise torch is not imported."""
+    if not process.trains_network:
+        return None
+    from dn3id.processes.network import Classification
+
+    return process if isinstance(process, Classification) else None
+
+
 def _without_model(spec: Section, **shared: Any) -> Process:
     """A user's own process may be the whole method. Ours, and those that extend them, fit a model."""
     ancestors = plugins.find("process", spec).__mro__ if "name" in spec else ()
@@ -52,12 +64,21 @@ def _without_model(spec: Section, **shared: Any) -> Process:
     return plugins.create("process", spec, **shared)
 
 
+def _model_spec(model: Spec) -> Section:
+    spec = plugins.as_spec(model)
+    if isinstance(name := spec.get("name"), str) and name in KINDS["model"].builtin:
+        return spec
+    from dn3id.models.zoo import model_spec  # Any other name may be braindecode's, which needs torch.
+
+    return model_spec(spec)
+
+
 def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
     """`shared` are the experiment's target, seed and channels."""
     spec = plugins.as_spec({} if process is None else process)
     if not model:
         return _without_model(spec, **shared)
-    model = model_spec(model)
+    model = _model_spec(model)
     kind = plugins.find("model", model)
     saved = _load(plugins.locate(plugins.create("model", model).path)).as_saved() if kind is Pretrained else None
     if saved is not None:
@@ -75,8 +96,8 @@ def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
         # One `process` may serve a grid of networks and other models.
         spec["name"] = implied
         taken = plugins.parameters(plugins.find("process", implied))
-        trains = plugins.parameters(plugins.find("process", "classification"))
-        if unused := [key for key in spec if key not in taken and key in trains]:
+        others = [key for key in spec if key not in ("name", *taken)]
+        if unused := [key for key in others if key in plugins.parameters(plugins.find("process", "classification"))]:
             warn(
                 f"{place(spec, unused[0])}the model {model['name']} trains no network, so it ignores {listing(unused)}."
             )

@@ -64,6 +64,11 @@ class Shallow(Process):
         self._training: Arrays = {}
         self._estimator: Any = None
 
+    def idle_options(self) -> dict[str, str]:
+        if isinstance(self._model, Embeddings):
+            return {"transforms": "the network is given its windows by model.process, where transforms belong"}
+        return {}
+
     @classmethod
     def over(cls, fitted: Process, classifier: Spec, **shared: Any) -> Self:
         """A classifier over the embeddings of a fitted process, which stays as it is."""
@@ -116,12 +121,21 @@ class Shallow(Process):
 
     def _measure(self, feature: Feature, data: Windows, view: Windows) -> np.ndarray:
         def measured(windows: Windows) -> np.ndarray:
-            return self._map(windows, lambda batch: feature.measure(batch.x.numpy()), 16)
+            return self._map_signals(windows, feature.measure, 16)
 
         if self.notes_for_verdict() or any(type(each).fit is not Transform.fit for each in self._transforms):
             return measured(data)  # It depends on other windows, and so differs between folds.
         within = [each.digest for each in self._contained()]
-        facts = [self.input, view.channels, view.ranges, self.transforms, within, type(feature), feature.get_params()]
+        facts = [
+            view.catalog.token,
+            view.channels,
+            view.ranges,
+            sorted(view.averaged),
+            self.transforms,
+            within,
+            type(feature),
+            feature.get_params(),
+        ]
         return memo.by_window(facts, data, measured)
 
     def _train_network(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:

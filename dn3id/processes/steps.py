@@ -51,11 +51,11 @@ def averaged_datasets(data: Windows) -> frozenset[int]:
 def hearing_only_its_channels(view: Windows) -> Windows:
     """An average over all electrodes would let a model hear those that it is not given, so it is taken again."""
     kinds = view.catalog.kinds
-    fewer = set()
-    for part, names in {(item.part, item.names) for item in view.recordings}:
+    fewer: set[tuple[int, int]] = set()
+    for number, names in {(item.part, item.names) for item in view.recordings}:
         eeg = {name for name in names if name and kinds[name] == "eeg"}
         if used := eeg & set(view.channels):
-            fewer |= {(part, len(used))} if used != eeg else set()
+            fewer |= {(number, len(used))} if used != eeg else set()
     if not fewer:
         return view
     averaged = averaged_datasets(view)

@@ -15,7 +15,7 @@ from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing
 from dn3id.evaluation.outcome import Outcome
 from dn3id.processes.base import Process
-from dn3id.processes.network import Classification
+from dn3id.processes.loading import as_network
 from dn3id.protocols.base import Protocol, Task
 from dn3id.protocols.trainer import Fold, Trainer, carve_validation
 
@@ -47,10 +47,10 @@ class Lmso(Loso):
 
 def adapted(process: Process, data: Windows, *, new_head: bool = False, **training: object) -> Process:
     """A copy of `process`, fitted further on `data`. A network takes `training` for its options."""
-    if not isinstance(process, Classification):
+    if (network := as_network(process)) is None:
         return process.continued_copy().fit(data)
     options = {key: value for key, value in training.items() if value is not None}
-    optimizer = {key: value for key, value in plugins.as_spec(process.optimizer).items() if key not in options}
+    optimizer = {key: value for key, value in plugins.as_spec(network.optimizer).items() if key not in options}
     options |= {"optimizer": optimizer, "patience": None, "schedule": "constant"}
     return process.continued_copy(new_head=new_head, **options).fit(data)
 
@@ -98,6 +98,9 @@ class CalibratedLoso(Loso):
 
     def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
         strict = trainer.fit(fold.train, fold.validation)
+        if as_network(strict) is None:
+            idle = dict.fromkeys(("epochs", "lr"), "this model is calibrated by fitting it again, not by training")
+            self.warn_of_idle_options("protocol sc_loso", idle)
         outcome = trainer.score(strict, replace(fold, adaptation=None), "strict LOSO")
         outcomes = [outcome.changed(headline=False, details={"calibration": 0.0})]
         for share in sorted(set(self.shares)):

@@ -13,8 +13,7 @@ from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation.outcome import Outcome
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
-from dn3id.processes.network import Classification
-from dn3id.processes.shallow import Shallow
+from dn3id.processes.loading import as_network
 from dn3id.protocols.across_people import adapted
 from dn3id.protocols.base import Protocol, Task
 from dn3id.protocols.sessions import two_parts, without_people
@@ -131,9 +130,11 @@ class CrossDataset(Protocol):
     def _adapt(self, source: Process, adapt: Windows, trainer: Trainer) -> Process:
         mode, experiment = self._mode(trainer.target), trainer.experiment
         if mode == "frozen":
+            from dn3id.processes.shallow import Shallow
+
             classifier = self.classifier or ("ridge" if trainer.target.is_continuous else "lda")
             return Shallow.over(source, classifier, target=experiment.target, seed=experiment.seed).fit(adapt)
-        if not isinstance(source, Classification):
+        if as_network(source) is None:
             raise Dn3idError(f"cross_dataset: mode: {mode} needs a network. Use mode: frozen.")
         return adapted(source, adapt, new_head=mode == "head", epochs=self.epochs, lr=self.lr, freeze=mode == "head")
 

@@ -1,10 +1,11 @@
 """What a transform is."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-import torch
 
 from dn3id.channels.deep1010 import KIND_OF_ROW
 from dn3id.channels.labels import kinds_of
@@ -12,6 +13,9 @@ from dn3id.data.batches.batch import Batch
 from dn3id.models.kinds import Shape
 from dn3id.plugins import Plugin
 from dn3id.provenance.record import Provenance
+
+if TYPE_CHECKING:  # Every process knows this class, and one with no transform needs no torch.
+    import torch
 
 Applied = Callable[[Batch, np.random.Generator], Batch]
 
@@ -57,6 +61,8 @@ class Transform(Plugin):
 
     def rows(self, kind: str) -> torch.Tensor:
         """Which channels are of this kind: 'eeg', 'eog' and so on."""
+        import torch
+
         names = self.shape.channels
         kinds = kinds_of(names, [KIND_OF_ROW.get(name, "eeg") for name in names])
         return torch.tensor([own == kind for own in kinds])
@@ -64,13 +70,17 @@ class Transform(Plugin):
 
 def valid(batch: Batch) -> torch.Tensor:
     """(batch, channels, samples): true where a value is signal, not an absent channel or padding."""
+    import torch
+
     return batch.mask[:, :, None] & (torch.arange(batch.x.shape[-1]) < batch.length[:, None, None])
 
 
 def with_samples(batch: Batch, x: torch.Tensor) -> Batch:
     """The batch with signal that fills all of `x`."""
-    return batch._replace(x=x, length=torch.full_like(batch.length, x.shape[-1]))
+    return batch._replace(x=x, length=batch.length.new_full(batch.length.shape, x.shape[-1]))
 
 
 def interpolated(x: torch.Tensor, samples: int) -> torch.Tensor:
+    import torch
+
     return torch.nn.functional.interpolate(x[:, None], (x.shape[1], samples), mode="bilinear", antialias=True)[:, 0]
