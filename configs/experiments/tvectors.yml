@@ -42,6 +42,7 @@ experiment:
   variants:
     T-Vector: {}
     untrained T-Vector: {process.epochs: 0}
+    spectral T-Vector: !include parts/spectral_tvector.yml
     filter bank: !include parts/filterbank.yml
     default encoder: {model: default_encoder, process: ~}
   jobs: 1

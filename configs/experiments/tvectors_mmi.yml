@@ -15,12 +15,14 @@ experiment:
   process:
     epochs: 30
     batch_size: 32
+    lr: 1e-3
     weight_decay: 1e-5
     schedule: step
     transforms: [{name: random_crop, shortest: 0.2}]
   # MOABB puts all runs in one session, so each person's earlier half enrols and their later half probes.
   protocol: {name: unseen_thinkers, test: ["1[5-9]", "20"], paper_analysis: true}
   variants:
+    spectral T-Vector: !include parts/spectral_tvector.yml
     T-Vector: {}
     untrained T-Vector: {process.epochs: 0}
     filter bank: !include parts/filterbank.yml

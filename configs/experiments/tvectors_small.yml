@@ -24,6 +24,7 @@ experiment:
     name: classification
     epochs: 80
     batch_size: 32
+    lr: 1e-3
     weight_decay: 1e-5
     schedule: step
     transforms: [{name: random_crop, shortest: 0.2}]
@@ -34,6 +35,7 @@ experiment:
     probe: ["2", "*R02"]
     paper_analysis: true
   variants:
+    spectral T-Vector: !include parts/spectral_tvector.yml
     T-Vector: {}
     untrained T-Vector: {process.epochs: 0}
     filter bank: !include parts/filterbank.yml

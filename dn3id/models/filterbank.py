@@ -19,7 +19,8 @@ _SITES = """
     FP1 FP2 AF3 AF4 F7 F3 FZ F4 F8 FC5 FC1 FC2 FC6 T7 C3 CZ C4 T8 TP9 CP5 CP1 CP2 CP6 TP10 P7 P3 PZ P4 P8 POZ O1 O2
 """
 _SITE_WIDTH = 0.025  # Metres.
-_FLOOR = 1e-9  # Microvolts squared a hertz.
+FLOOR = 1e-9  # Microvolts squared a hertz.
+Bands = Annotated[int, Field(ge=0, le=16)]
 
 
 class _MatrixLog(torch.autograd.Function):
@@ -59,7 +60,7 @@ class FilterBank(Model):
     sites: torch.Tensor
     points: torch.Tensor
 
-    def __init__(self, shape: Shape, *, bands: Annotated[int, Field(ge=0, le=16)] = 4, power: bool = True) -> None:
+    def __init__(self, shape: Shape, *, bands: Bands = 4, power: bool = True) -> None:
         super().__init__(shape)
         if not bands and not power:
             raise Dn3idError("keep bands, power or both.")
@@ -84,13 +85,13 @@ class FilterBank(Model):
     def use_channels(self, channels: tuple[str, ...]) -> None:
         if unplaced := [name for name in channels if position(name) is None]:
             raise Dn3idError(
-                f"filterbank takes named electrodes alone, and {listing(unplaced)} are not. Leave them out."
+                f"this model takes named electrodes alone, and {listing(unplaced)} are not. Leave them out."
             )
         self.points = _points(channels).to(self.sites.device)
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         if x.shape[-1] < len(self.fourier):
-            raise Dn3idError("filterbank needs windows of half a second or more.")
+            raise Dn3idError("This model needs windows of half a second or more.")
         montages, which = mask.unique(dim=0, return_inverse=True)
         vectors = x.new_empty(len(x), self.size)
         with torch.autocast(x.device.type, enabled=False):
@@ -111,15 +112,20 @@ class FilterBank(Model):
         to_sites = left @ right
         pooled = [self._covariances(spectra, to_sites)] if len(self.filters) else []
         if self.uses_power:
-            power = (spectra.diagonal(dim1=2, dim2=3) + _FLOOR).log()
+            power = self.of_electrodes(parts)
             level = power.mean(dim=2, keepdim=True)
             pooled.append(((self.mix_power @ (power - level) + self.mix_level @ level) @ to_sites.T).flatten(1) * 0.7)
         return torch.cat(pooled, dim=1)
 
+    def of_electrodes(self, parts: torch.Tensor) -> torch.Tensor:
+        """A vector for each electrode (windows, frequencies, electrodes): here, its log spectrum. Along its last axis,
+        `parts` has the real and the imaginary part of each segment's Fourier coefficient in turn."""
+        return (2 * parts.square().mean(dim=3) + FLOOR).log()
+
     def _covariances(self, spectra: torch.Tensor, to_sites: torch.Tensor) -> torch.Tensor:
         identity = torch.eye(spectra.shape[-1], device=spectra.device)
         bands = torch.einsum("bf,nfij->nbij", self.filters.softmax(dim=1), spectra)
-        mean_power = bands.diagonal(dim1=2, dim2=3).mean(dim=2)[..., None, None] + _FLOOR
+        mean_power = bands.diagonal(dim1=2, dim2=3).mean(dim=2)[..., None, None] + FLOOR
         logs = to_sites @ _MatrixLog.apply(bands + self.log_shrinkage.exp() * mean_power * identity) @ to_sites.T
         rows, columns = torch.triu_indices(len(to_sites), len(to_sites), device=spectra.device)
         upper = logs.flatten(2)[..., rows * len(to_sites) + columns] * torch.where(rows == columns, 1.0, 2**0.5)

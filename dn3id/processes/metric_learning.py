@@ -15,7 +15,7 @@ from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.encoders.enrolment import Enrolment
 from dn3id.encoders.scoring import SCORING
-from dn3id.errors import Dn3idError
+from dn3id.errors import Dn3idError, warn
 from dn3id.processes.encoder import encoder_of
 from dn3id.processes.network import Classification
 from dn3id.provenance.record import Arrays
@@ -43,6 +43,16 @@ class MetricLearning(Classification):
         if not self.target_kind.names_people or self.wants_validation:
             raise Dn3idError("metric_learning needs target: thinker, and takes no patience or plateau.")
         self._enrolled: Arrays = {}
+
+    def idle_options(self) -> dict[str, str]:
+        idle = {
+            "balance": "every person in a batch gets windows_each windows",
+            "label_smoothing": "no classifier is trained",
+            "monitor": "no validation data are used",
+        }
+        if self.objective != "margin":
+            idle["margin"] = f"the objective is {self.objective}"
+        return super().idle_options() | idle
 
     def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:
         return {"people": nn.Linear(size, len(self.classes), bias=False)} if self.objective == "margin" else {}
@@ -110,6 +120,8 @@ class MetricLearning(Classification):
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """No head is trained. To name the training people, their windows are enrolled."""
+        if validation:
+            warn("metric_learning does not use the validation windows: it keeps the last epoch's weights.")
         super().learn(train, None, checkpoint)
         people = members(train.ids("thinker"))
         each = max(2, min(_ENROLLED_WINDOWS, 4000 // len(people)))

@@ -9,9 +9,11 @@ from pydantic import Field
 from dn3id import plugins
 from dn3id.config.types import Count, NonNegative, Probability, Specs
 from dn3id.data.batches.batch import Batch
+from dn3id.data.views.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
 from dn3id.transforms.base import Transform, interpolated, valid, with_samples
+from dn3id.transforms.sitting import new_sitting
 
 Fraction = Annotated[float, Field(gt=0, le=1)]
 
@@ -96,6 +98,21 @@ class RandomReference(Augmentation):
         eeg = batch.mask & self.rows("eeg")
         chosen = (_draw(1 + random.random(eeg.shape)) * eeg).argmax(dim=1)
         return batch._replace(x=batch.x - batch.x[torch.arange(len(chosen)), chosen][:, None] * eeg[:, :, None])
+
+
+class NewSitting(Augmentation):
+    """Imitates putting the cap on again. Windows of one session share the shift, the gains and the noise levels."""
+
+    strength: NonNegative = 1.0
+
+    def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
+        x, eeg = batch.x.numpy().copy(), (batch.mask & self.rows("eeg")).numpy()
+        groups = np.unique(np.c_[batch.session.numpy(), eeg], axis=0, return_inverse=True)[1].ravel()
+        for windows in members(groups):
+            rows = np.flatnonzero(eeg[windows[0]])
+            own, names = np.ix_(windows, rows), [self.shape.channels[row] for row in rows]
+            x[own] = new_sitting(x[own], self.shape.sfreq, names, random, self.strength)
+        return batch._replace(x=torch.from_numpy(x) * valid(batch))
 
 
 class RandomChoice(Augmentation):
