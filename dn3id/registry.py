@@ -59,6 +59,7 @@ KINDS = {
             noise="augment:Noise",
             add_eog="augment:AddEog",
             random_reference="augment:RandomReference",
+            new_sitting="augment:NewSitting",
             random_choice="augment:RandomChoice",
             euclidean_alignment="alignment:EuclideanAlignment",
         )
@@ -96,6 +97,7 @@ KINDS = {
             "dn3id.models",
             tvector="tvector:TVector",
             filterbank="filterbank:FilterBank",
+            spectral_tvector="spectral_tvector:SpectralTVector",
             cnn_gru="cnn_gru:CnnGru",
             mrf_eegnet="mrf_eegnet:MrfEegnet",
             moment="moment:Moment",
@@ -107,6 +109,7 @@ KINDS = {
         | _within(
             "dn3id.encoders",
             default_encoder="default:DefaultEncoder",
+            person_encoder="person.encoder:PersonEncoder",
             whitened_spectrum="spectrum:WhitenedSpectrum",
         ),
     ),
@@ -137,6 +140,7 @@ KINDS = {
             metric_learning="metric_learning:MetricLearning",
             shallow="shallow:Shallow",
             encoder="encoder:EncoderProcess",
+            encoder_training="encoder_training:EncoderTraining",
         ),
     ),
     "protocol": Kind(

@@ -8,6 +8,7 @@ experiment:
   process:
     epochs: 40
     batch_size: 32
+    lr: 1e-3
     weight_decay: 1e-5
     schedule: step
     transforms: [{name: random_crop, shortest: 0.5}]
@@ -18,7 +19,9 @@ experiment:
     probe: ["2"]
     paper_analysis: true
   variants:
+    spectral T-Vector: !include parts/spectral_tvector.yml
     T-Vector: {}
     untrained T-Vector: {process.epochs: 0}
     filter bank: {model: filterbank, process: {epochs: 5}}
     default encoder: {model: default_encoder, process: ~}
+    person encoder: {model: person_encoder, process: ~}

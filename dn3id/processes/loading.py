@@ -89,6 +89,8 @@ def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
         kind = plugins.find("model", model)
         spec.setdefault("transforms", own["transforms"])
         spec.setdefault("scoring", own["scoring"])
+        if own["name"] == "encoder_training":  # Any other process would use the shipped weights.
+            spec["name"] = own["name"]
     implied = kind.implied_process
     if implied == "classification" and target_of(shared.get("target", "thinker")).is_continuous:
         implied = "regression"
