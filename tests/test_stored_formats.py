@@ -44,3 +44,15 @@ def test_a_runs_config_still_gives_its_metrics(stored, tmp_path):
     assert metrics.keys() <= result.summary.keys()
     assert {name: result.metrics[name] for name in metrics["metrics"]} == pytest.approx(metrics["metrics"], abs=1e-6)
     assert dn3id.load_model(stored / "run").classes == ["p1", "p2"]
+
+
+def test_a_model_of_format_2_gives_the_same_scores_and_knows_its_filter_and_its_data(stored, tmp_path):
+    folder = ROOT / "tests/data/format2/model"
+    unfiltered = dn3id.load_config(stored / "study.yml", overrides={"datasets.simulated.hpf": None})
+    scores = dn3id.load_model(folder).predict(unfiltered.build().take([0, 9]))
+    np.testing.assert_allclose(scores, json.loads((folder / "expected.json").read_text()), atol=1e-3)
+    for path in stored.glob("data/*/*.csv"):  # Now each is an altered copy of a recording that the model saw.
+        path.write_text("\n".join(path.read_text().splitlines()[:-100]))
+    keys = {"model": {"name": "pretrained", "path": str(folder)}, "protocol": "unseen_thinkers"}
+    with pytest.raises(dn3id.Dn3idError, match="trained on these recordings, or on copies"):
+        dn3id.run(dn3id.load_config(stored / "study.yml", overrides=keys), tmp_path / "out")
