@@ -125,10 +125,12 @@ def comparison_table(summary: Summary) -> Table:
     rows = summary.rows
     wanted = [*(row.cell.target.main_metric for row in rows), *summary.first.target.compared_metrics]
     metrics = [name for name in dict.fromkeys(wanted) if any(name in row.estimate.metrics for row in rows)]
+    figures = [[title_of(name), *(_figure(row.estimate, name) for row in rows)] for name in metrics]
+    mains = len({row.cell.target.main_metric for row in rows})
     leakages = [row.estimate.leakage for row in rows]
     columns = [
         ["", *(row.name for row in rows)],
-        *([title_of(name), *(_figure(row.estimate, name) for row in rows)] for name in metrics),
+        *figures[:mains],
         ["95% over people", *(interval_text(row.estimate.interval, row.cell.target.main_metric) for row in rows)],
         ["Over seeds", *map(_over_seeds, rows)],
         [
@@ -138,6 +140,7 @@ def comparison_table(summary: Summary) -> Table:
                 for row in rows
             ),
         ],
+        *figures[mains:],
         ["Chance", *(shown(row.estimate.chance) for row in rows)],
         ["Test shares", *(sharing_text(own.level, is_leaky=own.is_leaky) for own in leakages)],
     ]
