@@ -105,7 +105,10 @@ def export(config: ConfigPath, out: NpzPath, overrides: Overrides = None, trust:
 
 def embed(
     config: ConfigPath,
-    model: Annotated[Path, typer.Option("--model", metavar="DIR", help="A saved model, or its run.")],
+    model: Annotated[
+        Path,
+        typer.Option("--model", metavar="DIR", help="A saved model, its run, or an encoder such as person_encoder."),
+    ],
     out: NpzPath,
     overrides: Overrides = None,
     trust: Trust = False,
