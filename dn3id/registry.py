@@ -61,6 +61,7 @@ KINDS = {
             random_reference="augment:RandomReference",
             new_sitting="augment:NewSitting",
             random_choice="augment:RandomChoice",
+            recentre="alignment:Recentre",
             euclidean_alignment="alignment:EuclideanAlignment",
         )
         | {"tvectors": "dn3id.processes.extra_input:AppendVectors"},
@@ -75,7 +76,8 @@ KINDS = {
             iwe="wavelets:InstantaneousEnergy",
             twe="wavelets:TeagerEnergy",
             log_spectrum="spectra:LogSpectrum",
-            tangent_space="spectra:TangentSpace",
+            tangent_space="covariances:TangentSpace",
+            csp="covariances:CommonSpatialPatterns",
         ),
     ),
     "classifier": Kind(
@@ -150,6 +152,7 @@ KINDS = {
             kfold="within:KFold",
             session_holdout="within:SessionHoldout",
             leave_one_session_out="within:LeaveOneSessionOut",
+            within_person="each_person:WithinPerson",
             loso="across_people:Loso",
             lmso="across_people:Lmso",
             sc_loso="across_people:CalibratedLoso",
