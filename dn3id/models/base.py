@@ -1,5 +1,8 @@
 """What a network is."""
 
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import torch
@@ -7,10 +10,15 @@ from pydantic import Field
 from torch import nn
 
 from dn3id.config.types import Count
+from dn3id.errors import Dn3idError
 from dn3id.models.kinds import ModelKind, Shape
 
 # A saved model comes from somebody else, so its sizes are bounded before anything is allocated.
 Width = Annotated[Count, Field(le=4096)]
+
+
+class GivesNoScores(Dn3idError):
+    """The network can embed windows, but not classify them."""
 
 
 class Model(nn.Module, ModelKind):
@@ -43,3 +51,38 @@ class Model(nn.Module, ModelKind):
     def saved_options(self) -> dict[str, Any]:
         """Options to store beside those given, so that a saved model can be rebuilt from its own files."""
         return {}
+
+    def keys_of_head(self) -> set[str]:
+        """The keys in `state_dict` of what `freeze` trains, and of what is made anew for other classes."""
+        own = {id(value) for value in self.head.state_dict(keep_vars=True).values()}
+        return {key for key, value in self.state_dict(keep_vars=True).items() if id(value) in own}
+
+    @classmethod
+    def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
+        """True: it is given standardised volts, unless the config asks for Deep1010's scaling of each window."""
+        return False
+
+    @classmethod
+    def published_checkpoint(cls, options: Mapping[str, Any]) -> tuple[str, Path | None] | None:
+        """The name of somebody else's weights that it starts from, and their file if it is in a local folder."""
+        return None
+
+
+@contextmanager
+def head_inputs(network: Model) -> Iterator[Callable[[], torch.Tensor]]:
+    """After a forward pass within the block, the function gives what the head was given, as (batch, size).
+
+    A list of heads, as ATCNet has, is never called itself. The inputs of its members are joined.
+    """
+    heads = list(network.head) if isinstance(network.head, nn.ModuleList) else [network.head]
+    given: dict[nn.Module, torch.Tensor] = {}
+
+    def joined() -> torch.Tensor:
+        if not given:
+            raise Dn3idError("The network never calls its final layer, so it gives no embedding.")
+        return torch.cat([each.flatten(1) for each in given.values()], dim=1)
+
+    with ExitStack() as hooks:
+        for head in heads:
+            hooks.enter_context(head.register_forward_pre_hook(lambda own, inputs: given.update({own: inputs[0]})))
+        yield joined

@@ -1,5 +1,8 @@
 """The CNN-GRU person identifier."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import torch
 from torch import nn
 
@@ -23,6 +26,10 @@ class CnnGru(Model):
         self.head = nn.Sequential(
             nn.Linear(2 * hidden, 256), nn.BatchNorm1d(256), nn.ReLU(), nn.Dropout(0.5), nn.Linear(256, shape.outputs)
         )
+
+    @classmethod
+    def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
+        return True
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         _, states = self.gru(self.convolutions(x).transpose(1, 2))

@@ -1,17 +1,15 @@
 """MOMENT (Goswami et al. 2024), as a module over the T5 encoder of the transformers library."""
 
-import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import torch
-from safetensors import SafetensorError
-from safetensors.torch import load_file
 from torch import nn
 
-from dn3id import plugins
 from dn3id.config.types import Probability
 from dn3id.errors import Dn3idError, listing, require
+from dn3id.models import published
 from dn3id.models.base import Model
 from dn3id.models.kinds import Shape
 
@@ -22,25 +20,18 @@ _T5_SETTINGS = """
 """
 
 
-def _checkpoint(size: str, folder: str | None) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
-    source = folder or f"AutonLab/MOMENT-1-{size}"
-    try:
-        if folder is None:
-            hub = require("huggingface_hub", "moment")
-            files = [Path(hub.hf_hub_download(source, name)) for name in ("config.json", "model.safetensors")]
-        else:
-            files = [plugins.locate(folder) / name for name in ("config.json", "model.safetensors")]
-        published = json.loads(files[0].read_bytes())
-        settings = {key: published[key] for key in _KEPT_SETTINGS if key in published}
-        settings["t5"] = {key: value for key, value in published["t5_config"].items() if key in _T5_SETTINGS.split()}
-        return settings, load_file(files[1])
-    except Dn3idError:
-        raise
-    except (Exception, SafetensorError) as error:  # The hub's client has errors of its own.
-        raise Dn3idError(
-            f"cannot load the MOMENT checkpoint {source} ({type(error).__name__}: {error}). Put its config.json and "
-            "model.safetensors in a folder, and name that in `checkpoint`."
-        ) from error
+def _source(size: str, folder: str | None) -> str:
+    return folder or f"AutonLab/MOMENT-1-{size}"
+
+
+def _checkpoint(source: str) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    files = published.find(source)
+    config = files.config()
+    if not isinstance(config.get("t5_config"), dict):
+        raise Dn3idError(f"{files.config_file} has no t5_config, so it is not MOMENT's. Check `checkpoint`.")
+    settings = {key: config[key] for key in _KEPT_SETTINGS if key in config}
+    settings["t5"] = {key: value for key, value in config["t5_config"].items() if key in _T5_SETTINGS.split()}
+    return settings, files.weights()
 
 
 class Moment(Model):
@@ -55,15 +46,18 @@ class Moment(Model):
         size: Literal["small", "base", "large"] = "small",
         checkpoint: str | None = None,
         dropout: Probability = 0.1,
+        gradient_checkpointing: bool = True,
         settings: dict[str, Any] | None = None,  # Of a saved model, whose weights come from its own file.
     ) -> None:
         super().__init__(shape)
         transformers = require("transformers", "moment")
-        self.settings, weights = (settings, None) if settings else _checkpoint(size, checkpoint)
+        self.settings, weights = (settings, None) if settings else _checkpoint(_source(size, checkpoint))
         t5 = transformers.T5Config(**self.settings["t5"], vocab_size=1, use_cache=False)
         if max(t5.d_model, t5.d_ff, t5.d_kv * t5.num_heads) > 16_384 or t5.num_layers > 48:
             raise Dn3idError("the MOMENT settings describe a larger encoder than any that is published.")
         self.encoder = transformers.T5EncoderModel(t5).get_encoder()
+        if gradient_checkpointing:  # Training keeps each layer's input alone, and computes the rest again.
+            self.encoder.gradient_checkpointing_enable({"use_reentrant": False})
         self.encoder.embed_tokens = None  # There are no tokens.
         self.patch = self.settings.get("patch_len", 8)
         self.patches = nn.Linear(self.patch, t5.d_model, bias=self.settings.get("value_embedding_bias", False))
@@ -81,6 +75,11 @@ class Moment(Model):
 
     def saved_options(self) -> dict[str, Any]:
         return {"settings": self.settings}
+
+    @classmethod
+    def published_checkpoint(cls, options: Mapping[str, Any]) -> tuple[str, Path | None]:
+        source = _source(options.get("size", "small"), options.get("checkpoint"))
+        return source, published.local_weights(source)
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         series = x[mask]

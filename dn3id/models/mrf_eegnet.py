@@ -1,6 +1,7 @@
 """An interpretation of Ko's MRF-EEGNet, whose kernel sizes are not public."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import torch
 from pydantic import Field
@@ -45,6 +46,10 @@ class MrfEegnet(Model):
         )
         self.lstm = nn.LSTM(hidden, hidden, batch_first=True)
         self.head = nn.Linear(hidden, shape.outputs)
+
+    @classmethod
+    def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
+        return True
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         # Depthwise convolutions run much faster on a CPU with the channels last.
