@@ -2,7 +2,9 @@
 
 import argparse
 import json
+import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ SETS = {
         "stride": "window",
     },
 }
+GRAZ = {"toplevel": "${EEG_DATA}/people/graz2b", "events": ["left", "right"], "tmin": 0, "tlen": 4}
 HEADER = {"sfreq": 256, "preprocess": ["average_reference"]}
 
 
@@ -39,3 +42,27 @@ def print_table(header: list[str], rows: dict[str, list[str]]) -> None:
     for row in (header, ["---"] * len(header), *([name, *cells] for name, cells in rows.items())):
         print(f"| {' | '.join(row)} |")
     print()
+
+
+class Results:
+    """Figures that are kept in a file as they are computed, so that a stopped benchmark goes on where it was."""
+
+    def __init__(self, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._path = path
+
+    def get(self, key: str, compute: Callable[[], Any]) -> Any:
+        lines = self._path.read_text().splitlines() if self._path.exists() else []
+        kept = {row["key"]: row["value"] for row in map(json.loads, lines)}
+        if key not in kept:
+            start = time.process_time()
+            kept[key] = compute()
+            row = {"key": key, "value": kept[key], "cpu_seconds": round(time.process_time() - start)}
+            with self._path.open("a") as file:
+                print(json.dumps(row), file=file)
+        return kept[key]
+
+
+def spread(scores: list[float]) -> str:
+    """In per cent: the mean, and the least and greatest."""
+    return f"{100 * sum(scores) / len(scores):.1f} ({100 * min(scores):.1f} to {100 * max(scores):.1f})"

@@ -16,6 +16,7 @@ experiment:
   process:
     epochs: 50
     batch_size: 64
+    lr: 1e-3
     weight_decay: 1e-4
     patience: 10
     schedule: {name: plateau, patience: 5}

@@ -11,7 +11,7 @@ datasets: !include parts/cohort.yml
 experiment:
   title: CNN-GRU on a simulated cohort
   model: cnn_gru
-  process: {epochs: 6, weight_decay: 1e-4, patience: 10, schedule: plateau, transforms: [zscore]}
+  process: {epochs: 6, weight_decay: 1e-4, transforms: [zscore]}
   protocol: {name: kfold, test_share: 0.2, by: window}
   allow_leakage: true
   variants:

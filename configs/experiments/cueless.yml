@@ -66,11 +66,13 @@ experiment:
       grid: *sizes
     MOMENT head only:
       model: moment
-      process: {freeze: true, epochs: 30, patience: 6, schedule: one_cycle, batch_size: 16}
+      process: {freeze: true, lr: 1e-3, epochs: 30, patience: 6, schedule: one_cycle, batch_size: 16}
       grid: {model.size: [small, base, large]}
     MOMENT fine-tuned:
       model: moment
-      process: &fine_tuning {lr: 1e-4, schedule: one_cycle, epochs: 30, patience: 6, batch_size: 16}
+      # The paper's small, base and large converged after 51, 32 and 35 epochs. The best epoch on validation is kept.
+      # Each step takes 16 windows, 4 at a time, so that the large model fits on one GPU.
+      process: &fine_tuning {lr: 1e-4, schedule: one_cycle, epochs: 60, batch_size: 4, batches_per_step: 4}
       grid: {model.size: [small, base, large]}
     MOMENT fine-tuned, SVM:
       model: {name: embeddings, network: moment, process: *fine_tuning, classifier: svm}

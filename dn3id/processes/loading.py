@@ -107,9 +107,13 @@ def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
             del spec[key]
     spec.setdefault("name", implied)
     made: Process = plugins.create("process", spec, model=model, **shared)
+    if network := as_network(made):
+        network.check_options_agree()
     if saved is None:
         return made
     arrays = saved.arrays
     if plugins.describe(made.transforms) != own["transforms"]:
         arrays = {key: value for key, value in arrays.items() if not key.startswith("transform.")}
-    return made.adopt_saved(files.Saved(saved.description | {"history": []}, arrays, saved.provenance))
+    made.adopt_saved(files.Saved(saved.description | {"history": []}, arrays, saved.provenance))
+    made.warn_of_idle_options(f"process {plugins.describe(type(made))}")  # Otherwise its first fit does.
+    return made

@@ -42,10 +42,19 @@ class Training:
     patience: int | None
     monitor: str
     seed: int
+    batches_per_step: int
+    cycles_momentum: bool  # Adam's momentum falls as the rate rises, as in the whole one-cycle policy.
+    chosen: dict[str, Any] | None  # The options that dn3id chose, for a checkpoint to keep. See `chosen_in`.
     start_epoch: Callable[[int], Sequence[np.ndarray]]  # Sets training mode, and gives the positions of each batch.
     fetch: Callable[[np.ndarray, np.random.Generator | None], Batch]  # Given a generator, it augments too.
     loss_of: Callable[[Batch, float], torch.Tensor]  # The second argument is the progress, from 0 to 1.
+    renew_statistics: Callable[[], None]  # Of batch norm, for the weights as they are.
     validate: Callable[[], dict[str, float]] | None
+
+
+def chosen_in(checkpoint: Path) -> dict[str, Any] | None:
+    """`Training.chosen` of a stopped fit. None if the first release began it."""
+    return files.unpacked(files.read_arrays(checkpoint))[0].get("chosen")
 
 
 class _Step(nn.Module):
@@ -90,6 +99,8 @@ class Loop:
                 ):
                     break
                 record = {"epoch": epoch + 1} | self._epoch(step, epoch, bar)
+                if training.validate:
+                    training.renew_statistics()
                 ranks.share_buffers(training.modules)
                 self.history.append(record | (training.validate() if training.validate else {}))
                 if training.validate and self._best_epoch() == epoch:
@@ -98,6 +109,9 @@ class Loop:
                     self._save(self.checkpoint)
         if self.best:
             load_arrays(training.modules, self.best)
+        if self.history:
+            training.renew_statistics()
+            ranks.share_buffers(training.modules)
         return self.history
 
     def _best_epoch(self) -> int:
@@ -112,24 +126,30 @@ class Loop:
         losses = [row["validation_loss"] for row in self.history if "validation_loss" in row]
         torch.manual_seed(int(np.random.default_rng([training.seed, epoch, 0, ranks.own()]).integers(2**62)))
         total = seen = 0.0
-        for number, positions in enumerate(order):
-            moment = epoch + number / len(order)
+        for first in range(0, len(order), training.batches_per_step):
+            moment = epoch + first / len(order)
             rate = self.rate * training.schedule.factor(moment, training.epochs, losses)
             for group in self.optimizer.param_groups:
                 group["lr"] = rate
-            if len(positions) < ranks.count():
-                raise Dn3idError(
-                    f"A batch of {len(positions)} cannot be shared among {ranks.count()} ranks. Use fewer."
-                )
-            own = positions[ranks.own() :: ranks.count()]
-            batch = training.fetch(own, np.random.default_rng([training.seed, epoch, number + 1]))
-            loss = step(batch, moment / training.epochs) * (len(own) * ranks.count() / len(positions))
+                if training.cycles_momentum:
+                    group["betas"] = (0.95 - 0.1 * rate / self.rate, group["betas"][1])
+            batches = order[first : first + training.batches_per_step]
+            windows = sum(map(len, batches))
             self.optimizer.zero_grad()
-            self.scaler.scale(loss).backward()
+            for number, positions in enumerate(batches, first + 1):
+                if len(positions) < ranks.count():
+                    raise Dn3idError(
+                        f"A batch of {len(positions)} cannot be shared among {ranks.count()} ranks. Use fewer."
+                    )
+                own = positions[ranks.own() :: ranks.count()]
+                batch = training.fetch(own, np.random.default_rng([training.seed, epoch, number]))
+                loss = step(batch, moment / training.epochs) * (len(own) * ranks.count() / windows)
+                self.scaler.scale(loss).backward()
+                total += loss.item() * windows
             self.scaler.step(self.optimizer)
             self.scaler.update()
-            total, seen = total + loss.item() * len(positions), seen + len(positions)
-            bar.set_postfix_str(f"batch {number + 1}/{len(order)}, loss {total / seen:.3f}", refresh=number % 10 == 0)
+            seen += windows
+            bar.set_postfix_str(f"batch {number}/{len(order)}, loss {total / seen:.3f}", refresh=first % 10 == 0)
         mean = ranks.mean(total / seen)
         if not math.isfinite(mean):
             raise Dn3idError(f"Training diverged in epoch {epoch + 1}: the loss is {mean}. Lower process.lr.")
@@ -145,7 +165,7 @@ class Loop:
                 else:
                     numbers[f"{index}.{key}"] = value
         progress = {"history": self.history, "scaler": self.scaler.state_dict(), "optimizer": numbers}
-        files.write_arrays(path, files.packed(progress, arrays))
+        files.write_arrays(path, files.packed(progress | {"chosen": self.training.chosen}, arrays))
 
     def _resume(self, path: Path) -> None:
         progress, arrays = files.unpacked(files.read_arrays(path))

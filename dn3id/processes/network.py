@@ -1,9 +1,11 @@
 """Classification with a network: the process that others extend, by overriding `loss` or `step`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
@@ -16,18 +18,22 @@ from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
-from dn3id.models.base import Model
+from dn3id.models.base import GivesNoScores, Model
 from dn3id.models.kinds import Shape
 from dn3id.models.zoo import model_spec
-from dn3id.processes import files, ranks, sampling
+from dn3id.processes import batch_norm, defaults, files, idle, ranks, sampling, standardising, underfitting
 from dn3id.processes.base import Process
+from dn3id.processes.defaults import Automatic, automatic
 from dn3id.processes.inputs import chosen_channels, narrowed
-from dn3id.processes.loop import Loop, Training, arrays_of, load_arrays
+from dn3id.processes.loop import Loop, Training, arrays_of, chosen_in, load_arrays
 from dn3id.processes.schedules import Plateau, Schedule
-from dn3id.provenance.record import Arrays
-from dn3id.transforms.base import valid, with_samples
+from dn3id.provenance.record import Arrays, Provenance
+from dn3id.transforms.base import with_samples
 
-_SMALL_DEVIATION = 0.05
+Fetch = Callable[[np.ndarray, np.random.Generator | None], Batch]
+_WINDOWS_FOR_BATCH_NORM = 2048
+_WINDOWS_FOR_FIT = 512
+_FEWEST_TO_JUDGE_TUNING = 200
 
 
 def _device(name: str) -> torch.device:
@@ -42,12 +48,15 @@ def _device(name: str) -> torch.device:
 
 
 class Classification(Process):
-    epochs: Whole = 30
-    batch_size: Count = 64
-    lr: Positive = 1e-3
+    """An option that is `automatic` is chosen anew as each fit starts, by the rules of defaults.py."""
+
+    epochs: Whole = automatic(30)
+    batch_size: Count = automatic(32)
+    batches_per_step: Count = 1  # Gradient accumulation.
+    lr: Positive = automatic(1e-3)
     weight_decay: NonNegative = 0.0
     optimizer: Spec = "adam"
-    schedule: Spec = "constant"
+    schedule: Spec = automatic("one_cycle")
     patience: Count | None = None
     monitor: Literal["accuracy", "loss"] = "accuracy"
     balance: sampling.Balance | None = None
@@ -71,7 +80,9 @@ class Classification(Process):
         self._modules = nn.ModuleDict()
         self._built_for: list[str] = []
         self._head_is_random = False  # A trained network was given a new head, and no epochs.
-        self._standard: Arrays = {}  # For input in volts: each channel's training mean, and one gain.
+        self._standard: Arrays = {}
+        self._resumes_first_release = False
+        self._cautions: list[str] = []
         self.progress = 0.0  # From 0 to 1, over the training.
 
     # What a subclass overrides
@@ -89,16 +100,7 @@ class Classification(Process):
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         """The positions in `train` of each batch of an epoch."""
-        smallest = 2 * ranks.count()  # Batch norm needs two windows on each rank.
-        positions = sampling.balanced(self.truth_for(train), self.balance, random) if self.balance else len(train)
-        if self.network.any_length and len({part.samples for part in train.parts}) > 1:
-            # A batch is cut to its shortest window, so datasets of different lengths get batches of their own.
-            positions = np.arange(positions) if isinstance(positions, int) else positions
-            lengths = np.array([part.samples for part in train.catalog.parts])[train.ids("dataset")[positions]]
-            groups = (positions[own] for own in members(lengths))
-            batches = [each for own in groups for each in sampling.in_batches(own, self.batch_size, smallest, random)]
-            return [batches[index] for index in random.permutation(len(batches))]
-        return sampling.in_batches(positions, self.batch_size, smallest, random)
+        return self._mixed_batches(train, self.batch_size, random)
 
     @property
     def network(self) -> Model:
@@ -112,21 +114,74 @@ class Classification(Process):
     def wants_validation(self) -> bool:
         return self.patience is not None or isinstance(self._schedule, Plateau)
 
+    # Options
+
+    def is_option_set(self, option: str) -> bool:
+        if isinstance(getattr(self, option), Automatic):
+            return False
+        return isinstance(getattr(type(self), option, None), Automatic) or super().is_option_set(option)
+
+    def idle_options(self) -> dict[str, str]:
+        reasons = super().idle_options() | idle.training_options(self._epochs, self.optimizer)
+        if not self._epochs and self.input is None and all(each.augments for each in self._transforms):
+            reasons["transforms"] = idle.NO_EPOCHS
+        return reasons
+
+    def check_options_agree(self) -> None:
+        """Saved models hold every option, set or not, so this is asked of configs and first fits alone."""
+        for key in ("lr", "weight_decay"):
+            if key in plugins.as_spec(self.optimizer) and self.is_option_set(key):
+                raise Dn3idError(
+                    f"{place(self.optimizer, key)}process.{key} and process.optimizer.{key} are both set. Keep one."
+                )
+
+    def _choose(self, **values: Any) -> None:
+        for option, value in values.items():
+            if isinstance(getattr(self, option), Automatic):
+                setattr(self, option, automatic(value))
+
+    def _choose_options(self, windows: int, resumed: dict[str, Any], *, is_trained: bool) -> None:
+        """A rate that a config sets with no schedule is constant. A fit that resumes keeps what it started with."""
+        own_rate = plugins.as_spec(self.optimizer).get("lr")
+        is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
+        self._choose(
+            batch_size=defaults.batch_size(windows),
+            lr=float(own_rate or defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained)),
+            schedule="constant" if is_rate_set else "one_cycle",
+        )
+        self._choose(epochs=defaults.epochs(windows, self.batch_size * self.batches_per_step, len(self.classes)))
+        self._choose(**resumed)
+        self._schedule = plugins.create("schedule", self.schedule)
+
     # Fitting
+
+    def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
+        if self.input is None:
+            self.check_options_agree()
+        self._resumes_first_release = bool(checkpoint and checkpoint.exists() and chosen_in(checkpoint) is None)
+        return super().fit(train, validation, checkpoint=checkpoint)
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         if validation is None and self.wants_validation:
             raise Dn3idError("patience and the plateau schedule need validation data. Give some, or leave them out.")
         torch.manual_seed(self.seed)
-        if not self._modules:
+        is_new, keeps_head = not self._modules, self._built_for == self.classes
+        is_trained = not is_new or self._kind.published_checkpoint(self.model) is not None
+        if is_new:
             self._standardise(train)
-        self._head_is_random = bool(self._modules) and self._built_for != self.classes and not self._epochs
+        if validation is None and self._epochs and not self.history:  # With a history, this is a further fit.
+            self.warn_of_idle_options("process", {"monitor": "there are no validation data, which patience adds"})
+        self._head_is_random = is_trained and not keeps_head and not self._epochs
         self._build(self._view(train)[1])
-        example = self.as_network_input(self._fetcher(train)(np.arange(min(2, len(train))), None))
+        fetch = self._network_fetcher(train)
+        example = fetch(np.arange(min(2, len(train))), None)
         try:
             self._prepare(train, example)
-            self.history = Loop(self._training(train, validation), checkpoint).run()
-        except (RuntimeError, ValueError) as error:
+            self._choose_options(len(train), self._resumed_options(checkpoint), is_trained=is_trained)
+            if not self.history:
+                idle.warn_of_what_comes_too_late(self._epochs, self.patience, self._schedule)
+            self.history = Loop(self._training(train, validation, fetch), checkpoint).run()
+        except (RuntimeError, ValueError, AssertionError, IndexError) as error:
             if isinstance(error, Dn3idError) or not self._kind.__module__.startswith("dn3id."):
                 raise
             raise Dn3idError(
@@ -134,12 +189,44 @@ class Classification(Process):
                 "Check that the model suits this length and number of windows; a model of fixed length "
                 "needs crop_and_resample in place of random_crop."
             ) from error
+        is_judged = not keeps_head or (self.history and len(train) >= _FEWEST_TO_JUDGE_TUNING)
+        evidence = self._evidence_of_no_fit(train, fetch) if is_judged else None
+        self._cautions = [underfitting.caution(evidence, self._changes_to_try())] if evidence else []
 
-    def _training(self, train: Windows, validation: Windows | None) -> Training:
+    def _resumed_options(self, checkpoint: Path | None) -> dict[str, Any]:
+        if self._resumes_first_release:
+            warn(
+                "A fit that an earlier dn3id began goes on with that release's defaults, while new fits use today's. "
+                "To train every fold of a run alike, start again with --overwrite."
+            )
+            return defaults.FIRST_RELEASE
+        return (checkpoint and checkpoint.exists() and chosen_in(checkpoint)) or {}
+
+    def _network_fetcher(self, data: Windows) -> Fetch:
+        fetch = self._fetcher(data)
+        return lambda positions, random: self.as_network_input(fetch(positions, random))
+
+    def _mixed_batches(self, train: Windows, size: int, random: np.random.Generator) -> Sequence[np.ndarray]:
+        smallest = 2 * ranks.count()  # Batch norm needs two windows on each rank.
+        positions = sampling.balanced(self.truth_for(train), self.balance, random) if self.balance else len(train)
+        if self.network.any_length and len({part.samples for part in train.parts}) > 1:
+            # A batch is cut to its shortest window, so datasets of different lengths get batches of their own.
+            positions = np.arange(positions) if isinstance(positions, int) else positions
+            lengths = np.array([part.samples for part in train.catalog.parts])[train.ids("dataset")[positions]]
+            groups = (positions[own] for own in members(lengths))
+            batches = [each for own in groups for each in sampling.in_batches(own, size, smallest, random)]
+            return [batches[index] for index in random.permutation(len(batches))]
+        return sampling.in_batches(positions, size, smallest, random)
+
+    def _sample(self, train: Windows, windows: int, size: int) -> Sequence[np.ndarray]:
+        """Batches of about so many training windows, which are the same each time."""
+        return self._mixed_batches(train, size, np.random.default_rng(self.seed))[: -(-windows // size)]
+
+    def _training(self, train: Windows, validation: Windows | None, fetch: Fetch) -> Training:
         weights = [weight for weight in self._modules.parameters() if weight.requires_grad]
-        fetch = self._fetcher(train)
 
         def start_epoch(epoch: int) -> Sequence[np.ndarray]:
+            self._view(train)  # Validation may have told the network of other channels.
             self._set_training()
             return self.epoch_batches(train, epoch, np.random.default_rng([self.seed, epoch]))
 
@@ -148,6 +235,16 @@ class Classification(Process):
             with self._autocast():
                 return self.step(batch)
 
+        def renew_statistics() -> None:
+            self._view(train)
+            self._set_training()
+            if layers := batch_norm.tracking_layers(self.network):
+                sample = self._sample(train, _WINDOWS_FOR_BATCH_NORM, max(self.batch_size, 16))
+                batches = (fetch(positions, None) for positions in sample if len(positions) > 1)
+                batch_norm.recompute(self.network, layers, (partial(self.network, b.x, b.mask) for b in batches))
+
+        chosen = {key: value for key in defaults.FIRST_RELEASE if isinstance(value := getattr(self, key), Automatic)}
+        is_plain_adam = plugins.as_spec(self.optimizer) in ({"name": "adam"}, {"name": "adamw"})
         return Training(
             modules=self._modules,
             optimizer=plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay),
@@ -157,20 +254,26 @@ class Classification(Process):
             patience=self.patience,
             monitor=self.monitor,
             seed=self.seed,
+            batches_per_step=self.batches_per_step,
+            cycles_momentum=chosen.get("schedule") == "one_cycle" and is_plain_adam,
+            chosen=None if self._resumes_first_release else chosen,
             start_epoch=start_epoch,
-            fetch=lambda positions, random: self.as_network_input(fetch(positions, random)),
+            fetch=fetch,
             loss_of=loss_of,
+            renew_statistics=renew_statistics,
             validate=(lambda: self._validate(validation)) if validation else None,
         )
 
     def _prepare(self, train: Windows, example: Batch) -> None:
         with torch.no_grad():
-            self.network.eval()(example.x, example.mask)  # Windows that do not suit it fail here, even with no epochs.
+            with suppress(*() if self._epochs else (GivesNoScores,)):  # With no epochs, it may serve to embed.
+                self.network.eval()(example.x, example.mask)  # Windows that do not suit it fail here.
             if type(self).extra_modules is not Classification.extra_modules:
                 size = self.network.embed(example.x, example.mask).shape[1]
                 self._modules["extras"] = nn.ModuleDict(self.extra_modules(train, size)).to(self._device)
-        self.network.requires_grad_(not self.freeze)
-        self.network.head.requires_grad_(True)
+        head = self.network.keys_of_head()
+        for key, weight in self.network.named_parameters():
+            weight.requires_grad_((key in head or not self.freeze) and weight.is_floating_point())
 
     def _build(self, shape: Shape) -> None:
         """A new network. If there is one, it is kept, but with a new head for new classes."""
@@ -180,8 +283,8 @@ class Classification(Process):
             "model", self.model, self.network.shape._replace(outputs=shape.outputs) if self._modules else shape
         )
         if self._modules:
-            head = next(name for name, module in network.named_modules() if module is network.head) + "."
-            body = {key: value for key, value in self.network.state_dict().items() if not key.startswith(head)}
+            head = network.keys_of_head()
+            body = {key: value for key, value in self.network.state_dict().items() if key not in head}
             network.load_state_dict(body, strict=False)
         self.model |= network.saved_options()
         self._modules = nn.ModuleDict({"network": network, "extras": nn.ModuleDict()}).to(self._device)
@@ -190,22 +293,26 @@ class Classification(Process):
     def _forget_classes(self) -> None:
         self.classes, self._built_for = [], []
 
+    @property
+    def _may_choose_scaling(self) -> bool:
+        is_free = standardising.leaves_scale_open(self._transforms) and not self._resumes_first_release
+        return is_free and self._kind.learns_best_from_volts(self.model)
+
+    def _wants_volts(self, train: Windows) -> bool:
+        return super()._wants_volts(train) or (
+            self._may_choose_scaling
+            and standardising.may_skip_deep1010_scaling(train, chosen_channels(train, self.channels))
+        )
+
     def _standardise(self, train: Windows) -> None:
-        """Volts are far below what the epsilons of normalisation layers assume."""
-        if self.input is None or self.input.scaling != "volts" or self.takes_any_montage:
-            return
-        batch = self._fetcher(train)(np.unique(np.linspace(0, len(train) - 1, 256).astype(int)), None)
-        signal = valid(batch)
-        mean = batch.x.sum((0, 2), keepdim=True, dtype=torch.float64) / signal.sum((0, 2), keepdim=True).clamp(min=1)
-        deviation = float((batch.x - mean)[signal].std())
-        if 0 < deviation < _SMALL_DEVIATION:
-            self._standard = {"mean": mean.float().numpy(), "gain": np.array([1 / deviation], dtype=np.float32)}
+        if self.input is not None and self.input.scaling == "volts" and not self.takes_any_montage:
+            sample = self._fetcher(train)(np.unique(np.linspace(0, len(train) - 1, 256).astype(int)), None)
+            by_channel = self._may_choose_scaling and not self._kind.published_checkpoint(self.model)
+            self._standard = standardising.measure(sample, by_channel=by_channel)
 
     def as_network_input(self, batch: Batch) -> Batch:
         """A batch as the network takes it."""
-        if self._standard:
-            mean, gain = (torch.tensor(self._standard[key]) for key in ("mean", "gain"))
-            batch = batch._replace(x=(batch.x - mean) * gain * valid(batch))
+        batch = standardising.applied(self._standard, batch)
         if self.network.any_length:
             batch = with_samples(batch, batch.x[..., : int(batch.length.min())])
         elif (missing := self.network.shape.samples - batch.x.shape[-1]) > 0:
@@ -242,6 +349,41 @@ class Classification(Process):
             )
         accuracy = {} if self.target_kind.is_continuous else {"validation_accuracy": right / count}
         return {"validation_loss": loss / count if np.isfinite(loss) else 1e30} | accuracy
+
+    # Judging the fit
+
+    def cautions_about_fit(self) -> list[str]:
+        return super().cautions_about_fit() + self._cautions
+
+    @torch.no_grad()
+    def _evidence_of_no_fit(self, train: Windows, fetch: Fetch) -> str | None:
+        if not self._predicts_with_head:
+            return None
+        if not self.history:
+            return "it was trained for no epochs"
+        self._view(train)
+        self._modules.eval()
+        batches = (fetch(positions, None) for positions in self._sample(train, _WINDOWS_FOR_FIT, self.batch_size))
+        pairs = [(batch.y.cpu(), self.network(batch.x, batch.mask).float().cpu()) for batch in batches]
+        return self._judged(*(torch.cat(side).numpy() for side in zip(*pairs, strict=True)))
+
+    @property
+    def _predicts_with_head(self) -> bool:
+        """A subclass that predicts in its own way, as metric learning does, may never train the head."""
+        return type(self).predict is Classification.predict
+
+    def _judged(self, truth: np.ndarray, outputs: np.ndarray) -> str | None:
+        return underfitting.of_classes(truth, outputs.argmax(axis=1), are_people=self.target_kind.names_people)
+
+    def _changes_to_try(self) -> list[str]:
+        changes = [f"more process.epochs than {self.epochs}"]
+        if self.patience is not None and len(self.history) < self._epochs:
+            changes = [f"more process.patience than {self.patience}, which stopped it early"]
+        if self.history:
+            leave = " (left out, it is chosen for the network)" * self.is_option_set("lr")
+            changes.append(f"another process.lr than {plugins.as_spec(self.optimizer).get('lr', self.lr):g}{leave}")
+            changes.append("training the whole network, without freeze" if self.freeze else "another model")
+        return changes
 
     # Using it
 
@@ -284,7 +426,7 @@ class Classification(Process):
 
     def predict(self, data: Windows) -> np.ndarray:
         if self._head_is_random:
-            warn("The model was trained on other classes, and its new head had no epochs. Raise process.epochs.")
+            warn("The model was not trained on these classes, and its new head had no epochs. Raise process.epochs.")
         return self._apply(data, lambda x, mask: self.network(x, mask).softmax(dim=1))
 
     def embed(self, data: Windows) -> np.ndarray:
@@ -305,6 +447,16 @@ class Classification(Process):
         with torch.random.fork_rng(devices=[]):
             self._build(self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None))
         load_arrays(self.network, files.within("network", state))
+
+    @cached_property
+    def _published(self) -> list[Provenance]:
+        source = self._kind.published_checkpoint(self.model)
+        return [Provenance.foreign(*source)] if source else []
+
+    def _contained(self) -> list[Provenance]:
+        """A saved model already lists its checkpoint, whose file may since have changed or gone."""
+        is_listed = any("training data" in each.gaps for each in self._past.parents)
+        return super()._contained() + ([] if is_listed else self._published)
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"device": "auto"}  # The next machine has its own.

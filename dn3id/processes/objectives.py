@@ -13,8 +13,9 @@ from dn3id.config.types import Count, NonNegative
 from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError
-from dn3id.processes import ranks, sampling
+from dn3id.errors import Dn3idError, warn
+from dn3id.models.base import head_inputs
+from dn3id.processes import idle, ranks, sampling, underfitting
 from dn3id.processes.network import Classification
 from dn3id.provenance.record import Arrays
 
@@ -39,6 +40,19 @@ class Regression(Classification):
 
     def predict(self, data: Windows) -> np.ndarray:
         return self._apply(data, lambda x, mask: self.network(x, mask)) * self._spread + self._centre
+
+    def idle_options(self) -> dict[str, str]:
+        return super().idle_options() | {
+            "label_smoothing": "regression has no classes",
+            "monitor": "regression always keeps the epoch of the least validation loss",
+        }
+
+    @property
+    def _predicts_with_head(self) -> bool:
+        return type(self).predict is Regression.predict
+
+    def _judged(self, truth: np.ndarray, outputs: np.ndarray) -> str | None:
+        return underfitting.of_values(truth, outputs[:, 0] * self._spread + self._centre)
 
     def state(self) -> Arrays:
         return super().state() | {"target": np.array([self._centre, self._spread])}
@@ -85,15 +99,24 @@ class Adversarial(Classification):
         if self.target_kind.level == "thinker":
             raise Dn3idError("adversarial hides who a window is from, so it needs target: event.")
 
+    def idle_options(self) -> dict[str, str]:
+        return super().idle_options() | ({} if self.epochs else {"strength": idle.NO_EPOCHS})
+
+    def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+        if self.epochs and not self.history and (self.freeze or len(train.distinct("thinker")) < 2):
+            reason = "freeze keeps the embedding as it is" if self.freeze else "the training windows are of one person"
+            warn(f"process adversarial: the adversary and its strength have no effect, because {reason}.")
+        super().learn(train, validation, checkpoint)
+
     def extra_modules(self, train: Windows, size: int) -> dict[str, nn.Module]:
         people = len(train.catalog.thinker_names)
         return {"adversary": nn.Sequential(nn.Linear(size, 64), nn.ReLU(), nn.Linear(64, people))}
 
     def step(self, batch: Batch) -> torch.Tensor:
-        given: list[torch.Tensor] = []
-        with self.network.head.register_forward_pre_hook(lambda _, inputs: given.append(inputs[0].flatten(1))):
+        with head_inputs(self.network) as given:
             loss = super().step(batch)
+        embedding = given()
         weight = self.strength * math.tanh(5 * self.progress)  # Ganin's ramp.
         # The same values, with the gradient multiplied by -weight.
-        reversed_ = (1 + weight) * given[-1].detach() - weight * given[-1]
+        reversed_ = (1 + weight) * embedding.detach() - weight * embedding
         return loss + nn.functional.cross_entropy(self.extras["adversary"](reversed_), batch.thinker)

@@ -51,7 +51,9 @@ def adapted(process: Process, data: Windows, *, new_head: bool = False, **traini
         return process.continued_copy().fit(data)
     options = {key: value for key, value in training.items() if value is not None}
     optimizer = {key: value for key, value in plugins.as_spec(network.optimizer).items() if key not in options}
-    options |= {"optimizer": optimizer, "patience": None, "schedule": "constant"}
+    options |= {"optimizer": optimizer, "patience": None}
+    if network.is_option_set("schedule"):  # It was meant for the first training.
+        options["schedule"] = "constant"
     return process.continued_copy(new_head=new_head, **options).fit(data)
 
 
