@@ -169,3 +169,14 @@ def test_pairs_are_those_that_matching_finds_one_by_one(monkeypatch):
     monkeypatch.setattr(index, "_MARKS_AT_ONCE", 100)
     assert known.pairs() == one_by_one
     assert Index([]).pairs() == Index([]).matching(marks[0]) == []
+
+
+def test_marks_that_models_and_galleries_have_stored_are_still_made():
+    """If this fails, their formats must change. NumPy never changes RandomState's stream."""
+    stored = """
+        45a21150000c02 957776720000902 105ca513d0002204 18cff9e9d8002085 23df2c8970001500 2c23193e00001846
+        365a728d480039c4 3c9e11ef08003506 41a689c2b8007186 4876f96e20003941 4f41e44520006b41 580e828f30006885
+        5f06a87bc0003b83 6715a1a3a0004d06 70d49425f8004500 7804a4de50002c46
+    """
+    marks = marks_of(recording(np.random.RandomState(0).standard_normal((4, 6000)), 200))
+    assert np.isin([int(word, 16) for word in stored.split()], marks).mean() > 0.85  # Rounding may move one or two.
