@@ -1,12 +1,14 @@
 """The pretrained person encoder, and training it anew."""
 
+import json
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import safetensors.numpy
-from builders import run
+from builders import FOUR, build, run, write_config, write_edf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import csd, resample_poly
@@ -17,7 +19,9 @@ from dn3id.encoders.enrolment import Enrolment
 from dn3id.encoders.person import kernel, spectra
 from dn3id.encoders.person.encoder import PersonEncoder, RetrainedEncoder
 from dn3id.encoders.scoring import Enrolled
+from dn3id.evaluation.identification import Trial
 from dn3id.processes.loading import make_process
+from dn3id.protocols.sessions import two_parts
 from dn3id.study.cohort import SITES, simulate
 from dn3id.transforms.sitting import new_sitting
 
@@ -214,3 +218,38 @@ def test_damaged_weights_are_refused():
 def test_scoring_imports_no_torch():
     code = "from dn3id.encoders.person.encoder import *; PersonEncoder().provenance; import sys"
     subprocess.run([sys.executable, "-c", code + "; assert 'torch' not in sys.modules"], check=True)
+
+
+def test_on_real_recordings_from_other_days_it_names_more_than_the_default_encoder(real):
+    keys = {"tlen": 4, "stride": "window", "sfreq": 128, "deep1010": False}
+    data = build(real / "people/braingame", **keys)
+    data = data.select(thinkers=[name for name, own in data.thinkers.items() if len(own.sessions) > 1])
+    parts = two_parts(data, (), (), share=0.5, by_class=False, keys=("enrol", "probe"))
+    default, person = (Trial(make_process(name), *parts) for name in ("default_encoder", "person_encoder"))
+    assert (
+        np.mean(person.scores.argmax(axis=1) == person.truth)
+        > np.mean(default.scores.argmax(axis=1) == default.truth) + 0.1
+    )
+
+
+def test_its_training_people_are_not_called_new_even_under_other_names(real, tmp_path):
+    for person in (0, 1):
+        for part in (1, 2):
+            (tmp_path / f"moved/p{person}").mkdir(parents=True, exist_ok=True)
+            shutil.copy(real / f"eegmat/Subject0{person}_{part}.edf", tmp_path / f"moved/p{person}/{part}.edf")
+    moved = {"toplevel": tmp_path / "moved", "tlen": 4, "stride": "window", "sfreq": 100, "trim_flat": False}
+    with pytest.warns(dn3id.Dn3idWarning, match="person_encoder was trained on test people"):
+        run(tmp_path, {"moved": moved}, model="person_encoder", protocol="unseen_thinkers")
+    leakage = json.loads((tmp_path / "out/metrics.json").read_text())["leakage"]
+    assert leakage["leaky"]
+    assert "New people" not in leakage["verdict"]
+
+
+def test_embed_takes_its_name(tmp_path, cli):
+    write_edf(tmp_path / "data/a/1.edf")
+    config = write_config(tmp_path, {"set": {"toplevel": tmp_path / "data", "tlen": 2, "stride": "window"}})
+    assert cli("embed", config, "--model", "person_encoder", "--out", tmp_path / "v.npz").status == 0
+    x = dn3id.load_config(config).build().in_volts().pick(FOUR).to_numpy()[0]
+    found = np.load(tmp_path / "v.npz")["vectors"]
+    # The Deep1010 has its own order of channels, which changes the order of the values and the sign of some.
+    np.testing.assert_allclose(np.sort(np.abs(found)), np.sort(np.abs(vectors_of(x, 100, FOUR))), atol=1e-3)

@@ -42,9 +42,15 @@ def _load(folder: Path) -> Process:
 
 
 def load_model(folder: str | Path, *, trust: bool = False) -> Process:
-    """A saved model, ready to `predict` and `embed`. `trust` lets it name classes from outside dn3id."""
+    """A saved model, ready to `predict` and `embed`. `trust` lets it name classes from outside dn3id.
+
+    Where there is no such folder, an encoder's name, such as person_encoder, gives that encoder, ready to `embed`.
+    """
+    path = Path(folder).expanduser()
     with plugins.within(plugins.Context(trust)):
-        return _load(Path(folder).expanduser())
+        if not path.exists() and KINDS["model"].builtin.get(str(folder), "").startswith("dn3id.encoders."):
+            return make_process(str(folder))
+        return _load(path)
 
 
 def as_network(process: Process) -> "Classification | None":

@@ -17,6 +17,7 @@ _MOST_RESIDUALS = 1200
 _STRETCHES = 3  # Landmarks of one recording,
 _MOST_STRETCHES = 320  # while they total no more than this.
 _MOST_LANDMARKS = 2048  # Beyond so many recordings, a person has one.
+_MOST_VALUES = 1_000_000
 _BORROWED = 4
 _BLOCK = 1024
 _TINY = 1e-12
@@ -37,6 +38,11 @@ def _at_most(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[evenly(len(rows), most)]
 
 
+def _room(enrolled: Enrolled, most: int) -> int:
+    """How many vectors to keep: `most`, or fewer long ones in a gallery, which reads them for every probe."""
+    return min(most, _MOST_VALUES // enrolled.means.shape[1]) if enrolled.for_gallery else most
+
+
 def _nuisance(enrolled: Enrolled, means: np.ndarray, shrinkage: float) -> np.ndarray:
     """N, such that multiplying by (I - N'N) whitens the directions in which one person's vectors vary most."""
     chosen = _at_most(np.arange(len(enrolled.windows)), max(_MOST_RESIDUALS, 2**20 // means.shape[1]))
@@ -51,7 +57,7 @@ def _nuisance(enrolled: Enrolled, means: np.ndarray, shrinkage: float) -> np.nda
     ridge = shrinkage * float(np.square(within).sum()) / means.shape[1] + _TINY
     tall = len(residuals) > residuals.shape[1]
     values, axes = np.linalg.eigh(residuals.T @ residuals if tall else residuals @ residuals.T)
-    strong = np.flatnonzero(values > max(1e-3 * ridge, 1e-5 * values[-1]))[-_MOST_DIRECTIONS:]
+    strong = np.flatnonzero(values > max(1e-3 * ridge, 1e-5 * values[-1]))[-_room(enrolled, _MOST_DIRECTIONS) :]
     values, axes = values[strong, None], axes.T[strong]
     directions = axes if tall else axes @ residuals / np.sqrt(values)
     return directions * np.sqrt(1 - (1 + values / ridge) ** -0.5)
@@ -59,7 +65,7 @@ def _nuisance(enrolled: Enrolled, means: np.ndarray, shrinkage: float) -> np.nda
 
 def _landmarks(enrolled: Enrolled, means: np.ndarray) -> np.ndarray:
     count, sampled = len(enrolled.means), np.bincount(enrolled.recordings, minlength=len(enrolled.means))
-    each = min(_STRETCHES, _MOST_STRETCHES // count, int(sampled.min()))
+    each = min(_STRETCHES, _room(enrolled, _MOST_STRETCHES) // count, int(sampled.min()))
     if each < 2:
         return enrolled.means if count <= _MOST_LANDMARKS else means
     stretches = (np.array_split(np.flatnonzero(enrolled.recordings == row), each) for row in range(count))
