@@ -149,11 +149,11 @@ def test_a_fit_that_the_first_release_left_unfinished_ends_as_it_would_have(tmp_
     [
         ("thinker", {"epochs": 2, "lr": 1e-8}, "where chance is 25%.*process.epochs than 2.*process.lr than 1e-08"),
         ("event", {"epochs": 0}, "trained for no epochs"),
-        ("value", {"epochs": 1, "lr": 1e-8, "seed": 1}, "of their variance"),
+        ("value", {"epochs": 1, "lr": 1e-8}, "of their variance"),
     ],
 )
 def test_a_network_that_has_not_fitted_says_so_and_names_what_to_change(target, options, words):
-    process = make_process(Power, options, target=target).fit(separable(events={"0": 1.5, "1": 3.5}))
+    process = make_process(Slow, options, target=target).fit(separable(events={"0": 1.5, "1": 3.5}))
     (caution,) = process.cautions_about_fit()
     assert re.search(f"has not fitted its training data.*{words}", caution)
 
