@@ -36,6 +36,18 @@ def test_a_target_under_the_process_is_the_runs_target(tmp_path, cohort):
             {"grid": {"model.standardize": [True]}, "tune": {"space": {"model.standardize": [True, False]}}},
             r"grid sets model\.standardize.*tune\.space",
         ),
+        (
+            {"channels": ["C3"], "tune": {"space": {"process.channels": ["all"]}}},
+            r"process\.channels.*experiment\.channels",
+        ),
+        (
+            {"channels": ["C3"], "model": {"name": "embeddings", "network": TINY, "process": {"channels": "all"}}},
+            r"model\.process\.channels.*experiment\.channels",
+        ),
+        (
+            {"channels": "all", "protocol": {"name": "cross_dataset", "channels": "common"}},
+            r"protocol\.channels.*experiment\.channels",
+        ),
         ({"tune": {"space": {"process.target": ["event"]}}}, r"process\.target.*experiment\.target"),
     ],
 )
@@ -76,6 +88,12 @@ def test_a_key_within_a_model_applies_whichever_stands_first(tmp_path, cohort):
         ({}, {"protocol": {"name": "kfold", "k": 3, "test_share": 0.3}}, "k has no effect"),
         ({}, {"protocol": {"name": "session_holdout", "test_share": 0.3}}, "test_share has no effect"),
         ({}, {"protocol": {"name": "cross_dataset", "epochs": 3}}, "epochs has no effect, because its mode is frozen"),
+        ({}, {"protocol": {"name": "cross_dataset", "test_share": 0.3}}, "test_share has no effect"),
+        (
+            {},
+            {"model": "default_encoder", "protocol": {"name": "unseen_thinkers", "probe_share": 0.3}},
+            "probe_share has no effect",
+        ),
         ({}, {"process": {"scoring": "cosine"}}, "process.scoring changes no score"),
         ({}, {"grid": {"Configuratron.tlen": [1, 2]}}, "is the same experiment as"),
         ({}, {"grid": {"jobs": [1]}}, "jobs holds for the whole run"),

@@ -2,14 +2,17 @@
 
 import shutil
 import sys
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import ROOT, SPECTRUM, TINY, build, lab, noise, run, separable, write_config, write_edf
 
 import dn3id
 from dn3id import Dn3idError, Dn3idWarning
 from dn3id.processes.loading import make_process
+from dn3id.protocols.within import SessionHoldout
 
 FEW = {"exclude_sessions": ["[3-5]"], "exclude_people": ["L0[4-6]"]}
 STEPS = [{"name": "bandpass", "low": 4, "high": 30}, "average_reference"]
@@ -163,3 +166,55 @@ def test_a_saved_model_holds_no_path(tmp_path, cohort):
     make_process(SPECTRUM, target="event").fit(lab_data(tmp_path, cohort)).save(tmp_path / "model")
     text = (tmp_path / "model/model.json").read_text()
     assert not any(word in text for word in (str(cohort), "L01", ".edf"))
+
+
+def test_a_saved_model_is_never_scored_on_what_its_outputs_do_not_mean(tmp_path):
+    def data(events):
+        return separable(events=events)
+
+    make_process(SPECTRUM, target="event").fit(data({0: 0, 1: 1})).save(tmp_path)
+    saved = {"name": "pretrained", "path": str(tmp_path)}
+    with pytest.raises(Dn3idError, match=r"predicts event, and experiment\.target is thinker"):
+        make_process(saved).truth_for(data(None))
+    for use in ("truth_for", "fit"):
+        with pytest.raises(Dn3idError, match="mapped the events .* to other numbers"):
+            getattr(make_process(saved, target="event"), use)(data({0: 1, 1: 0}))
+    with pytest.raises(Dn3idError, match="transforms differ from the saved model's"):
+        make_process(saved, {"transforms": ["zscore"]}, target="event")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"), [({"tmin": 0.5}, "tmin=0.5"), ({"baseline": [0, 1]}, "baseline"), ({"tlen": 1}, "same tlen")]
+)
+def test_windows_that_are_cut_in_another_way_are_reported(tmp_path, cohort, keys, words):
+    make_process(SPECTRUM).fit(lab_data(tmp_path, cohort)).save(tmp_path / "model")
+    with pytest.warns(Dn3idWarning, match=words):
+        dn3id.load_model(tmp_path / "model").predict(lab_data(tmp_path, cohort, **keys))
+
+
+def test_a_stopped_run_does_not_go_on_once_a_recording_is_another_persons(tmp_path):
+    for seed, name in enumerate(["a/1", "a/2", "a/3", "b/4", "b/5"]):
+        write_edf(tmp_path / f"data/{name}.edf", seed=seed)
+    datasets, protocol = {"d": {"toplevel": "data", "tlen": 1, "stride": "window"}}, {"name": "kfold", "k": 2}
+    stop(run(tmp_path, datasets, protocol=protocol).out)
+    (tmp_path / "data/a/3.edf").rename(tmp_path / "data/b/3.edf")
+    with pytest.raises(Dn3idError, match="people and labels changed"):
+        run(tmp_path, datasets, protocol=protocol)
+
+
+class LearningCurve(SessionHoldout):
+    peeks: bool = False
+
+    def evaluate(self, fold, trainer):
+        parts = {"few": fold.train.take(np.arange(0, len(fold.train), 8)), "all": fold.train}
+        fitted = {name: trainer.fit(part + fold.test if self.peeks else part, None) for name, part in parts.items()}
+        return [trainer.score(fitted[name], replace(fold, train=part), name) for name, part in parts.items()]
+
+
+def test_each_fit_in_a_fold_is_its_own_and_must_be_declared(tmp_path, cohort):
+    keys, name = {"model": TINY, "process": {"epochs": 1}}, "test_provenance:LearningCurve"
+    result = run(tmp_path, {"lab": lab(cohort, **FEW)}, protocol=name, **keys)
+    scores = pd.read_csv(result.out / "predictions.csv").groupby("condition")["score"].apply(list)
+    assert scores["few"] != scores["all"]
+    with pytest.raises(Dn3idError, match="3 recordings that the fold does not list"):
+        run(tmp_path, {"lab": lab(cohort, **FEW)}, "peeks", protocol={"name": name, "peeks": True})

@@ -1,11 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import SPECTRUM, lab, run
+from builders import SPECTRUM, lab, run, separable
 from scipy import stats
+from sklearn.metrics import log_loss, precision_recall_fscore_support
 
 from dn3id.evaluation.combining import window_weights
 from dn3id.evaluation.intervals import interval_over_people
+from dn3id.evaluation.tuning import merit
+from dn3id.processes.loading import make_process
 from dn3id.targets.measures import classification_metrics
 
 IWE = {"name": "features", "features": ["iwe"], "classifier": "lda"}
@@ -98,3 +101,32 @@ def test_a_model_that_names_one_class_is_called_out(tmp_path, cohort):
     model = IWE | {"classifier": "sklearn.dummy:DummyClassifier"}
     result = run(tmp_path, {"lab": lab(cohort, exclude_sessions=["[3-5]"])}, model=model, report=True)
     assert all("the same class" in text for text in (str(result), (result.out / "report.html").read_text()))
+
+
+def test_folds_that_test_different_classes_keep_each_others_false_alarms(tmp_path, cohort):
+    datasets = {"lab": lab(cohort, exclude_sessions=["[3-5]"])}
+    result = run(tmp_path, datasets, model=IWE, protocol={"name": "kfold", "k": 6, "by": "session"})
+    table = pd.read_csv(result.out / "predictions.csv")
+    expected = precision_recall_fscore_support(table["true"], table["predicted"], average="macro", zero_division=0)
+    assert [result.metrics[name] for name in ("precision", "recall", "f1")] == pytest.approx(expected[:3])
+
+
+def test_repeating_the_same_predictions_narrows_no_interval(tmp_path, cohort):
+    few = lab(cohort, exclude_sessions=["[3-5]"], exclude_people=["L0[4-6]"])
+    once, often = (run(tmp_path, {"lab": few}, str(seeds), model=IWE, seeds=seeds).summary for seeds in (1, 5))
+    assert often["interval"] == pytest.approx(once["interval"])
+    twice = {"a": few, "b": few | {"exclude_sessions": ["[125]"]}}
+    assert run(tmp_path, twice, model=IWE, target="event").summary["people"] == 3
+
+
+def test_a_regression_is_set_beside_always_giving_the_median(tmp_path, cohort):
+    datasets = {"lab": lab(cohort, exclude_sessions=["[3-5]"], events={"T1": 0, "T2": 3})}
+    result = run(tmp_path, datasets, model=IWE | {"classifier": "ridge"}, target="value", protocol="loso")
+    assert "always giving the median 1.500" in str(result)
+
+
+@pytest.mark.parametrize("metric", ["log_loss", {"name": "sklearn", "function": "log_loss"}, "neg_log_loss"])
+def test_tuning_lowers_a_loss_however_it_is_written(metric):
+    data = separable()
+    process = make_process(SPECTRUM | {"classifier": "logistic"}).fit(data)
+    assert merit(process, data, metric) == pytest.approx(-log_loss(process.truth_for(data), process.predict(data)))

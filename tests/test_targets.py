@@ -76,3 +76,21 @@ def test_a_new_kind_of_target_is_one_class(tmp_path, clinic):
     table = pd.read_csv(result.out / "predictions.csv")
     assert (table["true"] == table["session"]).all()
     assert result.metrics["accuracy"] > 0.9
+
+
+def test_a_saved_model_of_another_trait_starts_its_outputs_anew(tmp_path, clinic):
+    (tmp_path / "iq.tsv").write_text("participant_id\tiq\n" + "".join(f"p{n}\t{1000 + 7 * n}\n" for n in range(9)))
+    keys = {"protocol": {"name": "lmso", "k": 3}, "model": POWER | {"classifier": "ridge"}}
+    first = {"clinic": clinic["clinic"] | {"exclude_people": "p[0-5]"}}
+    run(tmp_path, first, "age", target={"name": "trait_value", "column": "age"}, **keys)
+    other = {"clinic": clinic["clinic"] | {"participants": tmp_path / "iq.tsv", "exclude_people": "p[6-8]"}}
+    scratch = run(tmp_path, other, "scratch", target="iq", **keys)
+    saved = run(tmp_path, other, target="iq", **keys | {"model": {"name": "pretrained", "path": "age"}})
+    assert saved.metrics["mae"] == pytest.approx(scratch.metrics["mae"])
+
+
+def test_a_traits_metrics_share_one_weighting(tmp_path, clinic):
+    uneven = {"clinic": clinic["clinic"] | {"exclude": {f"p{n}": {"2": None} for n in range(7)}}}
+    keys = {"target": "age", "model": POWER | {"classifier": "ridge"}, "metrics": ["mean_absolute_error"]}
+    metrics = run(tmp_path, uneven, protocol="loso", **keys).metrics
+    assert metrics["mean_absolute_error"] == pytest.approx(metrics["mae"], rel=1e-3)

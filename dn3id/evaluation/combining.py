@@ -11,8 +11,9 @@ from dn3id.evaluation.metrics import metrics_of
 from dn3id.evaluation.outcome import Outcome
 from dn3id.evaluation.verdict import Leakage, Record, worst
 from dn3id.targets.base import Target
-from dn3id.targets.measures import TOP_RANKS
+from dn3id.targets.measures import TOP_RANKS, confusion_metrics
 
+_WEIGHTED_WINDOWS = 200_000
 Metrics = dict[str, float | None]
 ByPerson = dict[str, tuple[float, float]]  # Each person's main metric, and their weight in it.
 
@@ -33,6 +34,7 @@ class Estimate(Record):
     interval: Interval | None  # Of the main metric.
     chance: float | None
     majority: float | None  # The accuracy of always naming the commonest test class.
+    median_error: float | None  # For a number, the error of always giving the median test value.
     by_person: ByPerson
     windows: int  # Of one seed.
     leakage: Leakage
@@ -55,7 +57,8 @@ def paired_difference(ours: ByPerson, theirs: ByPerson, against: str) -> Differe
 
 
 def _people(outcome: Outcome) -> list[str]:
-    return [f"{a}/{b}" for a, b in zip(outcome.predictions.dataset, outcome.predictions.thinker, strict=True)]
+    pairs = zip(outcome.predictions.dataset, outcome.predictions.thinker, strict=True)
+    return [f"{outcome.same_datasets.get(dataset, dataset)}/{thinker}" for dataset, thinker in pairs]
 
 
 def window_weights(folds: Sequence[Sequence[str]]) -> list[np.ndarray]:
@@ -94,18 +97,26 @@ def _deviations(many: Sequence[Metrics]) -> dict[str, float]:
     return {name: float(values.std(ddof=1)) for name, values in defined.items() if len(values) > 1}
 
 
+def _column(outcomes: Sequence[Outcome], key: str) -> np.ndarray:
+    return np.concatenate([getattr(each.predictions, key) for each in outcomes])
+
+
 def _window_scores(outcomes: Sequence[Outcome], target: Target) -> np.ndarray:
-    true, predicted = (np.concatenate([getattr(o.predictions, key) for o in outcomes]) for key in ("true", "predicted"))
-    return target.window_scores(true, predicted)
+    return target.window_scores(_column(outcomes, "true"), _column(outcomes, "predicted"))
 
 
-def _pooled(outcomes: Sequence[Outcome], target: Target, extra: Sequence[Spec]) -> Metrics:
-    """The metrics of all folds' windows together. A class that a fold did not train on has a score of 0 there."""
+def _pooled(outcomes: Sequence[Outcome], weight: np.ndarray, target: Target, extra: Sequence[Spec]) -> Metrics:
+    """The metrics of all folds' windows together. A class that a fold did not train on has a score of 0 there.
+
+    A user's metric takes no weights, so each window is repeated in proportion to its weight.
+    """
     classes = list(dict.fromkeys(name for each in outcomes for name in each.scores))
     blocks = [[each.scores.get(name, [0.0] * len(each.predictions.true)) for name in classes] for each in outcomes]
-    true = [value for each in outcomes for value in each.predictions.true]
+    true = _column(outcomes, "true").tolist()
     truth = true if target.is_continuous else [classes.index(name) if name in classes else -1 for name in true]
-    return _means([dict(metrics_of(np.array(truth), np.concatenate(blocks, axis=1).T, target, extra))])
+    count = len(weight) * max(1, _WEIGHTED_WINDOWS // len(weight))
+    rows = np.searchsorted(np.cumsum(weight) / weight.sum(), (np.arange(count) + 0.5) / count)
+    return dict(metrics_of(np.array(truth)[rows], np.concatenate(blocks, axis=1).T[rows], target, extra))
 
 
 def _of_condition(
@@ -114,23 +125,31 @@ def _of_condition(
     """The folds of one condition and one seed. A metric that is no mean of windows is a weighted mean of folds."""
     if len(outcomes) == 1:
         return dict(outcomes[0].metrics)
-    metrics = _means([each.metrics for each in outcomes], [own.sum() for own in weights])
+    metrics, weight = (
+        _means([each.metrics for each in outcomes], [own.sum() for own in weights]),
+        np.concatenate(weights),
+    )
     if all(each.scores for each in outcomes):
-        metrics |= _pooled(outcomes, target, extra)
-    values, weight = _window_scores(outcomes, target), np.concatenate(weights)
-    exact = {target.main_metric: values @ weight}
+        metrics |= _pooled(outcomes, weight, target, extra)
+    exact = dict.fromkeys((target.main_metric, "rank1"), _window_scores(outcomes, target) @ weight)
     if all(each.ranks for each in outcomes):
         places = np.concatenate([each.ranks for each in outcomes])
         exact |= {f"top{k}": (places <= k) @ weight for k in TOP_RANKS}
-    if target.names_people:  # Each class is a person.
-        people = np.unique(np.concatenate(list(map(_people, outcomes))), return_inverse=True)[1]
-        exact |= {"rank1": values @ weight, "recall": np.mean(np.bincount(people, values) / np.bincount(people))}
-    return metrics | {name: round(float(value), 12) for name, value in exact.items() if name in metrics}
+    if not target.is_continuous and len({frozenset(each.predictions.true) for each in outcomes}) > 1:
+        # A fold cannot count the false alarms for a class that only other folds test.
+        names = np.stack([_column(outcomes, "true"), _column(outcomes, "predicted")])
+        truth, predicted = np.unique(names, return_inverse=True)[1].reshape(2, -1)
+        exact |= confusion_metrics(truth, predicted, weight)
+    return _means([metrics | {name: round(float(value), 12) for name, value in exact.items() if name in metrics}])
 
 
-def _majority(outcomes: Sequence[Outcome], weights: Sequence[np.ndarray]) -> float:
-    _, classes = np.unique(np.concatenate([each.predictions.true for each in outcomes]), return_inverse=True)
-    return float(np.bincount(classes, np.concatenate(weights)).max())
+def _without_model(outcomes: Sequence[Outcome], weights: Sequence[np.ndarray], target: Target) -> float:
+    """The main metric of the best constant answer: the commonest class, or the median."""
+    values, places = np.unique(_column(outcomes, "true"), return_inverse=True)
+    totals = np.bincount(places, np.concatenate(weights))
+    if not target.is_continuous:
+        return float(totals.max())
+    return float(np.abs(values - values[np.searchsorted(np.cumsum(totals), totals.sum() / 2)]) @ totals)
 
 
 def _cautions(outcomes: Sequence[Outcome]) -> list[str]:
@@ -143,7 +162,7 @@ def combined(by_seed: dict[int, list[Outcome]], target: Target, extra: Sequence[
     metrics: dict[int, Metrics] = {}
     outcomes: list[Outcome] = []
     weights: list[np.ndarray] = []
-    majority = 0.0
+    constant = 0.0
     for seed, own in by_seed.items():
         conditions, results = dict.fromkeys(each.condition for each in own), []
         for condition in conditions:
@@ -151,21 +170,25 @@ def combined(by_seed: dict[int, list[Outcome]], target: Target, extra: Sequence[
             shares, part = window_weights(list(map(_people, folds))), len(conditions) * len(by_seed)
             results.append(_of_condition(folds, shares, target, extra))
             outcomes, weights = outcomes + folds, weights + [each / part for each in shares]
-            majority += _majority(folds, shares) / part
+            constant += _without_model(folds, shares, target) / part
         metrics[seed] = _means(results)
 
     values, weight = _window_scores(outcomes, target), np.concatenate(weights)
     names, people = np.unique(np.concatenate(list(map(_people, outcomes))), return_inverse=True)
     totals = np.bincount(people, weight)
     scores = np.bincount(people, values * weight) / totals
+    distinct = len(
+        set(zip(*(_column(outcomes, key).tolist() for key in ("dataset", "recording", "onset")), strict=True))
+    )
     spreads = _means([dict(_deviations([each.metrics for each in own])) for own in by_seed.values()])
     return Estimate(
         metrics=_means(list(metrics.values())),
         deviations={name: value for name, value in spreads.items() if value is not None},
         by_seed=metrics,
-        interval=interval_over_people(values, people, weight, is_rate=not target.is_continuous),
+        interval=interval_over_people(values, people, weight, is_rate=not target.is_continuous, windows=distinct),
         chance=_means([{"chance": each.chance} for each in outcomes], [each.sum() for each in weights])["chance"],
-        majority=None if target.is_continuous else majority,
+        majority=None if target.is_continuous else constant,
+        median_error=constant if target.is_continuous else None,
         by_person=dict(zip(names.tolist(), zip(scores.tolist(), totals.tolist(), strict=True), strict=True)),
         windows=sum(len(each.predictions.true) for each in next(iter(by_seed.values()))),
         leakage=worst([each.leakage for each in outcomes]),

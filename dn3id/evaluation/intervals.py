@@ -50,11 +50,12 @@ def _of_rate(mean: Mean, windows: int) -> Interval:
 
 
 def interval_over_people(
-    values: np.ndarray, people: np.ndarray, weights: np.ndarray, *, is_rate: bool = True
+    values: np.ndarray, people: np.ndarray, weights: np.ndarray, *, is_rate: bool = True, windows: int | None = None
 ) -> Interval | None:
     """Of a weighted mean of windows, whose `values` are 0 or 1 if `is_rate`, and otherwise errors from 0 up.
 
     People's scores are skewed, so Student's interval is widened to hold one that leans the same way.
+    `windows` is how many different windows there are, where some were scored more than once.
     """
     _, person = np.unique(people, return_inverse=True)
     totals = np.bincount(person, weights)
@@ -63,7 +64,7 @@ def interval_over_people(
     mean = Mean.of(np.bincount(person, values * weights) / totals, totals)
     low, high = mean.student
     if is_rate:
-        leaning = _of_rate(mean, len(values))
+        leaning = _of_rate(mean, windows or len(values))
         return max(0.0, min(low, leaning[0])), min(1.0, max(high, leaning[1]))
     on_log_scale = mean.value * np.exp(mean.quantile * mean.error / mean.value) if mean.value else 0.0
     return max(0.0, low), max(high, float(on_log_scale))

@@ -30,6 +30,7 @@ class Outcome(Record):
     headline: bool = True  # False: it has a row in the comparison, and no part in the run's own figure.
     details: dict[str, Any] = {}  # What the protocol wants drawn, such as curves.
     cautions: list[str] = []
+    same_datasets: dict[str, str] = {}  # From a dataset to an earlier one that describes the same folder and people.
     ranks: list[int] = []  # For each window, the place of its true class among the scores.
     scores: dict[str, list[float]] = {}  # By class, where the target's metrics need all folds at once.
 

@@ -21,9 +21,11 @@ def merit(process: Process, data: Windows, metric: Spec) -> float:
     truth, scores = process.truth_for(data), process.predict(data)
     values = metrics.metrics_of(truth, scores, process.target_kind)
     name = process.target_kind.main_metric if metric == "accuracy" else metric
-    value = values[name] if isinstance(name, str) and name in values else metrics.metric_of(name)(truth, scores)
-    is_error = isinstance(name, str) and name.endswith(("_error", "_loss")) and not name.startswith("neg_")
-    return -value if name in LOWER_IS_BETTER or is_error else value
+    if isinstance(name, str) and name in values:
+        return -values[name] if name in LOWER_IS_BETTER else values[name]
+    further = metrics.metric_of(name)
+    is_error = further.name.endswith(("_error", "_loss", "_deviance")) and not further.name.startswith("neg_")
+    return -further(truth, scores) if is_error else further(truth, scores)
 
 
 def _suggest(trial: Any, key: str, space: Range | list[Any]) -> Any:

@@ -98,7 +98,7 @@ class Leakage(Record):
         elif self.new_people_role and self.level in _ADAPTED:
             sentences = [_NEW_PEOPLE[self.new_people_role] + _ADAPTED[self.level]]
         if self.level == "thinkers" and self.days_apart == "not known":
-            sentences.append("How far apart the sessions were is not known, as the files have no believable dates.")
+            sentences.append("How many days lay between the sessions is not known.")
         elif self.level == "thinkers":
             sentences.append(f"By the files' dates, the sessions were {self.days_apart}.")
         if self.level in LEVELS[1:5] and 0 < len(self.concerned) < len(self.people):
@@ -119,6 +119,10 @@ def worst(checks: Sequence[Leakage]) -> Leakage:
     closest = [each for each in checks if each.level == level]
     counts = [own for each in checks for pair, own in each.shared.items() if pair.endswith("/test")]
     roles = {each.new_people_role for each in closest}
+    days: dict[str, int | None] = {}
+    for name, own in (pair for each in closest for pair in each.days.items()):
+        other = days.get(name, own)
+        days[name] = None if own is None or other is None else min(own, other)
     return Leakage(
         level=level,
         shared={"any/test": {name: max((own[name] for own in counts), default=0) for name in LEVELS[:-1]}},
@@ -127,6 +131,6 @@ def worst(checks: Sequence[Leakage]) -> Leakage:
         new_people_role=roles.pop() if len(roles) == 1 else None,
         people=list(dict.fromkeys(name for each in checks for name in each.people)),
         concerned=list(dict.fromkeys(name for each in closest for name in each.concerned)),
-        days={name: days for each in closest for name, days in each.days.items()},
+        days=days,
         notes=list(dict.fromkeys(note for each in checks for note in each.notes)),
     )

@@ -14,7 +14,7 @@ from dn3id.config.types import Spec, Specs, Whole
 from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError
+from dn3id.errors import Dn3idError, warn
 from dn3id.models.kinds import Shape
 from dn3id.processes import files
 from dn3id.processes.inputs import chains_of, conformed, input_of, narrowed
@@ -23,6 +23,7 @@ from dn3id.provenance.input import Input
 from dn3id.provenance.record import Arrays, Provenance, weights_digest
 from dn3id.provenance.seen import Seen
 from dn3id.targets.base import target_of
+from dn3id.targets.learnt import LearntTarget
 from dn3id.transforms.base import Transform, with_samples
 
 
@@ -46,6 +47,7 @@ class Process(plugins.Plugin):
         self.classes: list[str] = []
         self.history: list[dict[str, float]] = []
         self.target_kind = target_of(self.target)
+        self._learnt_target = LearntTarget(target=self._spelt_target())
         self._past = Provenance()  # It has `weights` for as long as the process is just as it was saved.
         self._catalogs: set[str] = set()  # The builds that it was fitted on, whose config says what steps they get.
         self._transforms: list[Transform] = [
@@ -95,9 +97,16 @@ class Process(plugins.Plugin):
         for inner in (own.input for transform in self._transforms for own in transform.contained_models()):
             if inner is not None:  # A model within a transform gets the same windows as this one.
                 with_model_steps(train, inner, as_configured=True)
-        if self.target_kind.names_people and not self._past.all_seen.overlap(train).thinkers:
+        if self._learnt_target.target != self._spelt_target():
+            self._forget_classes()
+        elif self.target_kind.names_people and not self._past.all_seen.overlap(train).thinkers:
             self._forget_classes()  # S001 here is not S001 there.
+        numbers = self.target_kind.class_numbers(train)
+        if self.classes:
+            self._learnt_target.check_numbers(numbers)
+            numbers = self._learnt_target.numbers | numbers
         self._learn_classes(train)
+        self._learnt_target = LearntTarget(target=self._spelt_target(), numbers=numbers)
         past = Provenance(parents=(self._past,)) if self._past.weights else self._past
         simulated = past.simulated or any(part.simulated for part in train.parts)
         self._past = dataclasses.replace(past, seen=past.seen | Seen.of([train, validation]), simulated=simulated)
@@ -145,7 +154,12 @@ class Process(plugins.Plugin):
         return [note for transform in self._transforms for note in transform.notes_for_verdict()]
 
     def truth_for(self, data: Windows) -> np.ndarray:
-        """For each window, its class's place in `classes` (or -1), or its value."""
+        """For each window, its class's place in `classes` (or -1), or its value.
+
+        It refuses a saved model whose classes mean something else.
+        """
+        self._learnt_target.check_target(self._spelt_target())
+        self._learnt_target.check_numbers(self.target_kind.class_numbers(data))
         return self.target_kind.truth(data, self.classes)
 
     def conformed_view(self, data: Windows) -> Windows:
@@ -161,6 +175,7 @@ class Process(plugins.Plugin):
 
     def as_saved(self) -> files.Saved:
         description = {"process": self._options(), "classes": self.classes, "history": self.history}
+        description["learnt"] = self._learnt_target.model_dump()
         return files.Saved(description, self._arrays(), self.provenance)
 
     def adopt_saved(self, saved: files.Saved, *, new_head: bool = False, catalogs: Iterable[str] = ()) -> Self:
@@ -168,6 +183,10 @@ class Process(plugins.Plugin):
         description, arrays, self._past = saved
         self.input, self._catalogs = self._past.input, set(catalogs)
         self.classes, self.history = ([str(name) for name in description["classes"]], list(description["history"]))
+        before = description["process"]
+        self._learnt_target = LearntTarget.model_validate(description.get("learnt") or {"target": before["target"]})
+        if _fixed_transforms(before["transforms"]) != _fixed_transforms(self.transforms):
+            self._other_transforms()
         if self.input is not None and not self.classes:
             raise Dn3idError("the saved model is fitted but lists no classes. Restore it from a copy.")
         for index, transform in enumerate(self._transforms):
@@ -183,6 +202,13 @@ class Process(plugins.Plugin):
     def _contained(self) -> list[Provenance]:
         """The provenance of each model within this one."""
         return [own for transform in self._transforms for own in transform.contained_models()]
+
+    def _spelt_target(self) -> Any:
+        return plugins.describe(self.target_kind if dataclasses.fields(self.target_kind) else type(self.target_kind))  # type: ignore[arg-type]
+
+    def _other_transforms(self) -> None:
+        """Called when a saved state is taken over by a process that transforms its windows in another way."""
+        warn("process.transforms differ from the saved model's. Unless it is trained further, its scores will suffer.")
 
     def _wants_volts(self, train: Windows) -> bool:
         return self.takes_any_montage
@@ -265,6 +291,12 @@ class Process(plugins.Plugin):
             return self._map(data, lambda batch: function(batch.x.numpy()), size)
         view, lengths = self._view(data)[0], data.ids("length")
         return _in_blocks(data, lambda own: function(view.signals(own)[..., : lengths[own[0]]]), size)
+
+
+def _fixed_transforms(specs: Specs) -> list[Any]:
+    """Those that run on every window, each in one spelling."""
+    made = [plugins.create("transform", spec) for spec in specs]
+    return [plugins.describe(transform) for transform in made if not transform.augments]
 
 
 def _in_blocks(data: Windows, function: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:

@@ -70,7 +70,7 @@ def _unflattened(description: dict[str, Any], arrays: Arrays) -> Saved:
         "simulated": description["simulated"],
         "gaps": ["format 1"],
     }
-    kept = {key: description[key] for key in ("process", "classes", "history")}
+    kept = {key: description[key] for key in ("process", "classes", "history")} | {"learnt": description.get("learnt")}
     return Saved(kept, own, Provenance.restored(record | {"input": description["input"]}, within(_SIGNALS, arrays)))
 
 

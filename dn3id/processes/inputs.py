@@ -9,7 +9,7 @@ from dn3id.channels.labels import identity
 from dn3id.config.experiment import Channels
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.provenance.input import Chain, Input, chain_of
+from dn3id.provenance.input import Chain, Cut, Input, chain_of
 from dn3id.readers.select import is_named
 
 
@@ -54,6 +54,7 @@ def input_of(train: Windows, wanted: Channels, *, volts: bool) -> Input:
         scaling=scaling,
         extremes=extremes,
         steps=chains_of(train),
+        cuts=tuple(dict.fromkeys(Cut.of(part.settings) for part in train.parts)),
     )
 
 

@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from dn3id import plugins
 from dn3id.config.types import Spec
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError
+from dn3id.errors import Dn3idError, warn
 from dn3id.features.base import Feature
 from dn3id.models.kinds import Embeddings, Features, Shape
 from dn3id.processes import files, memo
@@ -82,6 +82,9 @@ class Shallow(Process):
     def _network(self) -> Process:
         if self._inner is None and isinstance(self._model, Embeddings):
             shared = {"target": self.target, "seed": self.seed, "channels": self.channels}
+            inner = plugins.as_spec(self._model.process or {}).get("channels", self.channels)
+            if self.is_option_set("channels") and plugins.describe(inner) != plugins.describe(self.channels):
+                raise Dn3idError("model.process.channels contradicts experiment.channels. Keep one.")
             self._inner = make_process(self._model.network, self._model.process, **shared)
             self._inner_is_frozen = self._inner.input is not None and self._model.process is None
         if self._inner is None:
@@ -117,6 +120,16 @@ class Shallow(Process):
             facts = [network, network.provenance.digest, data.channels, data.ranges]
             return [memo.by_window(facts, data, network.embed)]
         view, shape = self._view(data)
+        if (
+            self.input
+            and view.samples != self.input.samples
+            and len(view.distinct("length")) == 1
+            and not self._catalogs
+        ):
+            warn(
+                f"The saved model was fitted on windows of {self.input.samples} samples, and these have "
+                f"{view.samples}. Many features depend on the length, so give them the same tlen."
+            )
         return [self._measure(feature, data, view) for feature in self._features(shape.sfreq)]
 
     def _measure(self, feature: Feature, data: Windows, view: Windows) -> np.ndarray:
@@ -149,6 +162,12 @@ class Shallow(Process):
             _LAST_NETWORK[key] = self._network().fit(train, validation, checkpoint=checkpoint)
         self._inner = _LAST_NETWORK[key]
         self.history = self._inner.history
+
+    def _other_transforms(self) -> None:
+        raise Dn3idError(
+            "process.transforms differ from the saved model's, whose training features were made with those. "
+            "Leave them out, or fit a new model."
+        )
 
     def _forget_classes(self) -> None:
         self.classes, self._training = [], {}

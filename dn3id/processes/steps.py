@@ -3,7 +3,7 @@
 from dn3id.data.views.reprocessing import reprocessed
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.provenance.input import Input, chain_of, in_words, with_steps
+from dn3id.provenance.input import Cut, Input, chain_of, in_words, with_steps
 
 _REFERENCES = ("average_reference", "reference")
 _ACROSS_CHANNELS = ("ica", "interpolate")
@@ -19,6 +19,8 @@ def with_model_steps(data: Windows, expected: Input, *, as_configured: bool) -> 
     changes = {}
     trained = f"The model was trained with {' or '.join(map(in_words, expected.steps))}"
     for number, part in zip(data.distinct("dataset").tolist(), data.parts, strict=True):
+        if expected.cuts and not as_configured and not any(map(Cut.of(part.settings).suits, expected.cuts)):
+            warn(f"The model's windows were cut with {expected.cuts[0]}, and {part.name} has {Cut.of(part.settings)}.")
         settings = with_steps(part.settings, expected)
         if settings is part.settings:
             continue

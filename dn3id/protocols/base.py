@@ -40,7 +40,7 @@ class Protocol(plugins.Plugin):
     def folds_for(self, data: Dataset, task: Task) -> Iterable[Fold]:
         """dn3id's own protocols override this. A user's `folds` runs on a copy that carries the seed."""
         own = copy.copy(self)
-        vars(own).update(seed=task.seed, target=task.target.name)
+        vars(own).update(task._asdict(), target=task.target.name)
         for number, given in enumerate(own.folds(data), 1):
             yield given if isinstance(given, Fold) else Fold(str(number), *given)
 

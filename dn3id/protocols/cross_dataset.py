@@ -16,7 +16,7 @@ from dn3id.processes.inputs import chosen_channels
 from dn3id.processes.loading import as_network
 from dn3id.protocols.across_people import adapted
 from dn3id.protocols.base import Protocol, Task
-from dn3id.protocols.sessions import two_parts, without_people
+from dn3id.protocols.sessions import idle_share, two_parts, without_people
 from dn3id.protocols.trainer import Fold, Trainer
 from dn3id.targets.base import Target
 
@@ -112,6 +112,10 @@ class CrossDataset(Protocol):
                 if mode == "direct" and not (is_matrix or self._splits_sessions)
                 else self._split(whole, task)
             )
+        if task.target.names_people or self._splits_sessions:
+            firsts, tests = zip(*((adapt, test) for adapt, test in parts.values() if adapt), strict=True)
+            idle = idle_share("test_share", Dataset.join(firsts), Dataset.join(tests))
+            self.warn_of_idle_options("protocol cross_dataset", idle)
         for train in [adapt for adapt, _ in parts.values()] if is_matrix else [source]:
             # One training serves all targets, unless the channels depend on the target.
             for group in [list(parts)] if self.channels == "all" else [[name] for name in parts]:
@@ -164,6 +168,8 @@ class CrossDataset(Protocol):
 
     def evaluate(self, fold: Fold, trainer: Trainer) -> list[Outcome]:
         wanted = trainer.experiment.channels
+        if self.channels == "common" and wanted not in ("eeg", "common"):
+            raise Dn3idError("protocol.channels: common contradicts experiment.channels. Keep one.")
         # Which electrodes a dataset has is a fact of its headset, not of its test signals.
         involved = [
             side for side in (fold.train, fold.test if self.channels == "common" or fold.adaptation else None) if side

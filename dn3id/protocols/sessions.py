@@ -6,6 +6,7 @@ import numpy as np
 
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import split_in_time
+from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, listing, warn
 
 
@@ -57,3 +58,9 @@ def two_parts(
                 "and it is split in time."
             )
     return parts[0], parts[1]
+
+
+def idle_share(option: str, first: Windows, second: Windows) -> dict[str, str]:
+    """For `warn_of_idle_options`: the option that gave `two_parts` its share, if that split no session."""
+    is_used = np.isin(first.distinct("session"), second.distinct("session")).any()
+    return {} if is_used else {option: "no session is split in time"}

@@ -1,5 +1,6 @@
 """A fold, and what a protocol is handed to fit and score models with in it."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from dn3id.config.experiment import ExperimentSettings
 from dn3id.config.tree import Section, assign
 from dn3id.data.views.splitting import members, split_in_time
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError, listing, warn
+from dn3id.errors import Dn3idError, counted, listing, warn
 from dn3id.evaluation import leakage, tuning
 from dn3id.evaluation.metrics import metrics_of
 from dn3id.evaluation.outcome import Outcome, Predictions
@@ -20,6 +21,7 @@ from dn3id.evaluation.verdict import Leakage
 from dn3id.processes.base import Process
 from dn3id.processes.loading import make_process
 from dn3id.provenance.record import Provenance
+from dn3id.provenance.seen import Seen
 from dn3id.storage import plain
 from dn3id.targets.base import Target, target_of
 from dn3id.targets.measures import ranks
@@ -55,6 +57,8 @@ def new_process(experiment: ExperimentSettings, values: Mapping[str, Any] | None
             raise Dn3idError(
                 f"tune.space: {key} would contradict experiment.{key.partition('.')[2]}. Vary it with grid."
             )
+        if key == "process.channels" and experiment.channels != "eeg":
+            raise Dn3idError("tune.space: process.channels would contradict experiment.channels. Keep one.")
         assign(specs, key, value, None)
     shared = {"target": experiment.target, "seed": experiment.seed, "channels": experiment.channels} | shared
     return make_process(specs["model"], specs["process"], **shared)
@@ -75,6 +79,12 @@ def carve_validation(train: Windows, target: Target) -> tuple[Windows, Windows]:
     return rest, validation
 
 
+def _same_datasets(data: Windows) -> dict[str, str]:
+    first: dict[str, str] = {}
+    names = {part.name: first.setdefault(part.place, part.name) for part in data.catalog.parts}
+    return {name: other for name, other in names.items() if name != other}
+
+
 @dataclass
 class Trainer:
     experiment: ExperimentSettings
@@ -83,6 +93,7 @@ class Trainer:
     first: Process | None = None  # The model that the run keeps.
     notes: dict[str, Any] = field(default_factory=dict)
     tuned: dict[str, Any] = field(default_factory=dict)
+    fits: Counter[str] = field(default_factory=Counter)  # Each fit has a checkpoint of its own.
 
     @property
     def target(self) -> Target:
@@ -105,7 +116,9 @@ class Trainer:
             self.tuned = self.notes["tuning"]["best"]
         process = self.unfitted(**shared)
         if train:
-            process.fit(train, validation, checkpoint=self.folder / f"{name}.checkpoint")
+            self.fits[name] += 1
+            number = f"-{self.fits[name]}" * (self.fits[name] > 1)
+            process.fit(train, validation, checkpoint=self.folder / f"{name}{number}.checkpoint")
         self.first = self.first or process
         return process
 
@@ -114,8 +127,20 @@ class Trainer:
         allowed, limit = self.experiment.allow_leakage, self.target.leaks_through
         return leakage.check(fold.sides, allowed=allowed, fold=fold.name, start=self.start, limit=limit, notes=notes)
 
+    def _require_declared(self, process: Process, fold: Fold) -> None:
+        """The leakage check is of the fold's sides, so the process must have seen no recording beyond them."""
+        declared = (
+            Seen.of([fold.train, fold.validation, fold.adaptation], marks=False).fitted | self.start.all_seen.fitted
+        )
+        if others := process.provenance.all_seen.fitted - declared:
+            raise Dn3idError(
+                f"In fold {fold.name}, the model was fitted on {counted(len(others), 'recording')} that the fold does "
+                "not list as training, validation or adaptation data. Correct the protocol."
+            )
+
     def score(self, process: Process, fold: Fold, condition: str = "") -> Outcome:
         """Predict `fold.test`. The fold's other sides must be all that the process was fitted on."""
+        process.truth_for(fold.test)  # It refuses a model whose outputs mean something else.
         return self.outcome(process, fold, condition, process.classes, process.predict(fold.test))
 
     def outcome(
@@ -125,6 +150,7 @@ class Trainer:
         test, target, scores = fold.test, self.target, np.asarray(scores)
         if scores.shape != (len(test), len(classes)):
             raise Dn3idError(f"The process gave scores of shape {scores.shape}; expected {(len(test), len(classes))}.")
+        self._require_declared(process, fold)
         truth, (true, predicted, score) = target.truth(test, classes), target.answers(test, classes, scores)
         cautions = process.cautions_about_fit()
         if not target.is_continuous:
@@ -146,6 +172,7 @@ class Trainer:
             sizes={role: len(side) for role, side in fold.sides.items() if side},
             predictions=Predictions(**where, true=true, predicted=predicted, score=score),
             cautions=cautions,
+            same_datasets=_same_datasets(test),
             ranks=[] if target.is_continuous else ranks(truth, scores).tolist(),
             # A fold that holds one person holds one value of their trait, from which few metrics follow.
             scores=dict(zip(classes, scores.T.tolist(), strict=True)) if target.leaks_through != "samples" else {},

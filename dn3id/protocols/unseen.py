@@ -17,7 +17,7 @@ from dn3id.evaluation.outcome import Outcome
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
 from dn3id.protocols.base import Protocol, Task
-from dn3id.protocols.sessions import two_parts, without_people
+from dn3id.protocols.sessions import idle_share, two_parts, without_people
 from dn3id.protocols.trainer import Fold, Trainer
 
 
@@ -79,6 +79,7 @@ class UnseenThinkers(Protocol):
         enrol, probe = two_parts(
             unseen, self.enrol, self.probe, share=self.probe_share, by_class=False, keys=("enrol", "probe")
         )
+        self.warn_of_idle_options("protocol unseen_thinkers", idle_share("probe_share", enrol, probe))
         complete = np.intersect1d(enrol.distinct("thinker"), probe.distinct("thinker"))
         without_people(
             unseen,

@@ -11,7 +11,7 @@ from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import members, units
 from dn3id.errors import Dn3idError
 from dn3id.protocols.base import Protocol, Task
-from dn3id.protocols.sessions import two_parts, without_people
+from dn3id.protocols.sessions import idle_share, two_parts, without_people
 from dn3id.protocols.trainer import Fold
 from dn3id.targets.base import Target
 
@@ -73,8 +73,7 @@ class SessionHoldout(Protocol):
         train, test = two_parts(
             data, self.train, self.test, share=self.test_share, by_class=by_class, keys=("train", "test")
         )
-        if not np.isin(train.distinct("session"), test.distinct("session")).any():
-            self.warn_of_idle_options("protocol session_holdout", {"test_share": "no session is split in time"})
+        self.warn_of_idle_options("protocol session_holdout", idle_share("test_share", train, test))
         yield Fold("1", train, validation, _known_people(test, train, task.target))
 
 

@@ -15,6 +15,19 @@ Chain = tuple[dict[str, Any], ...]  # Preprocessing steps in order, each with al
 _PORTABLE = ("bandpass", "notch", "average_reference", "reference")
 
 
+class Cut(Settings):
+    tmin: float | None
+    baseline: tuple[float | None, float | None] | None
+
+    @classmethod
+    def of(cls, settings: DatasetSettings) -> "Cut":
+        return cls(tmin=settings.tmin, baseline=settings.baseline)
+
+    def suits(self, other: "Cut") -> bool:
+        """Sliding windows have no time from an event to disagree about."""
+        return self.baseline == other.baseline and (None in (self.tmin, other.tmin) or self.tmin == other.tmin)
+
+
 class Input(Settings):
     channels: Annotated[tuple[str, ...], Field(min_length=1)]
     sfreq: Positive
@@ -24,6 +37,7 @@ class Input(Settings):
     extremes: tuple[float, float] | None = None
     # Each distinct chain of steps among the training datasets. None: a model of format 1 does not say.
     steps: tuple[Chain, ...] | None = None
+    cuts: tuple[Cut, ...] = ()  # Each distinct way in which their windows were cut.
 
 
 def _spelt_out(spec: Spec) -> dict[str, Any]:

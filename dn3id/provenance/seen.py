@@ -162,9 +162,14 @@ class Seen:
         for number in data.distinct("recording").tolist():
             (dataset, thinker, session), own = ids[number], every[number]
             known = [key for key in people[thinker] | {(f, own.person) for f in folders[dataset]} if key in sittings]
+            sat_once = any("*" in patterns for patterns in catalog.parts[dataset].settings.sittings.values())
             for ids_found, id_, holds in (
                 (found.recordings, number, any(each in fitted for each in matches[number])),
-                (found.sessions, session, any(sittings[key] & sessions[thinker, own.sitting] for key in known)),
+                (
+                    found.sessions,
+                    session,
+                    any(sat_once or sittings[key] & sessions[thinker, own.sitting] for key in known),
+                ),
                 (found.thinkers, thinker, known),
                 (found.datasets, dataset, known or folders[dataset] & known_folders),
                 (found.namesakes, thinker, not known and (own.montage, own.person) in names),

@@ -1,5 +1,7 @@
 """What to do next, given what a run does and does not show."""
 
+import numpy as np
+
 from dn3id.evaluation.summary import Summary
 
 _FEW_PEOPLE = 8
@@ -20,11 +22,11 @@ def _for_level(summary: Summary) -> str | None:
 def next_steps(summary: Summary) -> list[str]:
     estimate, first = summary.headline, summary.first
     steps = [_for_level(summary)]
-    guessing = max(estimate.chance or 0, estimate.majority or 0)
-    if estimate.chance is not None and estimate.interval and estimate.interval[0] <= guessing:
+    low, high = estimate.interval or (np.nan, np.nan)
+    if low <= max(estimate.chance or -1, estimate.majority or -1) or high >= (estimate.median_error or np.inf):
         few = len(estimate.by_person) < _FEW_PEOPLE
         cure = "Add people, since so few give a wide interval." if few else "Check the labels and windows with inspect."
-        steps.append(f"The interval reaches down to what guessing would score. {cure}")
+        steps.append(f"The interval does not rule out what guessing would score. {cure}")
     if first.folds[0].history and len(first.by_seed) == 1:
         steps.append("A network's score moves with its seed. Set seeds: 3 to see by how much.")
     return [step for step in steps if step]

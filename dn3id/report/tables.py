@@ -72,6 +72,8 @@ def headline(summary: Summary) -> str:
         remarks.append(f"chance {shown(estimate.chance)}")
         if estimate.majority and estimate.majority > 1.2 * estimate.chance:
             remarks.append(f"always naming the commonest class {shown(estimate.majority)}")
+    if estimate.median_error is not None:
+        remarks.append(f"always giving the median {shown(estimate.median_error, metric)}")
     text += f" ({'; '.join(remarks)})"
     if values.get("eer") is not None:
         text += f", equal error rate {shown(values['eer'])}"

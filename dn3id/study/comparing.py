@@ -60,7 +60,7 @@ def compared(folders: Sequence[Path]) -> list[dict[str, Any]]:
     records: list[dict[str, Any]] = []
     for folder, run, row in rows:
         target = row.target or run.target
-        is_alike = bool(records) and target == records[0]["target"]
+        is_alike = bool(records) and (target, row.metric) == (records[0]["target"], records[0]["metric"])
         difference = paired_difference(row.by_person, rows[0][2].by_person, records[0]["name"]) if is_alike else None
         records.append(
             {"name": ", ".join(filter(None, [str(folder), row.cell, row.condition])), "target": target}

@@ -55,7 +55,17 @@ class Result:
 def _estimate(estimate: Estimate) -> Json:
     leakage = estimate.leakage.as_json() | {"shared": estimate.leakage.shared["any/test"]}
     seeds = {"metrics": estimate.by_seed, "deviations": estimate.seed_deviations}
-    plain_fields = ("metrics", "deviations", "interval", "chance", "majority", "windows", "cautions", "by_person")
+    plain_fields = (
+        "metrics",
+        "deviations",
+        "interval",
+        "chance",
+        "majority",
+        "median_error",
+        "windows",
+        "cautions",
+        "by_person",
+    )
     return (
         {key: getattr(estimate, key) for key in plain_fields}
         | {"people": len(estimate.by_person), "leakage": leakage}

@@ -58,6 +58,12 @@ def _data_digest(cells: "list[Cell]") -> str:
     return digest(parts)
 
 
+def _truth_digest(cell: "Cell") -> str:
+    """Whose each recording is, and the name or number of each target, which may come from a table."""
+    owners = [[item.source.thinker, item.source.session] for item in cell.data.catalog.recordings]
+    return digest([owners, target_of(cell.experiment.target).names(cell.data)])
+
+
 def _leaves(tree: Any) -> Iterator[Any]:
     if isinstance(tree, dict | list | tuple):
         for item in tree.values() if isinstance(tree, dict) else tree:
@@ -72,12 +78,10 @@ def identity_of(plan: StudyPlan, cells: "list[Cell]") -> Identity:
     models = [[each.digest for each in cell.start.lineage() if each.weights] for cell in cells]
     classes = filter(None, map(plugins.imported_class, _leaves(tree)))
     code = sorted({own for own in map(code_digest, classes) if own})
-    targets = [target_of(cell.experiment.target) for cell in cells]
-    traits = [own.names(cell.data) for own, cell in zip(targets, cells, strict=True) if own.leaks_through != "samples"]
     digests = {
         "config": digest(config),
         "data": _data_digest(cells),
-        "participants' table": digest(traits) if traits else None,
+        "people and labels": digest(list(map(_truth_digest, cells))),
         "saved models": digest(models) if any(models) else None,
         "plug-in code": digest(code) if code else None,
     }

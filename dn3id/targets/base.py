@@ -33,7 +33,10 @@ class Target(plugins.Plugin):
         return self.level == "label" and not self.is_continuous
 
     def names(self, data: Windows) -> dict[int, str]:
-        """The name of the class or value of each id that has one. Several ids may share a name."""
+        """The name of the class or value of each id that has one. Several ids may share a name.
+
+        It is asked of any view, so it answers from `data.catalog`, for all ids and not only those of the view.
+        """
         raise NotImplementedError
 
     def classes_of(self, train: Windows) -> list[str]:
@@ -57,6 +60,10 @@ class Target(plugins.Plugin):
     def window_scores(self, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """Each window's part in the main metric, from the columns of `answers`."""
         raise NotImplementedError
+
+    def class_numbers(self, data: Windows) -> dict[str, float]:
+        """The number that the config gives each class, where it gives one."""
+        return {}
 
     def truth(self, data: Windows, classes: Sequence[str]) -> np.ndarray:
         """For each window, its class's place in `classes` (or -1), or its value."""

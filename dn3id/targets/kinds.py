@@ -99,6 +99,17 @@ class EventClass(Classes):
     def names(self, data: Windows) -> dict[int, str]:
         return data.classes
 
+    def class_numbers(self, data: Windows) -> dict[str, float]:
+        labels = data.catalog.labels
+        numbers = {
+            labels.names[label]: labels.values.get(label) for label in data.distinct("label").tolist() if label >= 0
+        }
+        return {
+            name: number
+            for name, number in numbers.items()
+            if number is not None and (labels.numbered or number != as_number(name))
+        }
+
 
 class EventValue(Numbers):
     """The number that `events` maps each event to."""

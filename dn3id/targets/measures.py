@@ -43,29 +43,34 @@ def _auc(truth: np.ndarray, scores: np.ndarray) -> float:
     return float(np.mean(areas)) if areas else np.nan
 
 
-def classification_metrics(truth: np.ndarray, scores: np.ndarray) -> dict[str, float]:
+def confusion_metrics(truth: np.ndarray, predicted: np.ndarray, weights: np.ndarray) -> dict[str, float]:
     """Precision, recall and F1 are macro averages over the classes that are tested."""
-    predicted, places, total = scores.argmax(axis=1), ranks(truth, scores), len(truth)
-    # Counts for each class. The first is for test classes that the model does not have.
+    size, total = max(truth.max(), predicted.max()) + 2, weights.sum()
+    # Totals for each class. The first is for test classes that the model does not have.
     true, named, right = (
-        np.bincount(own + 1, minlength=scores.shape[1] + 1).astype(float)
-        for own in (truth, predicted, truth[truth == predicted])
+        np.bincount(places + 1, own, size)
+        for places, own in ((truth, weights), (predicted, weights), (truth, weights * (truth == predicted)))
     )
-    tested, f1 = true > 0, 2 * right / np.maximum(true + named, 1)
-    spread = np.sqrt((total**2 - true @ true) * (total**2 - named @ named))
+    tested = true > 0
+    f1 = 2 * right[tested] / (true + named)[tested]
+    spread = np.sqrt(max(0.0, (total**2 - true @ true) * (total**2 - named @ named))) * (np.count_nonzero(named) > 1)
     values = {
-        "accuracy": np.mean(places == 1),
-        "precision": np.mean((right / np.maximum(named, 1))[tested]),
+        "precision": np.mean(right[tested] / np.where(named > 0, named, 1)[tested]),
         "recall": np.mean(right[tested] / true[tested]),
-        "f1": np.mean(f1[tested]),
-        "f1_weighted": f1 @ true / total,
+        "f1": np.mean(f1),
+        "f1_weighted": f1 @ true[tested] / total,
         "mcc": (right.sum() * total - true @ named) / spread if spread else 0.0,
-        "auc": _auc(truth, scores),
     }
     if tested.sum() < 2:  # No window could be a false alarm for the one class.
         values |= dict.fromkeys(("precision", "f1", "f1_weighted", "mcc"), np.nan)
-    values |= {f"top{k}": np.mean(places <= k) for k in TOP_RANKS if k < scores.shape[1]}
     return {name: float(value) for name, value in values.items()}
+
+
+def classification_metrics(truth: np.ndarray, scores: np.ndarray) -> dict[str, float]:
+    places = ranks(truth, scores)
+    values = {"accuracy": float(np.mean(places == 1))}
+    values |= confusion_metrics(truth, scores.argmax(axis=1), np.ones(len(truth))) | {"auc": _auc(truth, scores)}
+    return values | {f"top{k}": float(np.mean(places <= k)) for k in TOP_RANKS if k < scores.shape[1]}
 
 
 def identification_metrics(truth: np.ndarray, scores: np.ndarray) -> dict[str, float]:
