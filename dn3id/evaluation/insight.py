@@ -26,8 +26,10 @@ def separation(vectors: np.ndarray, classes: np.ndarray) -> float | None:
 def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
     if len(test) < _FEWEST_POINTS or type(process).embed is Process.embed:
         return None
-    sample = test.take(np.sort(np.random.default_rng(0).permutation(len(test))[:_MOST_POINTS]))
-    vectors = process.embed(sample).astype(float)
+    chosen = np.sort(np.random.default_rng(0).permutation(len(test))[:_MOST_POINTS])
+    sample = test.take(chosen)
+    # A process with such notes makes each window's vector from the other windows too.
+    vectors = (process.embed(test)[chosen] if process.notes_for_verdict() else process.embed(sample)).astype(float)
     if not process.trains_network:  # Features come in many units.
         vectors = (vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-300)
     if vectors.shape[1] < 2 or not vectors.std(axis=0).any():
@@ -38,7 +40,7 @@ def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
 
 
 def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | None:
-    """The outputs of the first three convolutions, for the first test window."""
+    """The outputs of the first three convolutions, for one test window."""
     if (trained := as_network(process)) is None:
         return None
     import torch
@@ -56,7 +58,10 @@ def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | Non
     ]
     names: dict[torch.nn.Module, str] = dict(layers[:3])
     hooks = [module.register_forward_hook(keep) for module in names]
-    process.predict(test.take([0]))
-    for hook in hooks:
-        hook.remove()
+    session = test.having("session", test.ids("session")[:1])
+    try:
+        process.predict(session if process.notes_for_verdict() else test.take([0]))
+    finally:
+        for hook in hooks:
+            hook.remove()
     return maps or None
