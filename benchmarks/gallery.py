@@ -17,7 +17,7 @@ import dn3id
 from dn3id import plugins
 from dn3id.encoders.base import Encoder
 from dn3id.identity import setup, signals, store
-from dn3id.identity.fitting import Fit
+from dn3id.identity.fitting import Fit, statistics_of
 from dn3id.identity.montage import common
 from dn3id.identity.signals import Sample
 from dn3id.identity.threshold import Strangers
@@ -76,12 +76,13 @@ def people_of(folder: Path, name: str, chosen: setup.Setup) -> list[list[Recorde
 def galleries(people: list[list[Recorded]], size: int, count: int, encoder: Encoder) -> Iterator[Tried]:
     random, twice = np.random.default_rng(size), [number for number, own in enumerate(people) if len(own) > 1]
     montage = common([(each.entry.electrodes, each.entry.own_reference) for own in people for each in own])
+    statistics = [[statistics_of(each.sample, encoder, montage) for each in own] for own in people]
     for number in range(count):
         enrolled, (side, other) = np.sort(random.permutation(twice)[:size]), ((0, -1), (-1, 0))[number % 2]
         fit = Fit.of(encoder, [people[person][side][1:] for person in enrolled], montage)
-        probes = [people[person][other].sample for person in (*enrolled, *np.setdiff1d(range(len(people)), enrolled))]
-        scores = np.array([fit.enrolment.pooled(fit.vectors(probe)) for probe in probes])
-        yield Tried(fit.strangers, scores, [len(probe.x) for probe in probes])
+        probes = [statistics[person][other] for person in (*enrolled, *np.setdiff1d(range(len(people)), enrolled))]
+        scores = np.array([fit.enrolment.pooled(fit.enrolment.vectors(probe)) for probe in probes])
+        yield Tried(fit.strangers, scores, [len(probe) for probe in probes])
 
 
 def shares(tried: Tried) -> list[float]:

@@ -25,12 +25,16 @@ class Enrolled(NamedTuple):
     recordings: np.ndarray  # (windows,) The row of `means` that each window belongs to.
     # A gallery is probed by strangers, and stores what was fitted. A protocol's probes are all of enrolled people.
     for_gallery: bool = False
+    # How many people are left out, to be scored as strangers for the threshold. A setting that follows the number
+    # of people should count them, so that their scores are on the scale of the whole gallery.
+    left_out: int = 0
 
     def only(self, people: np.ndarray) -> "Enrolled":
         """These people alone, numbered anew in rising order."""
         kept = np.isin(self.people, people)
         return self._replace(
             people=np.unique(self.people[kept], return_inverse=True)[1],
+            left_out=self.left_out + len(np.unique(self.people[~kept])),
             sessions=self.sessions[kept],
             counts=self.counts[kept],
             means=self.means[kept],
@@ -96,7 +100,7 @@ def fit_cosine(
     span = np.linalg.pinv(directions @ means.T / lengths.T, rcond=max(1e-8, 100 * tiny.eps), hermitian=True)
     if enrolled.for_gallery:
         # Within the span of a few people's means any stranger lies near somebody, so what is outside counts more.
-        outside = max(outside, min(0.1, 3 / len(means) ** 2))
+        outside = max(outside, min(0.1, 3 / (len(means) + enrolled.left_out) ** 2))
         # From here on the nuisance only shortens the part outside, for which its strongest rows will do.
         nuisance = nuisance[: _MOST_NUISANCE_VALUES // size].copy()
     return {

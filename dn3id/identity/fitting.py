@@ -37,6 +37,11 @@ def _left_out(encoder: Encoder, adapted: Arrays, enrolled: Enrolled) -> Iterator
             yield others, enrolled.windows[enrolled.recordings == row]
 
 
+def statistics_of(sample: Sample, encoder: Encoder, montage: Montage) -> np.ndarray:
+    x, sfreq, electrodes = sample.on(montage.electrodes) if encoder.narrows else sample
+    return encoder.measure(x - x.mean(axis=1, keepdims=True) if montage.average else x, sfreq, electrodes)
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     names: list[str]
@@ -76,11 +81,7 @@ class Fit:
         return cls(names, montage, Enrolment.of_vectors(encoder, adapted, enrolled), strangers, enrolled.means.shape[1])
 
     def vectors(self, sample: Sample) -> np.ndarray:
-        encoder = self.enrolment.encoder
-        x, sfreq, electrodes = sample.on(self.montage.electrodes) if encoder.narrows else sample
-        if self.montage.average:
-            x = x - x.mean(axis=1, keepdims=True)
-        vectors = self.enrolment.vectors(encoder.measure(x, sfreq, electrodes))
+        vectors = self.enrolment.vectors(statistics_of(sample, self.enrolment.encoder, self.montage))
         if vectors.shape[1:] != (self.size,):
             raise Dn3idError("its vectors differ in size from the gallery's. The model needs the same electrodes.")
         if not np.isfinite(vectors).all():
