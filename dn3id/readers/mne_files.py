@@ -10,7 +10,7 @@ from dn3id.errors import Dn3idError, collect_warnings, warn
 from dn3id.readers.edf import read_edf
 from dn3id.readers.eeglab import with_locking_events, with_numbered_boundaries
 from dn3id.readers.from_mne import as_recording
-from dn3id.readers.mne_options import MneOptions, for_config
+from dn3id.readers.mne_options import OPTIONS, MneOptions, for_config
 from dn3id.readers.recording import Recording
 
 _FORMATS = {
@@ -50,11 +50,13 @@ class MneReader(MneOptions):
         return recording
 
     def _read(self, path: Path) -> Recording:
+        suffix = path.suffix.lower()
+        if suffix in (".edf", ".bdf"):  # Without options, most files need none of MNE's readers imported.
+            has_options = any(getattr(self, name) is not None for name in OPTIONS)
+            return read_edf(path, **(self.options_for(_mne_reader(path)) if has_options else {}))
         import mne
 
-        suffix, read = path.suffix.lower(), _mne_reader(path)
-        if suffix in (".edf", ".bdf"):
-            return read_edf(path, **self.options_for(read))
+        read = _mne_reader(path)
         if suffix == ".gdf":
             _check_gdf(path)
         try:
