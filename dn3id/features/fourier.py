@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dn3id.errors import Dn3idError
 
+_VALUES_AT_ONCE = 2**16  # Overlapping segments are copied in pieces that stay in the processor's cache.
+
 
 def basis(sfreq: float, *, low: float, high: float, step: float, taper: float, hum: Sequence[float] = ()) -> np.ndarray:
     """A matrix (samples, 2 * frequencies) that removes a segment's mean, tapers it, and gives the real
@@ -31,5 +33,11 @@ def short_time(x: np.ndarray, sfreq: float, *, overlap: float, **band: Any) -> n
     if x.shape[-1] < len(matrix):
         raise Dn3idError(f"A spectrum in steps of {band['step']:g} Hz needs windows of {1 / band['step']:g} s or more.")
     segments = sliding_window_view(x, len(matrix), axis=-1)[..., :: len(matrix) - int(len(matrix) * overlap), :]
-    values = segments.astype(float).reshape(-1, len(matrix)) @ matrix / np.sqrt(segments.shape[2])
+    values = np.empty((len(x), segments.shape[1] * segments.shape[2], matrix.shape[1]))
+    step = max(1, _VALUES_AT_ONCE // max(1, values.shape[1] * len(matrix)))
+    for first in range(0, len(x), step):
+        some = segments[first : first + step].astype(float, order="C")
+        # One product for each window, so that its rounding does not depend on the others.
+        np.matmul(some.reshape(len(some), -1, len(matrix)), matrix, out=values[first : first + step])
+    values /= np.sqrt(segments.shape[2])
     return values.reshape(*x.shape[:2], -1, matrix.shape[1] // 2).transpose(0, 3, 1, 2)

@@ -15,6 +15,7 @@ from dn3id.encoders.base import Encoder
 from dn3id.encoders.enrolment import Enrolment
 from dn3id.encoders.scoring import SCORING, Enrolled, fit_cosine
 from dn3id.errors import Dn3idError, listing
+from dn3id.processes import memo
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
 from dn3id.processes.loading import as_network
@@ -69,11 +70,21 @@ class EncoderProcess(Process):
     def measured(self, data: Windows) -> Measured:
         if self.input is None:  # No fit has warned of them.
             self.warn_of_idle_options("process encoder")
-        shape = self._view(data)[1]
+        view, shape = self._view(data)
         available = [identity(name) for name in shape.channels]
         used = self.encoder.electrodes_used(available, None)
         rows = slice(None) if used == available else [available.index(name) for name in used]
-        statistics = self._map_signals(data, lambda x: self.encoder.measure(x[:, rows], shape.sfreq, used), 32)
+
+        def measure(windows: Windows) -> np.ndarray:
+            return self._map_signals(windows, lambda x: self.encoder.measure(x[:, rows], shape.sfreq, used), 32)
+
+        # A built-in encoder that learns nothing is described in full by its options.
+        is_fixed = type(self.encoder).__module__.startswith("dn3id.") and not self.needs_training
+        if is_fixed and self.input is not None and not self._transforms:
+            facts = [self.encoder, view.catalog.token, view.channels, view.ranges, sorted(view.averaged), used]
+            statistics = memo.by_window(facts, data, measure)
+        else:
+            statistics = measure(data)
         if not np.isfinite(statistics).all():
             raise Dn3idError("The encoder gave values that are not finite. Check the data with inspect.")
         return Measured(statistics, used)
