@@ -61,6 +61,7 @@ def _on_this_machine(
 ) -> Iterator[Answer]:
     import joblib
 
+    _reuse_freed_memory()
     started = time.monotonic()
     for done, task in enumerate(tasks):
         left = len(tasks) - done
@@ -77,7 +78,17 @@ def _on_this_machine(
 def _in_worker(function: Callable[[Task], Answer], task: Task, parent: int) -> Answer:
     if os.getpid() != parent:
         _die_with(parent)
+        _reuse_freed_memory()
     return function(task)
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """glibc gives freed arrays back to the system, and fresh pages cost as much as most arithmetic on them.
+
+    Once it has seen a block freed, it keeps up to twice that size for reuse, if the block is under 32 MiB.
+    """
+    bytes(31 * 2**20)
 
 
 @cache

@@ -1,5 +1,7 @@
 """Options that commands share, and how any command ends."""
 
+import atexit
+import gc
 import sys
 import warnings
 from pathlib import Path
@@ -54,6 +56,10 @@ def invoke(app: typer.Typer, **options: Any) -> None:
         )
 
     warnings.formatwarning = brief  # type: ignore[assignment]
+    # Searching the libraries' objects for cycles, as they are imported and again at exit, takes a tenth of a small run.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     try:
         app(**options)
     except (Dn3idError, OSError) as error:
@@ -61,3 +67,4 @@ def invoke(app: typer.Typer, **options: Any) -> None:
         sys.exit(2)
     finally:
         warnings.formatwarning = usual
+        gc.set_threshold(*thresholds)

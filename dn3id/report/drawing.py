@@ -13,6 +13,7 @@ STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # Otherwise matplotlib measures every tick to place a title.
     "font.size": 9,
     "legend.frameon": False,
     "legend.fontsize": 8,
