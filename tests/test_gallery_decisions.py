@@ -121,7 +121,9 @@ def test_the_threshold_holds_its_rate_for_short_and_long_probes(people):
         vectors = random.normal(size=(2 * people + 60, 1, 30)) + 2 * random.normal(size=(2 * people + 60, 16, 30))
         own, given, probes = np.split(vectors, [people, 2 * people])
         enrolment = Enrolment.of_windows(encoder, np.concatenate(own), (), np.repeat(np.arange(people), 16))
-        strangers = threshold.Strangers(threshold.scatter((enrolment, each) for each in given), people, people**2)
+        strangers = threshold.Strangers.of(
+            threshold.scatter((enrolment, each) for each in given), people, people**2, encoder
+        )
         for windows in (1, 16):
             scores = np.array([enrolment.pooled(each[:windows]) for each in probes])
             best, claim = (strangers.threshold(windows, 0.2, of_best=of_best) for of_best in (True, False))

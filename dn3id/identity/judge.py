@@ -87,7 +87,8 @@ class Judge:
     def _strangers_under(self, fit: Fit) -> Strangers:
         if self._samples and fit not in self._strangers:
             scatter = threshold.scatter((fit.enrolment, fit.vectors(each)) for each in self._samples)
-            self._strangers = {fit: Strangers(scatter, len(self._samples), len(self._samples) * len(fit.names))}
+            people = len(self._samples)
+            self._strangers = {fit: Strangers.of(scatter, people, people * len(fit.names), self._setup.encoder)}
         return self._strangers.get(fit, fit.strangers)
 
     def decide(self, signal: Signal, filed_as: str | None = None) -> Decision:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dn3id.encoders.base import Encoder
 from dn3id.encoders.enrolment import Enrolment, evenly
 
 FEWEST_PEOPLE = 4
@@ -20,11 +21,11 @@ _UNCALIBRATED = 0.5
 # A short probe's scores scatter more than a long one's, so each of these numbers of windows has its own threshold.
 _LENGTHS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_POOLS = 4  # Of one length, from one recording.
-# Real strangers' scores have longer tails than either distribution, so each is asked for this share of the rate.
-_SHARE_OF_BEST, _SHARE_OF_CLAIMS = 1 / 2, 1 / 3
+# The fitted distribution is only an estimate, so it is asked for this share of the rate.
+_SHARE_OF_RATE = 0.5
 # A few people's best scores often lie close together by chance. Their deviation is therefore drawn towards this
 # share of their mean, which counts as so many more people.
-_USUAL_DEVIATION, _USUAL_PEOPLE = 0.38, 3
+_USUAL_DEVIATION, _USUAL_PEOPLE = 0.34, 6
 _WIDENING_PEOPLE = 2
 
 
@@ -54,7 +55,12 @@ class Strangers(NamedTuple):
 
     scatter: np.ndarray  # As `scatter` gives it. Empty if they are too few.
     people: int
-    claims: int  # How many different false claims they made.
+    freedom: int  # Of Student's t for the score of one false claim.
+
+    @classmethod
+    def of(cls, scatter: np.ndarray, people: int, claims: int, encoder: Encoder) -> "Strangers":
+        """`claims` is the number of different false claims that they made."""
+        return cls(scatter, people, min(encoder.tail_freedom, claims - 1))
 
     @property
     def are_enough(self) -> bool:
@@ -71,12 +77,10 @@ class Strangers(NamedTuple):
         """The greatest of several scores has Gumbel's distribution."""
         squares = self.people * deviation**2 + _USUAL_PEOPLE * (_USUAL_DEVIATION * mean) ** 2
         deviation = math.sqrt(squares / (self.people - 1 + _USUAL_PEOPLE))
-        reach = (-math.log(-math.log1p(-far * _SHARE_OF_BEST)) - np.euler_gamma) * math.sqrt(6) / math.pi
+        reach = (-math.log(-math.log1p(-far * _SHARE_OF_RATE)) - np.euler_gamma) * math.sqrt(6) / math.pi
         return mean + reach * (1 + _WIDENING_PEOPLE / self.people) * deviation
 
     def _of_claim(self, mean: float, deviation: float, far: float) -> float:
-        """One score is normal. Student's t allows for its having been fitted to few claims."""
         from scipy.special import stdtrit
 
-        reach = -stdtrit(self.claims - 1, far * _SHARE_OF_CLAIMS) * math.sqrt((self.claims + 1) / (self.claims - 1))
-        return mean + reach * deviation
+        return mean - stdtrit(self.freedom, far * _SHARE_OF_RATE) * deviation
