@@ -37,6 +37,7 @@ class Encoder(ModelKind, plugins.Plugin):
     # A gallery takes the scores of false claims to follow Student's t with so many degrees of freedom. Fewer are
     # more cautious. Raise it only as far as benchmarks/gallery.py shows that the rate of `verify` holds.
     tail_freedom: ClassVar[int] = 7
+    fixed_threshold: ClassVar[float] = 0.5  # For a gallery of two or three people, who are too few to set one.
 
     # What a subclass overrides
 

@@ -104,7 +104,9 @@ class Judge:
         with store.intact(self._gallery.path):
             scores = dict(zip(fit.names, fit.enrolment.pooled(vectors).tolist(), strict=True))
             strangers = self._strangers_under(fit)
-            limit = strangers.threshold(len(vectors), self._far, of_best=self._claimed is None)
+            limit = self._setup.encoder.fixed_threshold
+            if strangers.are_enough:
+                limit = strangers.threshold(len(vectors), self._far, of_best=self._claimed is None)
         ranking = sorted(scores.items(), key=lambda pair: -pair[1])
         person = self._claimed or ranking[0][0]
         accepted = person if scores[person] > limit else None

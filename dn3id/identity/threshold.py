@@ -17,7 +17,6 @@ FEWEST_PEOPLE = 4
 ENOUGH_PEOPLE = 8  # With fewer, the threshold is so wide that it often rejects the right person.
 LOWEST_MEASURED_RATE = 0.01
 
-_UNCALIBRATED = 0.5
 # A short probe's scores scatter more than a long one's, so each of these numbers of windows has its own threshold.
 _LENGTHS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_POOLS = 4  # Of one length, from one recording.
@@ -68,8 +67,6 @@ class Strangers(NamedTuple):
 
     def threshold(self, windows: int, far: float, *, of_best: bool) -> float:
         """For a probe of so many `windows`. Identification accepts its best score, and verification a given one."""
-        if not self.are_enough:
-            return _UNCALIBRATED
         mean, deviation = self.scatter[np.searchsorted(_LENGTHS, windows, side="right") - 1, 0 if of_best else 1]
         return math.tanh((self._of_best if of_best else self._of_claim)(mean, deviation, far))
 
