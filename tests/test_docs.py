@@ -110,18 +110,42 @@ def follow(name, folder):
     return output
 
 
-def test_the_tutorial(tmp_path, cohort):
+@pytest.fixture
+def after_the_demo(tmp_path, cohort):
     (tmp_path / "runs/demo").mkdir(parents=True)
     (tmp_path / "runs/demo/cohort").symlink_to(cohort)
-    output = follow("tutorial.md", tmp_path)
-    assert all(
-        text in output for text in ("identical", "headset to lab", "C02_2.edf: C02", "C20_2.edf: nobody enrolled")
-    )
-    accuracies = [
-        row["metrics"]["accuracy"]
-        for row in json.loads((tmp_path / "runs/compare/metrics.json").read_text())["comparison"]
-    ]
-    assert accuracies[0] > accuracies[1]
+    return tmp_path
+
+
+def summary(folder, run):
+    return json.loads((folder / "runs" / run / "metrics.json").read_text())
+
+
+def test_the_tutorial(after_the_demo):
+    output = follow("tutorial.md", after_the_demo)
+    assert all(text in output for text in ("C02_2.edf: C02", "C20_2.edf: nobody enrolled"))
+    apart, shuffled = (summary(after_the_demo, run)["metrics"]["accuracy"] for run in ("clinic", "shuffled"))
+    assert shuffled > apart
+
+
+def test_how_to_write_an_experiment(after_the_demo):
+    assert follow("how-to-experiment.md", after_the_demo).count("Difference from the first") == 2
+    assert len(summary(after_the_demo, "methods")["comparison"]) == 3
+
+
+def test_how_to_pretrain(after_the_demo):
+    assert follow("how-to-pretrain.md", after_the_demo).count("New people") == 2
+    assert summary(after_the_demo, "reused")["metrics"]["rank1"] > 0.5
+
+
+def test_how_to_study_transfer(after_the_demo):
+    assert "clinic to lab" in follow("how-to-transfer.md", after_the_demo)
+    assert summary(after_the_demo, "direct")["leakage"]["level"] == "nothing"
+
+
+def test_how_to_share_a_config(after_the_demo):
+    assert "identical" in follow("how-to-share.md", after_the_demo)
+    assert summary(after_the_demo, "mine")["metrics"] == summary(after_the_demo, "theirs")["metrics"]
 
 
 def test_the_guide_to_extending(tmp_path):
