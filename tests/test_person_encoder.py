@@ -92,6 +92,13 @@ def test_scores_do_not_depend_on_the_unit_or_on_the_order_of_channels(visits):
     np.testing.assert_allclose(scores_of(ENCODER, *changed, NAMES[::-1]), scores_of(ENCODER, *few), atol=2e-3)
 
 
+def test_a_few_telling_directions_are_not_drowned_by_many_of_noise():
+    random = np.random.default_rng(0)
+    mixing = np.eye(32, 64) + 0.4 * random.standard_normal((4, 1, 32, 64))  # The same at every frequency.
+    known, probes = 1e-5 * mixing @ random.standard_normal((2, 4, 9, 64, 128))
+    assert rank1(scores_of(ENCODER, known, probes, [f"E{number}" for number in range(32)])) > 0.9
+
+
 def test_a_stranger_scores_below_the_right_person_even_among_two(visits):
     scores = scores_of(ENCODER, visits[0, :2], visits[1]).mean(axis=1)
     assert np.median(scores[2:].max(axis=1)) < min(scores[0, 0], scores[1, 1])

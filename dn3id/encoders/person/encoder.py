@@ -9,6 +9,7 @@ import numpy as np
 from dn3id.encoders.base import Encoder
 from dn3id.encoders.packing import pack_covariances, unpack_covariances
 from dn3id.encoders.person import spectra
+from dn3id.encoders.person.focus import fit_focus, focused
 from dn3id.encoders.person.kernel import fit_kernel, kernel_outputs
 from dn3id.encoders.scoring import Enrolled
 from dn3id.errors import Dn3idError
@@ -33,48 +34,51 @@ def projected(families: Arrays, weights: Arrays) -> np.ndarray:
     return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
 
 
-def _part(enrolled: Enrolled, columns: slice, scale: np.ndarray | float = 1) -> Enrolled:
-    return enrolled._replace(means=enrolled.means[:, columns] * scale, windows=enrolled.windows[:, columns] * scale)
-
-
-def _emphasis(enrolled: Enrolled) -> np.ndarray:
-    """A factor for each value of the whole. Few people cannot show how the many pairs of electrodes vary, so among
-    few the spectra count for more."""
-    electrodes, bands = len(enrolled.electrodes), spectra.FAMILIES["level"]
-    factors = np.ones(enrolled.means.shape[1] - bands, np.float32)
-    factors[: bands * (1 + electrodes)] = np.clip(2.5 * electrodes / (enrolled.people.max() + 1), 1, 9) ** 0.5
-    return factors
+def _within(part: str, fitted: Arrays) -> Arrays:
+    return {key.removeprefix(f"{part}."): value for key, value in fitted.items() if key.startswith(f"{part}.")}
 
 
 def fit_parts(enrolled: Enrolled, *, shrinkage: float, ridge: float) -> Arrays:
-    emphasis = _emphasis(enrolled)
+    electrodes = len(enrolled.electrodes)
+    whole, lasting = (
+        enrolled._replace(means=enrolled.means[:, columns], windows=enrolled.windows[:, columns])
+        for columns in (_WHOLE, _LASTING)
+    )
+    focus = fit_focus(whole)
+    whole = whole._replace(
+        means=focused(whole.means, focus, electrodes), windows=focused(whole.windows, focus, electrodes)
+    )
     parts = {
-        "whole": fit_kernel(_part(enrolled, _WHOLE, emphasis), shrinkage=shrinkage, ridge=ridge),
-        "lasting": fit_kernel(_part(enrolled, _LASTING), shrinkage=_LASTING_SHRINKAGE, ridge=_LASTING_RIDGE),
+        "focus": focus,
+        "whole": fit_kernel(whole, shrinkage=shrinkage, ridge=ridge),
+        "lasting": fit_kernel(lasting, shrinkage=_LASTING_SHRINKAGE, ridge=_LASTING_RIDGE),
     }
     named = {f"{part}.{key}": value for part, fitted in parts.items() for key, value in fitted.items()}
-    return named | {"emphasis": emphasis}
+    return named | {
+        "electrodes": np.array(electrodes),
+        "people": np.array(enrolled.people.max() + 1 + enrolled.left_out),
+    }
 
 
 def outputs_of_parts(vectors: np.ndarray, fitted: Arrays) -> tuple[np.ndarray, np.ndarray]:
     """The regression's outputs for the whole vector, and for its lasting part."""
+    whole = focused(vectors[:, _WHOLE], _within("focus", fitted), int(fitted["electrodes"]))
+    return (
+        kernel_outputs(whole, _within("whole", fitted)),
+        kernel_outputs(vectors[:, _LASTING], _within("lasting", fitted)),
+    )
 
-    def outputs(part: str, values: np.ndarray) -> np.ndarray:
-        own = {key.removeprefix(f"{part}."): value for key, value in fitted.items() if key.startswith(f"{part}.")}
-        return kernel_outputs(values, own)
 
-    return outputs("whole", vectors[:, _WHOLE] * fitted["emphasis"]), outputs("lasting", vectors[:, _LASTING])
-
-
-def fused(whole: np.ndarray, lasting: np.ndarray, share: float) -> np.ndarray:
+def fused(whole: np.ndarray, lasting: np.ndarray, fitted: Arrays, share: float) -> np.ndarray:
     """Scores from -1 to 1: how nearly the outputs point at each person alone.
 
-    Weak outputs, as from a stranger or an artefact, give scores near 0. Among few people any outputs point at
-    somebody, so there they must be stronger.
+    The lasting part counts for less with more electrodes, since less is then lost when some sit badly. Weak outputs,
+    as from a stranger or an artefact, give scores near 0. Among few people any outputs point at somebody, so there
+    they must be stronger.
     """
-    outputs, people = whole + share * lasting, whole.shape[1]
-    squares = np.vecdot(outputs, outputs)[:, None] + max(0.2, 1.2 / people) ** 2
-    return outputs / np.sqrt(squares * (1 - 1 / people))
+    outputs = whole + share / fitted["electrodes"] * lasting
+    squares = np.vecdot(outputs, outputs)[:, None] + max(0.2, 1.2 / int(fitted["people"])) ** 2
+    return outputs / np.sqrt(squares * (1 - 1 / whole.shape[1]))
 
 
 class PersonEncoder(Encoder):
@@ -101,12 +105,10 @@ class PersonEncoder(Encoder):
         return spectra.summary(average_referenced(own) if average or len(wanted) > FEW_ELECTRODES else own)
 
     def fit(self, enrolled: Enrolled) -> Arrays:
-        fitted = fit_parts(enrolled, shrinkage=float(self.weights["shrinkage"]), ridge=float(self.weights["ridge"]))
-        # The more electrodes there are, the less is lost when some sit badly.
-        return fitted | {"share": np.array(self.weights["share"] / len(enrolled.electrodes))}
+        return fit_parts(enrolled, shrinkage=float(self.weights["shrinkage"]), ridge=float(self.weights["ridge"]))
 
     def score(self, vectors: np.ndarray, fitted: Arrays) -> np.ndarray:
-        return fused(*outputs_of_parts(vectors, fitted), float(fitted["share"]))
+        return fused(*outputs_of_parts(vectors, fitted), fitted, float(self.weights["share"]))
 
 
 class RetrainedEncoder(PersonEncoder):

@@ -9,6 +9,7 @@ import numpy as np
 from dn3id.encoders.default import of_matrices
 from dn3id.encoders.person import spectra
 from dn3id.encoders.person.encoder import SETTINGS, PersonEncoder, fit_parts, fused, outputs_of_parts, projected
+from dn3id.encoders.person.focus import band_covariance
 from dn3id.encoders.person.kernel import group_means
 from dn3id.encoders.scoring import Enrolled
 from dn3id.provenance.record import Arrays
@@ -61,10 +62,7 @@ def _covariances(values: np.ndarray, example: Example) -> np.ndarray:
     people = group_means(sessions, owners)
     deviations = (values - sessions[example.sessions], sessions - people[owners], people - people.mean(axis=0))
     freedoms = (len(values) - len(sessions), len(sessions) - len(people), len(people) - 1)
-    of_windows, of_sessions, of_people = (
-        np.tensordot(own, own, ((0, 2), (0, 2))) / max(1, freedom * values.shape[2])
-        for own, freedom in zip(deviations, freedoms, strict=True)
-    )
+    of_windows, of_sessions, of_people = map(band_covariance, deviations, freedoms)
     # People's means would differ through their sessions alone, even if the people did not.
     return np.array([of_windows, of_sessions, of_people - of_sessions * np.mean(1 / np.bincount(owners))])
 
@@ -100,9 +98,10 @@ def _errors(example: Example, projections: Arrays) -> Iterator[float]:
     )
     own = example.people[~known, None] == np.arange(owners.max() + 1)
     for shrinkage, ridge in product(SHRINKAGES, RIDGES):
-        outputs = outputs_of_parts(vectors[~known], fit_parts(enrolled, shrinkage=shrinkage, ridge=ridge))
+        fitted = fit_parts(enrolled, shrinkage=shrinkage, ridge=ridge)
+        outputs = outputs_of_parts(vectors[~known], fitted)
         for share in SHARES:
-            scores = fused(*outputs, share / len(example.electrodes))
+            scores = fused(*outputs, fitted, share)
             misnamed = np.mean(scores.argmax(axis=1) != own.argmax(axis=1))
             # The share of pairs in which an impostor's score beats a genuine one. It is steadier than an error rate.
             beaten = 1 - np.searchsorted(np.sort(scores[~own]), scores[own]).mean() / (~own).sum()
