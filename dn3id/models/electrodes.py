@@ -23,6 +23,13 @@ def channel_info(names: Sequence[str]) -> list[dict[str, Any]]:
     ]
 
 
+def usual_spelling(name: str) -> str:
+    """Such as Fp1, Cz and FCC3h, for a model that looks names up with regard to case."""
+    if position(name) is None:
+        return name
+    return identity(name).replace("FP", "Fp").replace("Z", "z").replace("H", "h")
+
+
 def _electrodes(name: str) -> list[str]:
     """The two electrodes of a bipolar channel such as FP1-F7, or else the channel itself."""
     pair = [identity(part) for part in identity(name).split("-")]

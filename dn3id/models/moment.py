@@ -52,7 +52,7 @@ class Moment(Model):
         super().__init__(shape)
         transformers = require("transformers", "moment")
         self.settings, weights = (settings, None) if settings else _checkpoint(_source(size, checkpoint))
-        t5 = transformers.T5Config(**self.settings["t5"], vocab_size=1, use_cache=False)
+        t5 = transformers.T5Config(**self.settings["t5"], vocab_size=1, eos_token_id=None, use_cache=False)
         if max(t5.d_model, t5.d_ff, t5.d_kv * t5.num_heads) > 16_384 or t5.num_layers > 48:
             raise Dn3idError("the MOMENT settings describe a larger encoder than any that is published.")
         self.encoder = transformers.T5EncoderModel(t5).get_encoder()

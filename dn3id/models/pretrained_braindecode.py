@@ -48,7 +48,7 @@ def with_layers(kind: type, options: dict[str, Any]) -> dict[str, Any]:
         default = taken[key].default if key in taken else None
         if not (isinstance(value, str) and callable(default) and default is not inspect.Parameter.empty):
             continue
-        package, name = value.partition(".")[0], value.rpartition(".")[2]
+        package, name = value.partition(".")[0], value.replace(":", ".").rpartition(".")[2]
         library = require_braindecode("modules") if package == "braindecode" else nn
         layer = getattr(library, name, None) if package in ("braindecode", "torch", name) else None
         if value == f"{default.__module__}.{getattr(default, '__qualname__', '')}":

@@ -112,7 +112,8 @@ class Braindecode(Model):
         else:
             if wanted := list(checkpoint_channels) or self._expected_channels(options, warns=files is not None):
                 self.channels, self.mixing = wanted, electrodes.mixing(shape.channels, wanted, architecture)
-            self.network = self._built(kind, electrodes.channel_info(self.channels), options)
+            names = map(electrodes.usual_spelling, self.channels) if architecture == "REVE" else self.channels
+            self.network = self._built(kind, electrodes.channel_info(list(names)), options)
         if files is not None:
             self._start_from(files.weights(), str(from_pretrained))
 
@@ -159,7 +160,8 @@ class Braindecode(Model):
             raise Dn3idError(
                 f"{name} cannot be built for windows of {len(info)} x {shape.samples} at {shape.sfreq:g} Hz: {error}"
             ) from error
-        for notice in notices if self.settings else ():  # They may say that the checkpoint is used wrongly.
+        # They may say that electrodes were not recognised. Labram is told its own at each pass.
+        for notice in notices if self.settings or name == "STEEGFormer" else ():
             if "channel" in notice.lower() and name != "Labram":
                 warn(f"braindecode says: {notice}")
         return network.to(memory_format=torch.channels_last) if name in _CHANNELS_LAST else network

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -18,17 +18,12 @@ from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
-from dn3id.models.base import GivesNoScores, Model
-from dn3id.models.kinds import Shape
-from dn3id.models.zoo import model_spec
-from dn3id.processes import batch_norm, defaults, files, idle, ranks, sampling, standardising, underfitting
-from dn3id.processes.base import Process
+from dn3id.models.base import GivesNoScores
+from dn3id.processes import batch_norm, defaults, idle, ranks, sampling, underfitting
 from dn3id.processes.defaults import Automatic, automatic
-from dn3id.processes.inputs import chosen_channels, narrowed
-from dn3id.processes.loop import Loop, Training, arrays_of, chosen_in, load_arrays
+from dn3id.processes.holding import HoldsNetwork
+from dn3id.processes.loop import Loop, Training, chosen_in
 from dn3id.processes.schedules import Plateau, Schedule
-from dn3id.provenance.record import Arrays, Provenance
-from dn3id.transforms.base import with_samples
 
 Fetch = Callable[[np.ndarray, np.random.Generator | None], Batch]
 _WINDOWS_FOR_BATCH_NORM = 2048
@@ -47,12 +42,11 @@ def _device(name: str) -> torch.device:
     return torch.device(name)
 
 
-class Classification(Process):
+class Classification(HoldsNetwork):
     """An option that is `automatic` is chosen anew as each fit starts, by the rules of defaults.py."""
 
     epochs: Whole = automatic(30)
     batch_size: Count = automatic(32)
-    batches_per_step: Count = 1  # Gradient accumulation.
     lr: Positive = automatic(1e-3)
     weight_decay: NonNegative = 0.0
     optimizer: Spec = "adam"
@@ -64,25 +58,15 @@ class Classification(Process):
     freeze: bool = False  # Train the head alone.
     device: str = "auto"
     precision: Literal["float32", "bfloat16", "float16"] = "float32"
+    batches_per_step: Count = 1  # Gradient accumulation.
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.model = model_spec(self.model)
-        self._kind = plugins.find("model", self.model)
-        if not issubclass(self._kind, Model):
-            raise Dn3idError(
-                f"{place(self.model, 'name')}it trains networks, and {self.model['name']} is none. Leave process out."
-            )
-        plugins.checked_options("model", self._kind, self.model, positional=1)
         plugins.create("optimizer", self.optimizer, [nn.Parameter(torch.zeros(1, 1))], lr=self.lr)
         self._schedule: Schedule = plugins.create("schedule", self.schedule)
         self._device = _device(self.device)
-        self._modules = nn.ModuleDict()
-        self._built_for: list[str] = []
         self._head_is_random = False  # A trained network was given a new head, and no epochs.
-        self._standard: Arrays = {}
-        self._resumes_first_release = False
-        self._cautions: list[str] = []
+        self._cautions_about_fit: list[str] = []
         self.progress = 0.0  # From 0 to 1, over the training.
 
     # What a subclass overrides
@@ -101,10 +85,6 @@ class Classification(Process):
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         """The positions in `train` of each batch of an epoch."""
         return self._mixed_batches(train, self.batch_size, random)
-
-    @property
-    def network(self) -> Model:
-        return self._modules["network"]  # type: ignore[return-value]
 
     @property
     def extras(self) -> nn.ModuleDict:
@@ -135,7 +115,7 @@ class Classification(Process):
                     f"{place(self.optimizer, key)}process.{key} and process.optimizer.{key} are both set. Keep one."
                 )
 
-    def _choose(self, **values: Any) -> None:
+    def _choose_unless_set(self, **values: Any) -> None:
         for option, value in values.items():
             if isinstance(getattr(self, option), Automatic):
                 setattr(self, option, automatic(value))
@@ -144,13 +124,15 @@ class Classification(Process):
         """A rate that a config sets with no schedule is constant. A fit that resumes keeps what it started with."""
         own_rate = plugins.as_spec(self.optimizer).get("lr")
         is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
-        self._choose(
+        self._choose_unless_set(
             batch_size=defaults.batch_size(windows),
             lr=float(own_rate or defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained)),
             schedule="constant" if is_rate_set else "one_cycle",
         )
-        self._choose(epochs=defaults.epochs(windows, self.batch_size * self.batches_per_step, len(self.classes)))
-        self._choose(**resumed)
+        self._choose_unless_set(
+            epochs=defaults.epochs(windows, self.batch_size * self.batches_per_step, len(self.classes))
+        )
+        self._choose_unless_set(**resumed)
         self._schedule = plugins.create("schedule", self.schedule)
 
     # Fitting
@@ -191,7 +173,7 @@ class Classification(Process):
             ) from error
         is_judged = not keeps_head or (self.history and len(train) >= _FEWEST_TO_JUDGE_TUNING)
         evidence = self._evidence_of_no_fit(train, fetch) if is_judged else None
-        self._cautions = [underfitting.caution(evidence, self._changes_to_try())] if evidence else []
+        self._cautions_about_fit = [underfitting.caution(evidence, self._changes_to_try())] if evidence else []
 
     def _resumed_options(self, checkpoint: Path | None) -> dict[str, Any]:
         if self._resumes_first_release:
@@ -218,7 +200,7 @@ class Classification(Process):
             return [batches[index] for index in random.permutation(len(batches))]
         return sampling.in_batches(positions, size, smallest, random)
 
-    def _sample(self, train: Windows, windows: int, size: int) -> Sequence[np.ndarray]:
+    def _sampled_batches(self, train: Windows, windows: int, size: int) -> Sequence[np.ndarray]:
         """Batches of about so many training windows, which are the same each time."""
         return self._mixed_batches(train, size, np.random.default_rng(self.seed))[: -(-windows // size)]
 
@@ -239,7 +221,7 @@ class Classification(Process):
             self._view(train)
             self._set_training()
             if layers := batch_norm.tracking_layers(self.network):
-                sample = self._sample(train, _WINDOWS_FOR_BATCH_NORM, max(self.batch_size, 16))
+                sample = self._sampled_batches(train, _WINDOWS_FOR_BATCH_NORM, max(self.batch_size, 16))
                 batches = (fetch(positions, None) for positions in sample if len(positions) > 1)
                 batch_norm.recompute(self.network, layers, (partial(self.network, b.x, b.mask) for b in batches))
 
@@ -275,50 +257,6 @@ class Classification(Process):
         for key, weight in self.network.named_parameters():
             weight.requires_grad_((key in head or not self.freeze) and weight.is_floating_point())
 
-    def _build(self, shape: Shape) -> None:
-        """A new network. If there is one, it is kept, but with a new head for new classes."""
-        if self._modules and self._built_for == self.classes:
-            return
-        network: Model = plugins.create(
-            "model", self.model, self.network.shape._replace(outputs=shape.outputs) if self._modules else shape
-        )
-        if self._modules:
-            head = network.keys_of_head()
-            body = {key: value for key, value in self.network.state_dict().items() if key not in head}
-            network.load_state_dict(body, strict=False)
-        self.model |= network.saved_options()
-        self._modules = nn.ModuleDict({"network": network, "extras": nn.ModuleDict()}).to(self._device)
-        self._built_for = list(self.classes)
-
-    def _forget_classes(self) -> None:
-        self.classes, self._built_for = [], []
-
-    @property
-    def _may_choose_scaling(self) -> bool:
-        is_free = standardising.leaves_scale_open(self._transforms) and not self._resumes_first_release
-        return is_free and self._kind.learns_best_from_volts(self.model)
-
-    def _wants_volts(self, train: Windows) -> bool:
-        return super()._wants_volts(train) or (
-            self._may_choose_scaling
-            and standardising.may_skip_deep1010_scaling(train, chosen_channels(train, self.channels))
-        )
-
-    def _standardise(self, train: Windows) -> None:
-        if self.input is not None and self.input.scaling == "volts" and not self.takes_any_montage:
-            sample = self._fetcher(train)(np.unique(np.linspace(0, len(train) - 1, 256).astype(int)), None)
-            by_channel = self._may_choose_scaling and not self._kind.published_checkpoint(self.model)
-            self._standard = standardising.measure(sample, by_channel=by_channel)
-
-    def as_network_input(self, batch: Batch) -> Batch:
-        """A batch as the network takes it."""
-        batch = standardising.applied(self._standard, batch)
-        if self.network.any_length:
-            batch = with_samples(batch, batch.x[..., : int(batch.length.min())])
-        elif (missing := self.network.shape.samples - batch.x.shape[-1]) > 0:
-            batch = batch._replace(x=nn.functional.pad(batch.x, (0, missing)))
-        return batch.to(self._device)
-
     def _set_training(self) -> None:
         self._modules.train()
         if self.freeze:  # A frozen body keeps its batch-norm statistics too.
@@ -353,7 +291,7 @@ class Classification(Process):
     # Judging the fit
 
     def cautions_about_fit(self) -> list[str]:
-        return super().cautions_about_fit() + self._cautions
+        return super().cautions_about_fit() + self._cautions_about_fit
 
     @torch.no_grad()
     def _evidence_of_no_fit(self, train: Windows, fetch: Fetch) -> str | None:
@@ -363,16 +301,20 @@ class Classification(Process):
             return "it was trained for no epochs"
         self._view(train)
         self._modules.eval()
-        batches = (fetch(positions, None) for positions in self._sample(train, _WINDOWS_FOR_FIT, self.batch_size))
+        batches = (
+            fetch(positions, None) for positions in self._sampled_batches(train, _WINDOWS_FOR_FIT, self.batch_size)
+        )
         pairs = [(batch.y.cpu(), self.network(batch.x, batch.mask).float().cpu()) for batch in batches]
-        return self._judged(*(torch.cat(side).numpy() for side in zip(*pairs, strict=True)))
+        return self._evidence_in_outputs(*(torch.cat(side).numpy() for side in zip(*pairs, strict=True)))
 
     @property
     def _predicts_with_head(self) -> bool:
         """A subclass that predicts in its own way, as metric learning does, may never train the head."""
         return type(self).predict is Classification.predict
 
-    def _judged(self, truth: np.ndarray, outputs: np.ndarray) -> str | None:
+    def _evidence_in_outputs(self, truth: np.ndarray, outputs: np.ndarray) -> str | None:
+        if self.target_kind.is_continuous or outputs.shape[1:] != (len(self.classes),):
+            return None  # A subclass has its own use for the outputs.
         return underfitting.of_classes(truth, outputs.argmax(axis=1), are_people=self.target_kind.names_people)
 
     def _changes_to_try(self) -> list[str]:
@@ -388,75 +330,13 @@ class Classification(Process):
     # Using it
 
     @property
-    def takes_any_montage(self) -> bool:
-        return self._kind.any_montage
-
-    @property
-    def trains_network(self) -> bool:
-        return True
-
-    def conformed_view(self, data: Windows) -> Windows:
-        if self._kind.any_montage and self.input is not None and data.sfreq == self.input.sfreq:
-            data = narrowed(data, self.channels)
-            return data.in_volts().pick(chosen_channels(data, "common" if self.channels == "common" else "eeg"))
-        return super().conformed_view(data)
-
-    def _view(self, data: Windows) -> tuple[Windows, Shape]:
-        view, shape = super()._view(data)
-        if not self._modules:
-            return view, shape
-        self.network.use_channels(shape.channels)
-        expected, lengths_differ = self.network.shape.samples, len(view.distinct("length")) > 1
-        if not (self.network.any_length or shape.samples == expected or (shape.samples < expected and lengths_differ)):
-            raise Dn3idError(
-                f"The model takes windows of {expected} samples, and these have {shape.samples}. "
-                "Give all datasets one length with samples under Configuratron."
-            )
-        return view, shape
-
-    @torch.no_grad()
-    def _apply(self, data: Windows, function: Any) -> np.ndarray:
-        self._modules.eval()
-
-        def on_batch(batch: Batch) -> np.ndarray:
-            batch = self.as_network_input(batch)
-            return function(batch.x, batch.mask).float().cpu().numpy()
-
-        return self._map(data, on_batch, min(self.batch_size, 64))
+    def _windows_at_once(self) -> int:
+        return min(self.batch_size, super()._windows_at_once)
 
     def predict(self, data: Windows) -> np.ndarray:
         if self._head_is_random:
             warn("The model was not trained on these classes, and its new head had no epochs. Raise process.epochs.")
         return self._apply(data, lambda x, mask: self.network(x, mask).softmax(dim=1))
-
-    def embed(self, data: Windows) -> np.ndarray:
-        return self._apply(data, lambda x, mask: self.network.embed(x, mask))
-
-    # Storing it
-
-    def state(self) -> Arrays:
-        """The network. Extra modules serve training alone, and are made anew for each fit."""
-        if not self._modules:
-            return {}
-        return files.nested("network", arrays_of(self.network)) | files.nested("standard", self._standard)
-
-    def restore(self, state: Arrays) -> None:
-        if self.input is None:
-            return
-        self._standard = files.within("standard", state)
-        with torch.random.fork_rng(devices=[]):
-            self._build(self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None))
-        load_arrays(self.network, files.within("network", state))
-
-    @cached_property
-    def _published(self) -> list[Provenance]:
-        source = self._kind.published_checkpoint(self.model)
-        return [Provenance.foreign(*source)] if source else []
-
-    def _contained(self) -> list[Provenance]:
-        """A saved model already lists its checkpoint, whose file may since have changed or gone."""
-        is_listed = any("training data" in each.gaps for each in self._past.parents)
-        return super()._contained() + ([] if is_listed else self._published)
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"device": "auto"}  # The next machine has its own.

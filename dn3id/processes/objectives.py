@@ -51,7 +51,7 @@ class Regression(Classification):
     def _predicts_with_head(self) -> bool:
         return type(self).predict is Regression.predict
 
-    def _judged(self, truth: np.ndarray, outputs: np.ndarray) -> str | None:
+    def _evidence_in_outputs(self, truth: np.ndarray, outputs: np.ndarray) -> str | None:
         return underfitting.of_values(truth, outputs[:, 0] * self._spread + self._centre)
 
     def state(self) -> Arrays:
