@@ -1,4 +1,4 @@
-"""Every family of method on the real sets, with shuffled windows and with the parts kept apart."""
+"""Every family of features on the real sets, with shuffled windows and with the parts kept apart."""
 
 import json
 from typing import Any
@@ -12,12 +12,7 @@ def shallow(feature: str, classifier: str) -> dict[str, Any]:
     return {"model": {"name": "features", "features": [feature], "classifier": classifier}}
 
 
-def network(model: Any) -> dict[str, Any]:
-    training = {"epochs": 15, "batch_size": 32, "schedule": "cosine"}
-    return {"model": model, "process": training, "Configuratron.sfreq": 128}
-
-
-SHALLOW = {
+METHODS = {
     "IWE, random forest": shallow("iwe", "random_forest"),
     "TWE, random forest": shallow("twe", "random_forest"),
     "Nine statistics, random forest": shallow("stv", "random_forest"),
@@ -29,10 +24,6 @@ SHALLOW = {
     "Tangent space, logistic": shallow("tangent_space", "logistic"),
     "Default encoder": {"model": "default_encoder"},
 }
-NETWORKS = {name: network(name) for name in ("EEGNet", "ShallowFBCSPNet", "EEGConformer")} | {
-    "CNN-GRU": network("cnn_gru"),
-    "T-Vector, width 64": network({"name": "tvector", "hidden": 64}),
-}
 
 
 def main() -> None:
@@ -42,10 +33,8 @@ def main() -> None:
     rows: dict[str, list[str]] = {}
     for name, dataset in SETS.items():
         variants = {}
-        for method, keys in (SHALLOW | NETWORKS).items():
-            shuffled = {"name": "kfold"} | (
-                {"test_share": 0.2} if method in NETWORKS or "XGBoost" in method else {"k": 10}
-            )
+        for method, keys in METHODS.items():
+            shuffled = {"name": "kfold"} | ({"test_share": 0.2} if "XGBoost" in method else {"k": 10})
             variants[method] = keys | {"grid": {"protocol": [shuffled, {"name": "session_holdout"}]}}
         config = {
             "Configuratron": HEADER | {"deep1010": False},

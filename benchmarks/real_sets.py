@@ -26,7 +26,7 @@ HEADER = {"sfreq": 256, "preprocess": ["average_reference"]}
 
 def parser(description: str | None, name: str) -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(description=description)
-    result.add_argument("data", type=Path, help="the folder that holds eegmat/, feis/ and eegmmidb/")
+    result.add_argument("data", type=Path, help="the folder that holds eegmat/, feis/, eegmmidb/ and people/")
     result.add_argument("--out", type=Path, default=Path("runs", name))
     return result
 

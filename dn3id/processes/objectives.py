@@ -30,7 +30,7 @@ class Regression(Classification):
         self._centre, self._spread = 0.0, 1.0
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
-        if not self._modules:
+        if self._built_for != self.classes:  # A new network, or a new head.
             targets = self.truth_for(train)
             self._centre, self._spread = float(targets.mean()), float(targets.std()) or 1.0
         super().learn(train, validation, checkpoint)
