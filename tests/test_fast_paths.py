@@ -1,5 +1,7 @@
 """Faster ways to a result, against the plain ones."""
 
+import sys
+
 import numpy as np
 import pytest
 import torch
@@ -10,6 +12,8 @@ from dn3id.encoders.default import DefaultEncoder
 from dn3id.models import tvector
 from dn3id.models.kinds import Shape
 from dn3id.processes.encoder import EncoderProcess
+from dn3id.report import signal_pictures
+from dn3id.report.signal_pictures import SignalPictures
 
 
 @pytest.mark.parametrize("dropout", [0, 0.3])
@@ -55,3 +59,17 @@ def test_an_encoder_measures_a_window_once_and_anew_for_other_channels(monkeypat
     assert np.array_equal(statistics, measure(process.encoder, some.in_volts().to_numpy()[0], data.sfreq, electrodes))
     fewer = EncoderProcess(model="default_encoder", channels=list(data.channels[:4])).fit(data)
     assert fewer.measured(some).statistics.shape[-1] == 4
+
+
+def test_the_pictures_of_the_data_are_the_same_from_a_worker_from_here_and_if_the_worker_fails(monkeypatch):
+    data = separable(samples=256, trials=4)
+    expected = SignalPictures(spare_core=False).result(data, True)
+    assert all(picture.png.startswith(b"\x89PNG") for picture in expected.values())
+    for works in (True, False):
+        with monkeypatch.context() as patch:
+            patch.delitem(sys.modules, "matplotlib")
+            patch.setattr(signal_pictures, "_WORKER", signal_pictures._WORKER if works else "raise SystemExit(1)")
+            signals = SignalPictures(spare_core=True)
+        with signals:
+            signals.start(data, True)
+            assert signals.result(None if works else data, True) == expected

@@ -38,7 +38,10 @@ def _signal(recording: Recording, channels: list[int]) -> tuple[np.ndarray, floa
     offsets = np.nan_to_num(recording.data[:, recording.data.shape[1] // 2].astype(float), posinf=0, neginf=0)
     for row, channel in zip(data, channels, strict=True):
         values = recording.data[channel, : samples * factor]
-        sums = values.reshape(-1, factor) @ np.ones(factor) if factor > 1 else values
+        if factor == 2:  # The same sums, several times as fast.
+            sums = np.add(values[::2], values[1::2], dtype=float)
+        else:
+            sums = values.reshape(-1, factor) @ np.ones(factor) if factor > 1 else values
         np.subtract(sums, factor * offsets[channel], out=row)
     return data, recording.sfreq / factor
 

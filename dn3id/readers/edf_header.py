@@ -44,7 +44,8 @@ def read_header(path: Path) -> Header:
         fixed = file.read(256)
 
         def column(width: int) -> list[str]:
-            return [file.read(width).strip().decode("latin-1") for _ in range(count)]
+            cells = file.read(width * max(0, count))
+            return [cells[at : at + width].strip().decode("latin-1") for at in range(0, width * count, width)]
 
         try:
             count = int(fixed[252:256].strip(b" \x00"))

@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -28,6 +29,19 @@ class Margins(NamedTuple):
     right: float = 0.15
     bottom: float = 0.5
     top: float = 0.5
+
+
+class Picture(NamedTuple):
+    png: bytes
+    inches: float  # Its width.
+
+
+def picture_of(figure: Figure, simulated: bool) -> Picture:
+    if simulated:
+        figure.suptitle("Simulated data", color="C3", fontsize=9, x=0.01, ha="left")
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=120, pil_kwargs={"compress_level": 3})
+    return Picture(image.getvalue(), figure.get_figwidth())
 
 
 def panels(

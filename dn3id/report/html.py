@@ -1,7 +1,6 @@
 """report.html: one file that opens offline. Its figures are also saved under figures/."""
 
 import base64
-import io
 import platform
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +13,7 @@ from dn3id.errors import collect_warnings
 from dn3id.evaluation.summary import Summary
 from dn3id.report import tables
 from dn3id.report.advice import next_steps
+from dn3id.report.signal_pictures import SignalPictures
 from dn3id.storage import write_bytes, write_text
 from dn3id.version import __version__
 
@@ -24,20 +24,15 @@ _PACKAGES = ("torch", "mne", "numpy", "scipy", "scikit-learn", "braindecode")
 
 
 def _rendered(item: "Item", out: Path, simulated: bool) -> dict[str, Any]:
+    from dn3id.report.drawing import Picture, picture_of
+
     heading, name, caption, content = item
     section: dict[str, Any] = {"heading": heading, "caption": caption}
     if content is None or isinstance(content, list):
         return section | {"table": content}
-    if simulated:
-        content.suptitle("Simulated data", color="C3", fontsize=9, x=0.01, ha="left")
-    image = io.BytesIO()
-    content.savefig(image, format="png", dpi=120, pil_kwargs={"compress_level": 3})
-    write_bytes(out / "figures" / f"{name}.png", image.getvalue())
-    return section | {
-        "name": name,
-        "image": base64.b64encode(image.getvalue()).decode(),
-        "width": int(content.get_figwidth() * 100),
-    }
+    png, inches = content if isinstance(content, Picture) else picture_of(content, simulated)
+    write_bytes(out / "figures" / f"{name}.png", png)
+    return section | {"name": name, "image": base64.b64encode(png).decode(), "width": int(inches * 100)}
 
 
 def _template(name: str) -> jinja2.Template:
@@ -61,7 +56,9 @@ def first_screen(summary: Summary) -> str:
     return _template("first_screen.html").render(**_top(summary), table=table)
 
 
-def write_report(out: Path, summary: Summary, data: Dataset, config: str, methods: str) -> None:
+def write_report(
+    out: Path, summary: Summary, data: Dataset, config: str, methods: str, signals: SignalPictures
+) -> None:
     import matplotlib
 
     from dn3id.report.drawing import STYLE
@@ -69,8 +66,9 @@ def write_report(out: Path, summary: Summary, data: Dataset, config: str, method
 
     # matplotlib warns of each letter that its font lacks. The tables show those names in full.
     with matplotlib.rc_context(STYLE), collect_warnings():
-        items = (item for part in (results(summary), data_summary(summary, data)) for item in part)
-        sections = [_rendered(item, out, summary.simulated) for item in items if item[3] is not None]
+        sections = [_rendered(item, out, summary.simulated) for item in results(summary) if item[3] is not None]
+        about_data = data_summary(summary, signals.result(data, summary.simulated))
+        sections += [_rendered(item, out, summary.simulated) for item in about_data]
     versions = {"dn3id": __version__, "Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     page = _template("report.html").render(
         **_top(summary),

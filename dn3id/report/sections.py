@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dn3id.data.views.dataset import Dataset
 from dn3id.errors import listing
 from dn3id.evaluation.summary import CellResult, Summary
 from dn3id.evaluation.verdict import LEVELS
-from dn3id.report import prediction_figures, signal_figures, study_figures, tables
+from dn3id.report import prediction_figures, study_figures, tables
+from dn3id.report.drawing import Picture
 from dn3id.report.tables import Table, shown, title_of
 
 _MOST_FOLD_ROWS = 300
 # A heading, the name of its figure's file if it has one, a caption, and the figure or table.
-Item = tuple[str, str, str, Figure | Table | None]
+Item = tuple[str, str, str, Figure | Picture | Table | None]
 
 
 def _predictions(cell: CellResult) -> pd.DataFrame:
@@ -145,7 +145,7 @@ def results(summary: Summary) -> Iterator[Item]:
     yield "Tuning", "", "Chosen on validation data.", [["Fold", "Best values"], *tuned] if tuned else None
 
 
-def data_summary(summary: Summary, data: Dataset) -> Iterator[Item]:
+def data_summary(summary: Summary, pictures: dict[str, Picture]) -> Iterator[Item]:
     keys = ("thinkers", "sessions", "recordings", "windows", "sfreq", "samples")
     rows = [
         [
@@ -162,15 +162,9 @@ def data_summary(summary: Summary, data: Dataset) -> Iterator[Item]:
         "",
         [["Dataset", "People", "Sessions", "Recordings", "Windows", "Hz", "Samples", "Skipped", "Classes"], *rows],
     )
-    samples = signal_figures.samples_of(data)
-    yield "Signals", "signals", "", signal_figures.signals(samples, data.sfreq)
-    yield (
-        "Spectrograms",
-        "spectrograms",
-        "Means over channels and a few windows.",
-        signal_figures.spectrograms(samples, data.sfreq),
-    )
-    yield "Band spectra", "spectra", "", signal_figures.band_spectra(samples, data.sfreq)
+    yield "Signals", "signals", "", pictures["signals"]
+    yield "Spectrograms", "spectrograms", "Means over channels and a few windows.", pictures["spectrograms"]
+    yield "Band spectra", "spectra", "", pictures["spectra"]
     levels = LEVELS[:-1]
     rows = [
         [fold.name, fold.fold.fold, pair, *(f"{counts[level]:,}" for level in levels)]

@@ -1,33 +1,14 @@
 """Figures of the data themselves."""
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dn3id.data.views.dataset import Dataset
-from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError
-from dn3id.processes.inputs import chosen_channels
-from dn3id.report.drawing import Margins, name_ticks, panels, room_for, short
+from dn3id.report.drawing import STYLE, Margins, Picture, name_ticks, panels, picture_of, room_for, short
 
 _BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
-_MOST_PEOPLE, _WINDOWS_EACH, _EXAMPLES, _MOST_CHANNELS = 120, 8, 3, 10
-
-
-def samples_of(data: Dataset) -> dict[str, tuple[np.ndarray, list[str]]]:
-    """A few windows of each person, in microvolts, with their channels."""
-    people = list(data.thinkers.items())
-    return {name: _sample(person) for name, person in people[:: -(-len(people) // _MOST_PEOPLE)]}
-
-
-def _sample(person: Windows) -> tuple[np.ndarray, list[str]]:
-    few = person.in_volts().take(np.unique(np.linspace(0, len(person) - 1, _WINDOWS_EACH).astype(int)))
-    try:
-        channels = chosen_channels(few, "common")
-    except Dn3idError:
-        channels = chosen_channels(few, "all")
-    x = few.pick(channels).signals(np.arange(len(few)))[..., : few.distinct("length").min()] * 1e6
-    return x - x.mean(axis=-1, keepdims=True), channels
+_EXAMPLES, _MOST_CHANNELS = 3, 10
 
 
 def _power(x: np.ndarray, sfreq: float, size: int, step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -87,3 +68,9 @@ def band_spectra(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float)
     name_ticks(bands.xaxis, list(samples), most=30, rotation=90)
     name_ticks(bands.yaxis, list(_BANDS))
     return figure
+
+
+def pictures(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float, simulated: bool) -> dict[str, Picture]:
+    figures = {"signals": signals, "spectrograms": spectrograms, "spectra": band_spectra}
+    with matplotlib.rc_context(STYLE):
+        return {name: picture_of(draw(samples, sfreq), simulated) for name, draw in figures.items()}

@@ -16,6 +16,7 @@ from dn3id.plans.public import Config, load_config
 from dn3id.plans.study import StudyPlan
 from dn3id.report.html import first_screen, write_report
 from dn3id.report.methods import methods_paragraph
+from dn3id.report.signal_pictures import SignalPictures
 from dn3id.report.tables import terminal_text
 from dn3id.storage import write_json, write_text
 from dn3id.study import folder, results, torchrun
@@ -129,6 +130,21 @@ def run_plan(
     _ = plan.experiment
     if any(path.is_relative_to(out.resolve()) for path in plan.model_paths()):
         raise Dn3idError(f"The run starts from a model in {out}, which it would replace. Choose another folder.")
+    spare_core = (jobs or plan.experiment.jobs or cores()) > 1 and torchrun.count() == 1
+    with SignalPictures(spare_core=spare_core) as signals:
+        return _run_in(out, plan, signals, overwrite=overwrite, jobs=jobs, cluster=cluster, show=show)
+
+
+def _run_in(
+    out: Path,
+    plan: StudyPlan,
+    signals: SignalPictures,
+    *,
+    overwrite: bool,
+    jobs: int | None,
+    cluster: str | None,
+    show: Callable[[str], None],
+) -> Result:
     torchrun.wait()
     with plugins.within(plan.context), collect_warnings(ours_only=True) as notices:
         cells = cells_of(plan, jobs=jobs, cluster=cluster)
@@ -145,6 +161,7 @@ def run_plan(
     with plugins.within(plan.context), folder.locked(out) if writes else nullcontext():
         if writes:
             folder.claim(out, identity_of(plan, cells), overwrite=overwrite)
+            signals.start(cells[0].data, any(cell.simulated for cell in cells))
         torchrun.wait()
         _do(every_job, cells, jobs, cluster)
         torchrun.wait()
@@ -156,6 +173,6 @@ def run_plan(
                 warn(text)
             show(result.text)
             write_text(out / "predictions.csv", results.predictions_csv(summary))
-            write_report(out, summary, cells[0].data, plan.resolved(), methods)
+            write_report(out, summary, cells[0].data, plan.resolved(), methods, signals)
             write_json(out / folder.METRICS, result.summary)
     return result

@@ -102,9 +102,13 @@ def gather(
     keep = len(catalog.recordings) <= _MOST_MAPS
     recordings = [catalog.recordings[number] for number, _, _ in where]
 
+    @lru_cache(maxsize=1)  # Neighbours are often of one recording.
+    def whole(number: int) -> np.ndarray:
+        return np.asarray(signal(catalog.recordings[number], keep=keep))
+
     def window(index: int) -> np.ndarray:
-        (_, offset, length), recording = where[index], recordings[index]
-        values = signal(recording, keep=keep)[:, offset : offset + length]
+        (number, offset, length), recording = where[index], recordings[index]
+        values = whole(number)[:, offset : offset + length]
         if recording.part in averaged:
             kinds = [catalog.kinds[name] if name in channels else "" for name in recording.names]
             mean = values[[kind == "eeg" for kind in kinds]].mean(axis=0, dtype=float)
@@ -122,8 +126,8 @@ def gather(
                 _copy(map(window, block), own, out)
                 continue
             spans = _copy_scaled(map(window, block), own, out)
-            if scale_row is not None and spans and (whole := ranges[first.part]):
-                out[:, scale_row], mask[span, scale_row] = 2 * np.minimum(spans[0] / whole, 1) - 1, True
+            if scale_row is not None and spans and (full := ranges[first.part]):
+                out[:, scale_row], mask[span, scale_row] = 2 * np.minimum(spans[0] / full, 1) - 1, True
 
     # Neighbours of one montage and length are scaled in one go: threads gain only while NumPy's calls are long.
     most = max(1, _BLOCK_VALUES // (len(channels) * samples))
