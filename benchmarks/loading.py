@@ -5,6 +5,7 @@ Rivals take turns, so that a busy moment falls on all alike. Each figure is a me
 """
 
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -38,6 +39,7 @@ def race(rivals: dict[Any, Callable[[], Any]], rounds: int, before: Callable[[],
     for _ in range(rounds + 1):
         for name, work in rivals.items():
             before()
+            time.sleep(0.1)  # The threads of the last rival's BLAS spin for a while.
             started = time.perf_counter()
             work()
             times[name].append(time.perf_counter() - started)
@@ -126,24 +128,55 @@ def features(x: np.ndarray) -> None:
     print_table(["Windows a second", "dn3id", "mne-features", "Ratio"], results)
 
 
-def training_step() -> None:
+def has_bfloat16() -> bool:
+    """Without these instructions torch emulates them, so slowly that it seems to hang."""
+    cpu = Path("/proc/cpuinfo")
+    return cpu.exists() and not {"avx512_bf16", "amx_bf16", "bf16"}.isdisjoint(cpu.read_text().split())
+
+
+def operations(network: TVector) -> int:
+    """Of the convolutions, for one window: forward, for the weights' gradient and, but for the first, the input's."""
+    sizes = [layer.weight.numel() for layer in network.frames if isinstance(layer, torch.nn.Conv1d)]
+    return 2 * SAMPLES * (3 * sum(sizes) - sizes[0])
+
+
+def training_step(other: Path | None) -> None:
+    """The rate of matrix products is the better of torch's and NumPy's, in float32."""
+
     def step(network: TVector, x: torch.Tensor, mixed: bool) -> None:
         with torch.autocast("cpu", torch.bfloat16, enabled=mixed):
             loss = network(x).sum()
         loss.backward()
 
-    results, cases = {}, {"19 filled rows": (19, False), "All 77 rows": (77, False), "19 rows, bfloat16": (19, True)}
-    for hidden, size in ((64, 32), (384, 8)):
-        rivals = {}
-        for name, (rows, mixed) in cases.items():
-            network = TVector(Shape(EEG_ROWS[:rows], SAMPLES, 256, 24), hidden=hidden)
-            rivals[name] = partial(step, network, torch.randn(size, rows, SAMPLES), mixed)
-        results[f"Width {hidden}"] = [f"{size / seconds:.0f}" for seconds in race(rivals, 9).values()]
-    print_table(["T-Vector step, windows a second", *cases], results)
+    cases = {"19 filled rows": (TVector, 19, False), "All 77 rows": (TVector, 77, False)}
+    if has_bfloat16():
+        cases["19 rows, bfloat16"] = (TVector, 19, True)
+    if other:
+        cases["19 rows, the other checkout"] = (
+            runpy.run_path(str(other / "dn3id/models/tvector.py"))["TVector"],
+            19,
+            False,
+        )
+    results, square = {}, torch.randn(2048, 2048)
+    for hidden, size in ((64, 32), (384, 16)):
+        rivals = {"torch": partial(torch.mm, square, square), "numpy": partial(np.dot, *[square.numpy()] * 2)}
+        networks = {}
+        for name, (kind, rows, mixed) in cases.items():
+            networks[name] = kind(Shape(EEG_ROWS[:rows], SAMPLES, 256, 24), hidden=hidden)
+            rivals[name] = partial(step, networks[name], torch.randn(size, rows, SAMPLES), mixed)
+        seconds = race(rivals, 5)
+        peak = 2 * len(square) ** 3 / min(seconds["torch"], seconds["numpy"])
+        share = size * operations(networks["19 filled rows"]) / seconds["19 filled rows"] / peak
+        results[f"Width {hidden}"] = [f"{size / seconds[name]:.1f}" for name in cases]
+        results[f"Width {hidden}"].append(f"{share:.0%} of {peak / 1e9:.0f} GFLOP/s")
+    print_table(["T-Vector step, windows a second", *cases, "Share of the matrix-multiply rate"], results)
 
 
 def main() -> None:
-    arguments = parser(__doc__, "loading").parse_args()
+    options, parts = parser(__doc__, "loading"), ["batches", "features", "builds", "step"]
+    options.add_argument("--only", nargs="+", choices=parts, default=parts)
+    options.add_argument("--other", type=Path, help="a checkout whose T-Vector takes turns with this one's")
+    arguments = options.parse_args()
     warnings.simplefilter("ignore")
     # Flat padding is kept, since braindecode keeps it.
     keys = {"sfreq": 256, "samples": SAMPLES, "stride": STRIDE, "trim_flat": False}
@@ -151,10 +184,14 @@ def main() -> None:
     config = load({"datasets": {"mmi": keys}}, arguments.out / "mmi", arguments)
     with tempfile.TemporaryDirectory(dir=arguments.out) as os.environ["DN3ID_CACHE"]:
         dataset = config.datasets["mmi"]
-        loaders(dataset)
-        features(dataset.replace(deep1010=False).build().take(range(500)).to_numpy()[0].astype(float))
-        builds(dataset, config.path)
-    training_step()
+        if "batches" in arguments.only:
+            loaders(dataset)
+        if "features" in arguments.only:
+            features(dataset.replace(deep1010=False).build().take(range(500)).to_numpy()[0].astype(float))
+        if "builds" in arguments.only:
+            builds(dataset, config.path)
+    if "step" in arguments.only:
+        training_step(arguments.other)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from dn3id.parallel import threads_allowed
 _MOST_THREADS = 4
 _WORTH_A_THREAD = 2**15  # Values in a window. Below it, threads only wait for each other.
 _MOST_MAPS = 2048
-_BLOCK_VALUES = 3 * 2**19
+_BLOCK_VALUES = 2**19  # Scaled in one go. More would leave the processor's cache between passes.
 Rows = slice | np.ndarray
 
 
