@@ -88,7 +88,8 @@ def patterns_of(pieces: np.ndarray, delays: np.ndarray, grid: Grid, sfreq: float
 def distinctive(patterns: np.ndarray, seconds: np.ndarray, grid: Grid) -> np.ndarray:
     """Which patterns are unlike those of other moments. What recurs in one recording would recur in another."""
     signs = np.where(patterns, np.float32(1), np.float32(-1))
-    one, other = np.nonzero(signs @ signs.T >= patterns.shape[1] - 2 * _NEAR_BITS)
+    near = signs @ signs.T.copy() >= patterns.shape[1] - 2 * _NEAR_BITS  # NumPy mirrors a symmetric product slowly.
+    one, other = np.divmod(np.flatnonzero(near), len(near))
     apart = np.abs(seconds[one] - seconds[other]) > _HOP / grid.spacing
     return np.bincount(one[apart], minlength=len(patterns)) == 0
 

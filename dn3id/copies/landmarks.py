@@ -31,20 +31,20 @@ class Peaks(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _filter(band: Band, sfreq: float) -> tuple[np.ndarray, int]:
-    """The filter as two matrices, for a block of samples and for the next block, and the samples between outputs."""
+    """The filter for a block of samples and, beside it, for the next block; and the samples between outputs."""
     width = sfreq / (2 * np.pi * band.deviation)
     hop = max(1, round(_HOP * width))
     hops = round(_HOP * _HOPS_A_BLOCK * width / hop)
     times = np.arange(2 * hops * hop)[:, None] - hop * np.arange(hops) - (hops * hop - 1) / 2
     window = np.maximum(np.exp(-((times / width) ** 2) / 2) - np.exp(-((hops * hop / 2 / width) ** 2) / 2), 0)
     wavelets = window * np.exp(2j * np.pi * band.middle / sfreq * times)
-    return wavelets.astype(np.complex64).view(np.float32).reshape(2, hops * hop, 2 * hops), hop
+    return np.hstack(np.split(wavelets.astype(np.complex64).view(np.float32), 2)), hop
 
 
 def amplitudes_of(data: np.ndarray, pairs: np.ndarray, band: Band, sfreq: float) -> Amplitudes:
     """The amplitude in the band of each row of `data`, and then of row n less row n + 1 for each n in `pairs`."""
-    matrices, hop = _filter(band, sfreq)
-    block, samples = matrices.shape[1], data.shape[1]
+    matrix, hop = _filter(band, sfreq)
+    block, samples = len(matrix), data.shape[1]
     blocks = -(-samples // block) + 1
     filtered = np.empty((len(data) + len(pairs), blocks - 1, block // hop), dtype=np.complex64)
     # From one sample to the next, a signal has no offset and little of its 1/f slope.
@@ -52,8 +52,8 @@ def amplitudes_of(data: np.ndarray, pairs: np.ndarray, band: Band, sfreq: float)
     for first in range(0, len(data), len(steps)):
         some = data[first : first + len(steps)]
         np.subtract(some[:, 1:], some[:, :-1], out=steps[: len(some), : samples - 1])
-        early, late = (steps.reshape(-1, block) @ matrices).view(np.complex64).reshape(2, len(steps), blocks, -1)
-        np.add(early[: len(some), :-1], late[: len(some), 1:], out=filtered[first : first + len(some)])
+        both = (steps[: len(some)].reshape(-1, block) @ matrix).view(np.complex64).reshape(len(some), blocks, 2, -1)
+        np.add(both[:, :-1, 0], both[:, 1:, 1], out=filtered[first : first + len(some)])
     filtered[len(data) :] = filtered[pairs] - filtered[pairs + 1]
     return Amplitudes(np.abs(filtered).reshape(len(filtered), -1), block / 2 / sfreq, sfreq / hop)
 
