@@ -59,8 +59,12 @@ class Pipeline:
     settings: DatasetSettings
     reader: Spec = None
 
-    def companions(self, path: Path) -> list[Path]:
-        return list(plugins.create("reader", reader_for(path, self.reader)).companions(path))
+    def companions(self, path: Path, readers: dict[str, Any] | None = None) -> list[Path]:
+        """Pass one dict as `readers` for many files, so that a reader is made once for each extension."""
+        readers, extension = {} if readers is None else readers, path.name.partition(".")[2]
+        if extension not in readers:
+            readers[extension] = plugins.create("reader", reader_for(path, self.reader))
+        return list(readers[extension].companions(path))
 
     def run(self, source: Source, opened: Any = None) -> Processed:
         """`opened` is the recording, where it is in memory already. Any failure is a Dn3idError."""

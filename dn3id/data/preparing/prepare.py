@@ -93,13 +93,13 @@ class Preparer:
             digest(plugins.describe([shaping, reader, code, _version("mne")])),
         )
 
-    def path_of(self, source: Source) -> str | None:
+    def path_of(self, source: Source, readers: dict[str, Any] | None = None) -> str | None:
         if self.root is None:
             return None
         steps = plugins.describe(steps_for(self.pipeline.settings, source.thinker))
         if source.path is None:
             return cache.entry_path(self.root, self.key, steps, _version("moabb"), source.name)
-        files = [source.path, *self.pipeline.companions(source.path), *filter(None, [source.annotations])]
+        files = [source.path, *self.pipeline.companions(source.path, readers), *filter(None, [source.annotations])]
         return cache.entry_path(self.root, self.key, steps, [cache.stamp(file) for file in files], source.part)
 
     def store(self, source: Source, path: str | None, opened: Any = None) -> cache.Entry | str:
@@ -164,10 +164,10 @@ def _shared(entry: cache.Entry, seen: dict[str, Any]) -> cache.Entry:
 
 def _from_files(preparer: Preparer, sources: Sequence[Source], **where: Any) -> list[tuple[Source, cache.Entry | str]]:
     results: dict[Source, cache.Entry | str] = {}
-    missing, seen = [], dict[str, Any]()
+    missing, seen, readers = [], dict[str, Any](), dict[str, Any]()
     for source in sources:
         try:
-            path = preparer.path_of(source)
+            path = preparer.path_of(source, readers)
         except OSError as error:
             results[source] = f"it cannot be opened ({error.strerror})."
             continue
