@@ -81,7 +81,7 @@ def galleries(people: list[list[Recorded]], size: int, count: int, encoder: Enco
         enrolled, (side, other) = np.sort(random.permutation(twice)[:size]), ((0, -1), (-1, 0))[number % 2]
         fit = Fit.of(encoder, [people[person][side][1:] for person in enrolled], montage)
         probes = [statistics[person][other] for person in (*enrolled, *np.setdiff1d(range(len(people)), enrolled))]
-        scores = np.array([fit.enrolment.pooled(fit.enrolment.vectors(probe)) for probe in probes])
+        scores = np.array([fit.enrolment.pooled(fit.vectors(probe)) for probe in probes])
         yield Tried(fit.strangers, scores, [len(probe) for probe in probes])
 
 

@@ -80,8 +80,8 @@ class Fit:
         strangers = Strangers.of(scatter, people, math.comb(people, 2), encoder)
         return cls(names, montage, Enrolment.of_vectors(encoder, adapted, enrolled), strangers, enrolled.means.shape[1])
 
-    def vectors(self, sample: Sample) -> np.ndarray:
-        vectors = self.enrolment.vectors(statistics_of(sample, self.enrolment.encoder, self.montage))
+    def vectors(self, statistics: np.ndarray) -> np.ndarray:
+        vectors = self.enrolment.vectors(statistics)
         if vectors.shape[1:] != (self.size,):
             raise Dn3idError("its vectors differ in size from the gallery's. The model needs the same electrodes.")
         if not np.isfinite(vectors).all():

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from dn3id.copies import Index
 from dn3id.data.table.timing import days_apart
 from dn3id.errors import Dn3idError, suggest, warn
 from dn3id.identity import store, threshold
 from dn3id.identity.database import GalleryFile
 from dn3id.identity.decision import Decision
-from dn3id.identity.fitting import Fit, Fits
+from dn3id.identity.fitting import Fit, Fits, statistics_of
 from dn3id.identity.montage import common
 from dn3id.identity.setup import Setup
 from dn3id.identity.signals import Sample, Signal, refusing
@@ -84,9 +86,14 @@ class Judge:
         if 0 < len(names) < threshold.FEWEST_PEOPLE:
             raise Dn3idError(_ABOUT_STRANGERS)
 
+    def _vectors(self, sample: Sample, fit: Fit) -> np.ndarray:
+        statistics = statistics_of(sample, self._setup.encoder, fit.montage)
+        with store.intact(self._gallery.path):
+            return fit.vectors(statistics)
+
     def _strangers_under(self, fit: Fit) -> Strangers:
         if self._samples and fit not in self._strangers:
-            scatter = threshold.scatter((fit.enrolment, fit.vectors(each)) for each in self._samples)
+            scatter = threshold.scatter((fit.enrolment, self._vectors(each, fit)) for each in self._samples)
             people = len(self._samples)
             self._strangers = {fit: Strangers.of(scatter, people, people * len(fit.names), self._setup.encoder)}
         return self._strangers.get(fit, fit.strangers)
@@ -99,8 +106,8 @@ class Judge:
                 raise Dn3idError("it shares too few electrodes with the strangers.")
         fit = self._fits.of(self._gallery, self._setup.encoder, montages)
         self._check_people(fit.names)  # Another process may have erased some.
-        with refusing(signal.name), store.intact(self._gallery.path):
-            vectors = fit.vectors(probe)
+        with refusing(signal.name):
+            vectors = self._vectors(probe, fit)
         with store.intact(self._gallery.path):
             scores = dict(zip(fit.names, fit.enrolment.pooled(vectors).tolist(), strict=True))
             strangers = self._strangers_under(fit)

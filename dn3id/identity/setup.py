@@ -108,7 +108,9 @@ def _of_folder(folder: Path, trust: bool) -> Setup:
 
     process = load_model(folder, trust=trust)
     encoder, expected = encoder_of(process), process.input
-    if not process.needs_training:  # The people who were enrolled in it play no part.
+    if not (
+        process.needs_training or isinstance(encoder, Embedding)
+    ):  # The people who were enrolled in it play no part.
         return _of_encoder(encoder, expected.steps if expected else None)
     if expected is None:
         raise Dn3idError(f"The model {folder} was saved before it was fitted. Fit it, and save it again.")
