@@ -23,7 +23,7 @@ def main() -> None:
     data = dn3id.load_config(shipped("experiments") / "person_encoder.yml", variables=variables).build()
     process = make_process("person_encoder", "encoder_training").fit(data)
     # It takes any channels, rate and filters, so its record names no input.
-    record, marks = replace(process.provenance, name="person_encoder", input=None, shipped=True).stored()
+    record, marks = replace(process.model_provenance, name="person_encoder", input=None, shipped=True).stored()
     arrays = process.state() | {f"marks.{key}": value for key, value in marks.items()}
     write_bytes(arguments.out, safetensors.numpy.save(arrays, {"provenance": json.dumps(record)}))
     print(f"Wrote {arguments.out}: {len(data.thinkers)} people, {arguments.out.stat().st_size:,} bytes.")

@@ -80,7 +80,7 @@ def test_shipped_weights_bring_their_provenance_and_their_identity(tmp_path):
         return type("Shipped", (Loudness,), {"weights_file": tmp_path / str(value)})
 
     assert shipping(1.0)().identity != shipping(2.0)().identity
-    assert len(make_process(shipping(1.0)).provenance.all_seen.overlap(data).thinkers) == 4
+    assert len(make_process(shipping(1.0)).model_provenance.all_seen.overlap(data).thinkers) == 4
 
 
 def test_a_gallery_scores_as_a_protocol_does():

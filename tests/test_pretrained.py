@@ -60,7 +60,7 @@ def test_a_checkpoint_gets_its_channels_by_name_and_the_saved_model_does_without
     loaded = dn3id.load_model(tmp_path / "model")
     np.testing.assert_allclose(loaded.predict(data), tuned.predict(data), atol=1e-6)
     assert loaded.predict(data).shape == (6, 3)
-    assert {each.name for each in loaded.provenance.lineage() if each.gaps} == {str(tmp_path / "hub")}
+    assert {each.name for each in loaded.model_provenance.lineage() if each.gaps} == {str(tmp_path / "hub")}
 
 
 def test_labram_takes_any_of_its_electrodes_and_a_shorter_window(tmp_path):

@@ -140,7 +140,9 @@ class NearestMean(dn3id.Process):
         self.targets = np.concatenate([batch.y for batch in batches])
         self.features = self.view = self.source = self.feed = np.concatenate([batch.x.std(2) for batch in batches])
         self.means = np.stack([self.features[self.targets == n].mean(0) for n in range(len(self.classes))])
-        self.encoder = self.scorer = self.statistics = self.weights = self.shape = self.task = None
+        self.provenance = self._options = self.encoder = self.scorer = self.statistics = self.weights = self.shape = (
+            self.task
+        ) = None
         assert self.target == "event"
 
     def predict(self, data):

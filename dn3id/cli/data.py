@@ -125,7 +125,7 @@ def embed(
     write_npz(out, data, "vectors", vectors.shape, [vectors])
     say(
         f"Wrote {len(vectors):,} vectors of {vectors.shape[1]} to {out}."
-        + " The model was trained on simulated data." * process.provenance.is_simulated
+        + " The model was trained on simulated data." * process.model_provenance.is_simulated
     )
 
 

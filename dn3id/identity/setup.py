@@ -114,7 +114,7 @@ def _of_folder(folder: Path, trust: bool) -> Setup:
         return _of_encoder(encoder, expected.steps if expected else None)
     if expected is None:
         raise Dn3idError(f"The model {folder} was saved before it was fitted. Fit it, and save it again.")
-    if process.provenance.is_simulated:
+    if process.model_provenance.is_simulated:
         warn(f"The model {folder} was trained on simulated data.")
     process.input = expected.model_copy(update={"steps": None})  # The gallery applies them, to whole recordings.
     folder = files.model_folder(folder).resolve()

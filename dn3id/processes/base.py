@@ -48,7 +48,7 @@ class Process(plugins.Plugin):
         self.history: list[dict[str, float]] = []
         self.target_kind = target_of(self.target)
         self._learnt_target = LearntTarget(target=self._spelt_target())
-        self._past = Provenance()  # It has `weights` for as long as the process is just as it was saved.
+        self._own_provenance = Provenance()  # It has `weights` for as long as the process is just as it was saved.
         self._catalogs: set[str] = set()  # The builds that it was fitted on, whose config says what steps they get.
         self._transforms: list[Transform] = [
             copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms
@@ -99,7 +99,7 @@ class Process(plugins.Plugin):
                 with_model_steps(train, inner, as_configured=True)
         if self._learnt_target.target != self._spelt_target():
             self._forget_classes()
-        elif self.target_kind.names_people and not self._past.all_seen.overlap(train).thinkers:
+        elif self.target_kind.names_people and not self._own_provenance.all_seen.overlap(train).thinkers:
             self._forget_classes()  # S001 here is not S001 there.
         numbers = self.target_kind.class_numbers(train)
         if self.classes:
@@ -107,9 +107,11 @@ class Process(plugins.Plugin):
             numbers = self._learnt_target.numbers | numbers
         self._learn_classes(train)
         self._learnt_target = LearntTarget(target=self._spelt_target(), numbers=numbers)
-        past = Provenance(parents=(self._past,)) if self._past.weights else self._past
+        past = Provenance(parents=(self._own_provenance,)) if self._own_provenance.weights else self._own_provenance
         simulated = past.simulated or any(part.simulated for part in train.parts)
-        self._past = dataclasses.replace(past, seen=past.seen | Seen.of([train, validation]), simulated=simulated)
+        self._own_provenance = dataclasses.replace(
+            past, seen=past.seen | Seen.of([train, validation]), simulated=simulated
+        )
         for index, transform in enumerate(self._transforms):
             if type(transform).fit is not Transform.fit:
                 self._view(train)
@@ -132,9 +134,13 @@ class Process(plugins.Plugin):
     # The inner interface
 
     @property
-    def provenance(self) -> Provenance:
-        weights = self._past.weights or (weights_digest(self._options(), self._arrays()) if self.input else "")
-        return dataclasses.replace(self._past, weights=weights, input=self.input).with_parents(*self._contained())
+    def model_provenance(self) -> Provenance:
+        weights = self._own_provenance.weights or (
+            weights_digest(self._saved_options(), self._saved_arrays()) if self.input else ""
+        )
+        return dataclasses.replace(self._own_provenance, weights=weights, input=self.input).with_parents(
+            *self._contained()
+        )
 
     @property
     def takes_any_montage(self) -> bool:
@@ -174,14 +180,14 @@ class Process(plugins.Plugin):
         return type(self)(**options).adopt_saved(self.as_saved(), new_head=new_head, catalogs=self._catalogs)
 
     def as_saved(self) -> files.Saved:
-        description = {"process": self._options(), "classes": self.classes, "history": self.history}
+        description = {"process": self._saved_options(), "classes": self.classes, "history": self.history}
         description["learnt"] = self._learnt_target.model_dump()
-        return files.Saved(description, self._arrays(), self.provenance)
+        return files.Saved(description, self._saved_arrays(), self.model_provenance)
 
     def adopt_saved(self, saved: files.Saved, *, new_head: bool = False, catalogs: Iterable[str] = ()) -> Self:
         """Take over a saved state. With `new_head`, the next fit learns its classes anew."""
-        description, arrays, self._past = saved
-        self.input, self._catalogs = self._past.input, set(catalogs)
+        description, arrays, self._own_provenance = saved
+        self.input, self._catalogs = self._own_provenance.input, set(catalogs)
         self.classes, self.history = ([str(name) for name in description["classes"]], list(description["history"]))
         before = description["process"]
         self._learnt_target = LearntTarget.model_validate(description.get("learnt") or {"target": before["target"]})
@@ -213,10 +219,10 @@ class Process(plugins.Plugin):
     def _wants_volts(self, train: Windows) -> bool:
         return self.takes_any_montage
 
-    def _options(self) -> dict[str, Any]:
+    def _saved_options(self) -> dict[str, Any]:
         return plugins.describe(self)
 
-    def _arrays(self) -> Arrays:
+    def _saved_arrays(self) -> Arrays:
         arrays = dict(self.state())
         for index, transform in enumerate(self._transforms):
             arrays |= files.nested(f"transform.{index}", transform.state())

@@ -69,7 +69,7 @@ class AppendVectors(Transform):
         return batch._replace(x=x, mask=torch.cat([batch.mask, torch.ones_like(vectors, dtype=torch.bool)], dim=1))
 
     def contained_models(self) -> list[Provenance]:
-        return [self._load().provenance]
+        return [self._load().model_provenance]
 
     def state(self) -> files.Arrays:
         return self._state

@@ -158,5 +158,5 @@ class HoldsNetwork(Process):
 
     def _contained(self) -> list[Provenance]:
         """A saved model already lists its checkpoint, whose file may since have changed or gone."""
-        is_listed = any("training data" in each.gaps for each in self._past.parents)
+        is_listed = any("training data" in each.gaps for each in self._own_provenance.parents)
         return super()._contained() + ([] if is_listed else self._published_checkpoints)

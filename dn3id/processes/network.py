@@ -338,5 +338,5 @@ class Classification(HoldsNetwork):
             warn("The model was not trained on these classes, and its new head had no epochs. Raise process.epochs.")
         return self._apply(data, lambda x, mask: self.network(x, mask).softmax(dim=1))
 
-    def _options(self) -> dict[str, Any]:
-        return super()._options() | {"device": "auto"}  # The next machine has its own.
+    def _saved_options(self) -> dict[str, Any]:
+        return super()._saved_options() | {"device": "auto"}  # The next machine has its own.

@@ -92,7 +92,9 @@ class Shallow(Process):
         return self._inner
 
     def _contained(self) -> list[Provenance]:
-        return super()._contained() + ([self._network().provenance] if isinstance(self._model, Embeddings) else [])
+        return super()._contained() + (
+            [self._network().model_provenance] if isinstance(self._model, Embeddings) else []
+        )
 
     @property
     def trains_network(self) -> bool:
@@ -117,7 +119,7 @@ class Shallow(Process):
             network = self._network()
             if network.notes_for_verdict():  # A window's vector then depends on the other windows.
                 return [network.embed(data)]
-            facts = [network, network.provenance.digest, data.channels, data.ranges]
+            facts = [network, network.model_provenance.digest, data.channels, data.ranges]
             return [memo.by_window(facts, data, network.embed)]
         view, shape = self._view(data)
         if (
@@ -156,7 +158,7 @@ class Shallow(Process):
         rows = [
             (side.catalog.token, side.ids("row"), side.channels, side.ranges) for side in (train, validation) if side
         ]
-        key = digest(plugins.describe([self._network(), self._network().provenance.digest, rows]))
+        key = digest(plugins.describe([self._network(), self._network().model_provenance.digest, rows]))
         if key not in _LAST_NETWORK:
             _LAST_NETWORK.clear()
             _LAST_NETWORK[key] = self._network().fit(train, validation, checkpoint=checkpoint)

@@ -132,7 +132,7 @@ class Trainer:
         declared = (
             Seen.of([fold.train, fold.validation, fold.adaptation], marks=False).fitted | self.start.all_seen.fitted
         )
-        if others := process.provenance.all_seen.fitted - declared:
+        if others := process.model_provenance.all_seen.fitted - declared:
             raise Dn3idError(
                 f"In fold {fold.name}, the model was fitted on {counted(len(others), 'recording')} that the fold does "
                 "not list as training, validation or adaptation data. Correct the protocol."

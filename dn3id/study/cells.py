@@ -82,9 +82,9 @@ def _cell(name: str, settings: dict[str, Any], experiment: ExperimentSettings, d
     for spec in experiment.metrics:
         metric_of(spec)
     process = new_process(experiment)
-    start = Provenance(parents=(process.provenance,))
+    start = Provenance(parents=(process.model_provenance,))
     for candidate in _candidates(experiment):
-        start = start.with_parents(candidate.provenance)
+        start = start.with_parents(candidate.model_provenance)
     protocol, repeats = plugins.create("protocol", experiment.protocol), []
     try:
         chosen = selected(data, experiment)
