@@ -43,6 +43,8 @@ def test_in_the_main_job_training_beats_no_training_and_nothing_is_trivial(tmp_p
         return sum(row["metrics"]["rank1"] for row in rows.values() if row["cell"] == variant) / 3
 
     assert mean("untrained T-Vector") + 0.05 < mean("T-Vector") < mean("default encoder") < 0.97
+    assert next(iter(rows)).startswith("spectral T-Vector")
+    assert min(mean("spectral T-Vector"), mean("person encoder")) > mean("default encoder") + 0.05
 
 
 def test_calibration_beats_strict_loso_where_each_person_has_a_planted_shift(tmp_path, cohort, monkeypatch):

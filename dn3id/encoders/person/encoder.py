@@ -86,7 +86,7 @@ class PersonEncoder(Encoder):
 
     weights_file: ClassVar[Path | None] = Path(__file__).with_name("weights.safetensors")
     narrows: ClassVar[bool] = True
-    fixed_threshold: ClassVar[float] = 0.15
+    fixed_threshold: ClassVar[float] = 0.25
 
     def electrodes_used(self, available: Sequence[str], enrolled: Sequence[str] | None) -> list[str]:
         shared = [name for name in available if enrolled is None or name in enrolled]
