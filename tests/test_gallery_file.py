@@ -9,6 +9,7 @@ import warnings
 from contextlib import closing, suppress
 from itertools import count
 
+import edfio
 import numpy as np
 import pytest
 from builders import ROOT, write_edf, write_sample_tables
@@ -32,7 +33,8 @@ def recording(folder, person, session=1, channels=8):
 
 
 @pytest.fixture
-def gallery(tmp_path):
+def gallery(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "_MOST_UNINDEXED", 3)  # So three people are in the index of marks, and two are not.
     gallery = Gallery(tmp_path / "kept/people.gallery")
     for person in range(1, 6):
         gallery.enroll(recording(tmp_path, person), person=f"person {person}")
@@ -119,6 +121,7 @@ def test_forget_leaves_what_never_enrolling_would(tmp_path, gallery):
     traces = [b"person 3", fingerprint.encode(), session.encode(), *(key.to_bytes(6) for (key,) in keys)]
     traces += [blob[first : first + 24] for blob in blobs for first in range(len(blob) // 2, len(blob) - 24, 97)]
     before = gallery.path.read_bytes()
+    assert keys
     assert np.mean([trace in before for trace in traces]) > 0.95
 
     gallery.forget("person 3")
@@ -129,6 +132,18 @@ def test_forget_leaves_what_never_enrolling_would(tmp_path, gallery):
     assert not [trace for trace in traces if trace in after and trace not in innocent]
     assert list(gallery.path.parent.iterdir()) == [gallery.path]
     assert gallery.identify(probe) == never.identify(probe)
+
+
+@pytest.mark.parametrize("person", [2, 5])
+def test_a_copy_is_found_within_the_index_and_outside_it(tmp_path, gallery, person):
+    assert query(gallery.path, "SELECT recording FROM unindexed") == [(4,), (5,)]
+    edf = edfio.read_edf(recording(tmp_path, person))
+    edf.slice_between_seconds(1, 10)
+    edf.write(cropped := tmp_path / "cropped.edf")
+    with pytest.raises(Dn3idError, match=f"copy of .* as 'person {person}'"):
+        gallery.enroll(cropped, person="another")
+    gallery.forget(f"person {person}")
+    gallery.enroll(cropped, person="another")
 
 
 def test_a_fit_that_holds_somebody_who_was_erased_meanwhile_is_not_stored(tmp_path, gallery, monkeypatch):

@@ -26,11 +26,15 @@ TABLES = {
     "checksum INTEGER NOT NULL)",
     "marks": "CREATE TABLE marks (recording INTEGER PRIMARY KEY, marks BLOB NOT NULL, checksum INTEGER NOT NULL)",
     "mark_keys": "CREATE TABLE mark_keys (key INTEGER, recording INTEGER, PRIMARY KEY (key, recording)) WITHOUT ROWID",
+    "unindexed": "CREATE TABLE unindexed (recording INTEGER PRIMARY KEY)",
     "fits": "CREATE TABLE fits (id INTEGER PRIMARY KEY, revision TEXT NOT NULL, montage TEXT NOT NULL, "
     "checksum INTEGER NOT NULL, arrays BLOB NOT NULL)",
 }
 _MOST_FITS = 2  # That of the gallery's own montage, and that of the last probe that lacked electrodes.
 _MOST_PACKED_BYTES = 2**30  # A gallery may come from somebody else, and a small blob can inflate without end.
+# One recording's keys fall on pages all over the index, so adding them would take longer as the gallery grows. They
+# are added for so many recordings at once. Until then those recordings are candidates in every search for a copy.
+_MOST_UNINDEXED = 64
 _KEYS_AT_ONCE = 900  # Some builds of SQLite take no more than 999 parameters.
 
 
@@ -135,13 +139,29 @@ class Store:
         ).lastrowid
         self._execute("INSERT INTO statistics VALUES (?, ?, ?)", (number, packed, checksum(entry.fingerprint, packed)))
         self._execute("INSERT INTO marks VALUES (?, ?, ?)", (number, blob, checksum(number, blob)))
-        self._execute_many("INSERT OR IGNORE INTO mark_keys VALUES (?, ?)", ((key, number) for key in _keys(marks)))
         self.set({"revision": uuid.uuid4().hex})
+        self._execute("INSERT INTO unindexed VALUES (?)", (number,))
+        if len(waiting := self._unindexed()) >= _MOST_UNINDEXED:
+            with intact(self.path):
+                rows = sorted((key, each) for each in waiting for key in _keys(self._marks(each)[1]))
+            self._execute_many("INSERT OR IGNORE INTO mark_keys VALUES (?, ?)", rows)
+            self._execute("DELETE FROM unindexed")
+
+    def _unindexed(self) -> list[int]:
+        """The ids of the recordings whose keys are not in the index yet."""
+        return [number for (number,) in self._execute("SELECT recording FROM unindexed")]
+
+    def _marks(self, number: int) -> tuple[str, np.ndarray]:
+        """A recording's person and marks."""
+        query = "SELECT person, marks, marks.checksum FROM marks JOIN recordings ON recording = id WHERE id = ?"
+        person, blob, stored = self._execute(query, (number,)).fetchone()
+        check(stored, number, blob)
+        return str(person), np.frombuffer(blob, dtype="<i8")
 
     def remove(self, person: str) -> int:
         """Erase a person, and every fit, since each was shaped by them. Gives their number of recordings."""
         numbers = self._execute("SELECT id FROM recordings WHERE person = ?", (person,)).fetchall()
-        for table in ("statistics", "marks", "mark_keys"):
+        for table in ("statistics", "marks", "mark_keys", "unindexed"):
             self._execute(
                 f"DELETE FROM {table} WHERE recording IN (SELECT id FROM recordings WHERE person = ?)", (person,)
             )
@@ -157,18 +177,12 @@ class Store:
 
     def holders_of_copies(self, marks: np.ndarray) -> list[str]:
         """The people who have a recording that shares signal with the one that has these marks."""
-        keys, candidates = _keys(marks), list[int]()
+        keys, candidates = _keys(marks), self._unindexed()
         for some in (keys[first : first + _KEYS_AT_ONCE] for first in range(0, len(keys), _KEYS_AT_ONCE)):
             query = f"SELECT DISTINCT recording FROM mark_keys WHERE key IN ({', '.join('?' * len(some))})"
             candidates += [number for (number,) in self._execute(query, some)]
-        people, enrolled = [], []
-        for number in set(candidates):
-            query = "SELECT person, marks, marks.checksum FROM marks JOIN recordings ON recording = id WHERE id = ?"
-            person, blob, stored = self._execute(query, (number,)).fetchone()
-            check(stored, number, blob)
-            people.append(str(person))
-            enrolled.append(np.frombuffer(blob, dtype="<i8"))
-        return sorted({people[place] for place in Index(enrolled).matching(marks)})
+        enrolled = [self._marks(number) for number in set(candidates)]
+        return sorted({enrolled[place][0] for place in Index([own for _, own in enrolled]).matching(marks)})
 
     def fit(self, revision: str, montage: str) -> Arrays | None:
         """None if it was not stored, or is damaged: a fit can always be made again."""
