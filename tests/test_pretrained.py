@@ -145,7 +145,8 @@ def test_bendr_gets_each_electrode_as_it_is_and_a_model_of_the_first_release_kee
     with collect_warnings():
         kind, info = require_braindecode("models").InterpolatedBENDR, electrodes.channel_info(names)
         released = kind(chs_info=info, n_outputs=2, n_times=256, sfreq=256, **options).eval()
-    network.load_state_dict({f"network.{key}": value for key, value in released.state_dict().items()})
+    stored = {f"network.network.{key}": value for key, value in released.state_dict().items()}
+    torch.nn.ModuleDict({"network": network}).load_state_dict(stored)  # As a stopped fit's checkpoint is loaded.
     x = torch.randn(2, 19, 256)
     assert torch.allclose(network.eval()(x), released(x), atol=1e-5)
 

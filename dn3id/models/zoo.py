@@ -177,15 +177,17 @@ class Braindecode(Model):
         else:
             layer.register_buffer("matrix", matrix)
 
-    def load_state_dict(self, state_dict: Any, strict: bool = True, assign: bool = False) -> Any:
-        """Models that were saved without a matrix were trained with braindecode's own, and keep it."""
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any, **options: Any) -> None:
+        """Release 0.1.0 stored no matrices. Its models were trained with braindecode's own, and keep it."""
         layer: Any = getattr(self.network, "interpolation_layer", None)
-        if layer is not None and _MATRIX not in state_dict:
+        if layer is not None and prefix + _MATRIX not in state_dict:
             with collect_warnings(), mne.use_log_level("ERROR"):
                 source = electrodes.channel_info(self.shape.channels)
                 theirs = type(layer)(source, layer.tgt_chs_info, mode=layer.mode, method=layer.method)
-            state_dict = {**state_dict, _MATRIX: theirs.matrix}
-        return super().load_state_dict(state_dict, strict, assign)
+            state_dict[prefix + _MATRIX] = theirs.matrix
+        if self.mixing is not None:
+            state_dict.setdefault(f"{prefix}mixing", self.mixing)
+        super()._load_from_state_dict(state_dict, prefix, *rest, **options)
 
     def _start_from(self, weights: dict[str, torch.Tensor], source: str) -> None:
         head = {key.removeprefix("network.") for key in self.keys_of_head()}
@@ -215,8 +217,8 @@ class Braindecode(Model):
         return getattr(self.network, "final_layer", None) or list(self.network.children())[-1]
 
     def keys_of_head(self) -> set[str]:
-        also = _ALSO_HEAD.get(self.architecture)
-        return super().keys_of_head() | {key for key in self.state_dict() if key.startswith(f"network.{also}")}
+        also = _ALSO_HEAD.get(self.architecture, ())
+        return super().keys_of_head() | {f"network.{key}" for key in self.network.state_dict() if key.startswith(also)}
 
     def saved_options(self) -> dict[str, Any]:
         return {"settings": self.settings} if self.settings else {}
