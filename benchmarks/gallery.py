@@ -85,13 +85,13 @@ def galleries(people: list[list[Recorded]], size: int, count: int, encoder: Enco
         yield Tried(fit.strangers, scores, [len(probe) for probe in probes])
 
 
-def shares(tried: Tried) -> list[float]:
+def shares(tried: Tried, encoder: Encoder) -> list[float]:
     """Rank-1, then strangers and own people accepted: by `identify` at each rate, and by `verify` at the last."""
     size = tried.scores.shape[1]
     first = tried.scores[:size].argmax(axis=1) == np.arange(size)
     result = [first.mean()]
     for far, of_best in (*((rate, True) for rate in RATES), (RATES[-1], False)):
-        limits = [tried.strangers.threshold(count, far, of_best=of_best) for count in tried.windows]
+        limits = [tried.strangers.threshold(encoder, count, far, of_best=of_best) for count in tried.windows]
         passed = tried.scores > np.array(limits)[:, None]
         if of_best:
             result += [passed[size:].any(axis=1).mean(), (passed.diagonal() & first).mean()]
@@ -111,7 +111,7 @@ def main() -> None:
         people = people_of(arguments.data, name, chosen)
         for size, count in SETS[name][2].items():
             first, *rest = 100 * np.mean(
-                [shares(each) for each in galleries(people, size, count, chosen.encoder)], axis=0
+                [shares(each, chosen.encoder) for each in galleries(people, size, count, chosen.encoder)], axis=0
             )
             rows[f"{name}, {size}"] = [f"{first:.0f}", *(f"{a:.1f}, {b:.0f}" for a, b in np.reshape(rest, (-1, 2)))]
     commands = [*(f"`identify --far {rate}`" for rate in RATES), f"`verify --far {RATES[-1]}`"]

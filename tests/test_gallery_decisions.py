@@ -100,7 +100,7 @@ def test_a_decision_says_where_the_rate_is_not_promised(tmp_path, five, cohort):
         return path
 
     gallery = Gallery(tmp_path / "g")
-    for person in range(1, 5):
+    for person in range(1, 9):
         gallery.enroll(dated(person, 1, 5, 9), person=str(person))
 
     def caveats(probe, **options):
@@ -111,6 +111,7 @@ def test_a_decision_says_where_the_rate_is_not_promised(tmp_path, five, cohort):
     assert "do not say whether" in caveats(clinic(cohort, 1, 2))
     assert "do not say whether" in caveats(dated(1, 2, 5, 9))  # One date in all files is no date.
     assert "too rare" in caveats(dated(1, 2, 5, 11), far=1e-4)
+    assert "fewer than 8 people" in five.identify(clinic(cohort, 1, 2))[0].caveats[0]
 
 
 @pytest.mark.parametrize("people", [6, 30])
@@ -121,12 +122,10 @@ def test_the_threshold_holds_its_rate_for_short_and_long_probes(people):
         vectors = random.normal(size=(2 * people + 60, 1, 30)) + 2 * random.normal(size=(2 * people + 60, 16, 30))
         own, given, probes = np.split(vectors, [people, 2 * people])
         enrolment = Enrolment.of_windows(encoder, np.concatenate(own), (), np.repeat(np.arange(people), 16))
-        strangers = threshold.Strangers.of(
-            threshold.scatter((enrolment, each) for each in given), people, people**2, encoder
-        )
+        strangers = threshold.Strangers(threshold.scatter((enrolment, each) for each in given), people, people**2)
         for windows in (1, 16):
             scores = np.array([enrolment.pooled(each[:windows]) for each in probes])
-            best, claim = (strangers.threshold(windows, 0.2, of_best=of_best) for of_best in (True, False))
+            best, claim = (strangers.threshold(encoder, windows, 0.2, of_best=of_best) for of_best in (True, False))
             passed.append([np.mean(scores.max(axis=1) > best), np.mean(scores > claim)])
     rates = np.reshape(passed, (12, 2, 2)).mean(axis=0)
     assert ((rates > 0.005) & (rates < 0.2)).all()

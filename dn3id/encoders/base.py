@@ -34,9 +34,9 @@ class Encoder(ModelKind, plugins.Plugin):
     weights_file: ClassVar[Path | None] = None  # A safetensors file that ships with the encoder.
     # Whether `unpack` can leave out electrodes. If not, a gallery's first recording fixes its montage.
     narrows: ClassVar[bool] = False
-    # A gallery takes the scores of false claims to follow Student's t with so many degrees of freedom. Fewer are
-    # more cautious. Raise it only as far as benchmarks/gallery.py shows that the rate of `verify` holds.
-    tail_freedom: ClassVar[int] = 7
+    # A gallery can only estimate how strangers score, so it aims at this share of the false-accept rate that was
+    # asked for. Raise it only as far as benchmarks/gallery.py shows that the rate holds.
+    share_of_rate: ClassVar[float] = 0.2
     fixed_threshold: ClassVar[float] = 0.5  # For a gallery of two or three people, who are too few to set one.
 
     # What a subclass overrides

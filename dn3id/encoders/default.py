@@ -55,7 +55,7 @@ class DefaultEncoder(Encoder):
     enrolment windows. The two parts are scored with equal variance."""
 
     narrows: ClassVar[bool] = True
-    tail_freedom: ClassVar[int] = 12
+    share_of_rate: ClassVar[float] = 0.5
 
     def measure(self, x: np.ndarray, sfreq: float, electrodes: Sequence[str]) -> np.ndarray:
         return summary(cross_spectra(x, sfreq)).astype(np.float32)

@@ -77,7 +77,7 @@ class Fit:
         enough = people >= threshold.FEWEST_PEOPLE
         scatter = threshold.scatter(_left_out(encoder, adapted, enrolled)) if enough else np.empty(0)
         # Each pair of people gives a false claim, but two enrolled people give theirs twice.
-        strangers = Strangers.of(scatter, people, math.comb(people, 2), encoder)
+        strangers = Strangers(scatter, people, math.comb(people, 2))
         return cls(names, montage, Enrolment.of_vectors(encoder, adapted, enrolled), strangers, enrolled.means.shape[1])
 
     def vectors(self, statistics: np.ndarray) -> np.ndarray:
@@ -93,7 +93,7 @@ class Fit:
         return {f"{part}.{key}": value for part, arrays in parts.items() for key, value in arrays.items()} | {
             "names": np.frombuffer(json.dumps(self.names, ensure_ascii=False).encode(), dtype=np.uint8),
             "scatter": self.strangers.scatter,
-            "counts": np.array([self.strangers.people, self.strangers.freedom, self.size]),
+            "counts": np.array([self.strangers.people, self.strangers.claims, self.size]),
         }
 
     @classmethod
@@ -104,8 +104,8 @@ class Fit:
         )
         enrolment = Enrolment(encoder, montage.electrodes, adapted, fitted)
         names = [str(name) for name in json.loads(arrays["names"].tobytes())]
-        people, freedom, size = arrays["counts"].tolist()
-        return cls(names, montage, enrolment, Strangers(arrays["scatter"], people, freedom), size)
+        people, claims, size = arrays["counts"].tolist()
+        return cls(names, montage, enrolment, Strangers(arrays["scatter"], people, claims), size)
 
 
 def _key(montage: Montage) -> str:

@@ -26,7 +26,9 @@ def _caveats(far: float, strangers: int, started: int, enrolled: Sequence[int]) 
     caveats = []
     if strangers < threshold.FEWEST_PEOPLE:
         caveats.append(f"with fewer than {threshold.FEWEST_PEOPLE} people the threshold cannot be set")
-    elif far < min(threshold.LOWEST_MEASURED_RATE, 1 / strangers):
+    elif strangers < threshold.ENOUGH_PEOPLE:
+        caveats.append(f"a threshold that is set on fewer than {threshold.ENOUGH_PEOPLE} people can miss it")
+    if far < min(threshold.LOWEST_MEASURED_RATE, 1 / strangers):
         caveats.append(f"a rate of {far:g} is too rare to be told from {strangers} people")
     # Two recordings that start in the same second carry a constant date, or that of their export.
     apart = [days_apart(started, other) if started and other and started != other else None for other in enrolled]
@@ -95,7 +97,7 @@ class Judge:
         if self._samples and fit not in self._strangers:
             scatter = threshold.scatter((fit.enrolment, self._vectors(each, fit)) for each in self._samples)
             people = len(self._samples)
-            self._strangers = {fit: Strangers.of(scatter, people, people * len(fit.names), self._setup.encoder)}
+            self._strangers = {fit: Strangers(scatter, people, people * len(fit.names))}
         return self._strangers.get(fit, fit.strangers)
 
     def decide(self, signal: Signal, filed_as: str | None = None) -> Decision:
@@ -111,9 +113,7 @@ class Judge:
         with store.intact(self._gallery.path):
             scores = dict(zip(fit.names, fit.enrolment.pooled(vectors).tolist(), strict=True))
             strangers = self._strangers_under(fit)
-            limit = self._setup.encoder.fixed_threshold
-            if strangers.are_enough:
-                limit = strangers.threshold(len(vectors), self._far, of_best=self._claimed is None)
+            limit = strangers.threshold(self._setup.encoder, len(vectors), self._far, of_best=self._claimed is None)
         ranking = sorted(scores.items(), key=lambda pair: -pair[1])
         person = self._claimed or ranking[0][0]
         accepted = person if scores[person] > limit else None

@@ -20,8 +20,7 @@ LOWEST_MEASURED_RATE = 0.01
 # A short probe's scores scatter more than a long one's, so each of these numbers of windows has its own threshold.
 _LENGTHS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_POOLS = 4  # Of one length, from one recording.
-# The fitted distribution is only an estimate, so it is asked for this share of the rate.
-_SHARE_OF_RATE = 0.5
+_TAIL_FREEDOM = 12  # The scores of false claims have the tails of Student's t with so many degrees of freedom.
 # A few people's best scores often lie close together by chance. Their deviation is therefore drawn towards this
 # share of their mean, which counts as so many more people.
 _USUAL_DEVIATION, _USUAL_PEOPLE = 0.34, 6
@@ -54,30 +53,27 @@ class Strangers(NamedTuple):
 
     scatter: np.ndarray  # As `scatter` gives it. Empty if they are too few.
     people: int
-    freedom: int  # Of Student's t for the score of one false claim.
-
-    @classmethod
-    def of(cls, scatter: np.ndarray, people: int, claims: int, encoder: Encoder) -> "Strangers":
-        """`claims` is the number of different false claims that they made."""
-        return cls(scatter, people, min(encoder.tail_freedom, claims - 1))
+    claims: int  # How many different false claims they made.
 
     @property
     def are_enough(self) -> bool:
         return self.people >= FEWEST_PEOPLE
 
-    def threshold(self, windows: int, far: float, *, of_best: bool) -> float:
+    def threshold(self, encoder: Encoder, windows: int, far: float, *, of_best: bool) -> float:
         """For a probe of so many `windows`. Identification accepts its best score, and verification a given one."""
+        if not self.are_enough:
+            return encoder.fixed_threshold
         mean, deviation = self.scatter[np.searchsorted(_LENGTHS, windows, side="right") - 1, 0 if of_best else 1]
-        return math.tanh((self._of_best if of_best else self._of_claim)(mean, deviation, far))
+        return math.tanh((self._of_best if of_best else self._of_claim)(mean, deviation, far * encoder.share_of_rate))
 
     def _of_best(self, mean: float, deviation: float, far: float) -> float:
         """The greatest of several scores has Gumbel's distribution."""
         squares = self.people * deviation**2 + _USUAL_PEOPLE * (_USUAL_DEVIATION * mean) ** 2
         deviation = math.sqrt(squares / (self.people - 1 + _USUAL_PEOPLE))
-        reach = (-math.log(-math.log1p(-far * _SHARE_OF_RATE)) - np.euler_gamma) * math.sqrt(6) / math.pi
+        reach = (-math.log(-math.log1p(-far)) - np.euler_gamma) * math.sqrt(6) / math.pi
         return mean + reach * (1 + _WIDENING_PEOPLE / self.people) * deviation
 
     def _of_claim(self, mean: float, deviation: float, far: float) -> float:
         from scipy.special import stdtrit
 
-        return mean - stdtrit(self.freedom, far * _SHARE_OF_RATE) * deviation
+        return mean - stdtrit(min(_TAIL_FREEDOM, self.claims - 1), far) * deviation
