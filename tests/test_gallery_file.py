@@ -13,10 +13,12 @@ import edfio
 import numpy as np
 import pytest
 from builders import ROOT, write_edf, write_sample_tables
+from scipy import stats
 
 import dn3id
 from dn3id import Dn3idError, Gallery
 from dn3id.identity import database, fitting, store
+from dn3id.identity.threshold import Strangers
 from dn3id.storage import file_digest
 
 FORMAT2 = ROOT / "tests/data/format2/gallery"
@@ -285,3 +287,17 @@ def test_a_foreign_or_damaged_gallery_is_refused(tmp_path, gallery, statement, m
     query(gallery.path, statement)
     with pytest.raises(Dn3idError, match=message):
         gallery.identify(recording(tmp_path, 1, 2))
+
+
+def test_a_converted_gallery_keeps_its_former_threshold_until_its_people_change(tmp_path, released):
+    def is_former():
+        return "0.1" in " ".join(Gallery(released).identify(tmp_path / "data/p1/2.csv")[0].caveats)
+
+    assert is_former()
+    Gallery(released).enroll(tmp_path / "data/p2/2.csv", person="p2")
+    assert not is_former()
+    scores, scatter = np.random.default_rng(0).normal(0.3, 0.1, 9), np.zeros((7, 2, 2))
+    scatter[-1, 0] = scores.mean(), scores.std()
+    upper = stats.t.ppf(0.95, 8, scores.mean(), scores.std(ddof=1) * np.sqrt(1 + 1 / 9))
+    former = Strangers(scatter, 9, 36).former_threshold(None, 0.05, of_best=True)
+    assert former == pytest.approx(np.tanh(upper))

@@ -7,7 +7,7 @@ import numpy as np
 from dn3id.copies import Index
 from dn3id.data.table.timing import days_apart
 from dn3id.errors import Dn3idError, suggest, warn
-from dn3id.identity import store, threshold
+from dn3id.identity import migration, store, threshold
 from dn3id.identity.database import GalleryFile
 from dn3id.identity.decision import Decision
 from dn3id.identity.fitting import Fit, Fits, statistics_of
@@ -19,6 +19,7 @@ from dn3id.identity.threshold import Strangers
 _ABOUT_STRANGERS = (
     f"strangers must be {threshold.FEWEST_PEOPLE} recordings or more, each of another person who is not enrolled."
 )
+_FORMER_THRESHOLD = "until somebody is enrolled or forgotten, this gallery keeps the laxer threshold of dn3id 0.1"
 
 
 def _caveats(far: float, strangers: int, started: int, enrolled: Sequence[int]) -> tuple[str, ...]:
@@ -50,6 +51,7 @@ class Judge:
         self._strangers: dict[Fit, Strangers] = {}
         with gallery.reading() as tables:
             self._check_people(list(tables.people()))
+            self._is_as_converted = migration.is_as_converted(tables)
 
     def _check_people(self, names: Sequence[str]) -> None:
         if self._claimed is not None and self._claimed not in names:
@@ -113,7 +115,10 @@ class Judge:
         with store.intact(self._gallery.path):
             scores = dict(zip(fit.names, fit.enrolment.pooled(vectors).tolist(), strict=True))
             strangers = self._strangers_under(fit)
-            limit = strangers.threshold(self._setup.encoder, len(vectors), self._far, of_best=self._claimed is None)
+            encoder, of_best = self._setup.encoder, self._claimed is None
+            limit = strangers.threshold(encoder, len(vectors), self._far, of_best=of_best)
+            if self._is_as_converted:
+                limit = strangers.former_threshold(encoder, self._far, of_best=of_best)
         ranking = sorted(scores.items(), key=lambda pair: -pair[1])
         person = self._claimed or ranking[0][0]
         accepted = person if scores[person] > limit else None
@@ -133,4 +138,5 @@ class Judge:
             )
         with self._gallery.reading() as tables:
             caveats = _caveats(self._far, strangers.people, signal.started, tables.starts(person))
+        caveats += (_FORMER_THRESHOLD,) * self._is_as_converted
         return Decision(signal.name, accepted, scores[person], limit, calibrated, enrolled, ranking, caveats, filed_as)

@@ -46,3 +46,10 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
             np.empty(0, dtype=np.int64),
         )
     connection.execute("DROP TABLE former")
+    gallery.set({"converted": gallery.settings().get("revision", "")})
+
+
+def is_as_converted(gallery: Store) -> bool:
+    """Whether its people are still just those of the format 1 file. Until that changes, it keeps its decisions."""
+    settings = gallery.settings()
+    return "converted" in settings and settings["converted"] == settings.get("revision")

@@ -66,6 +66,15 @@ class Strangers(NamedTuple):
         mean, deviation = self.scatter[np.searchsorted(_LENGTHS, windows, side="right") - 1, 0 if of_best else 1]
         return math.tanh((self._of_best if of_best else self._of_claim)(mean, deviation, far * encoder.share_of_rate))
 
+    def former_threshold(self, encoder: Encoder, far: float, *, of_best: bool) -> float:
+        """That of dn3id 0.1: a normal tail, for whole recordings. It lets in more strangers than `far`."""
+        from scipy.special import stdtrit
+
+        if not self.are_enough:
+            return encoder.fixed_threshold
+        (mean, deviation), count = self.scatter[-1, 0 if of_best else 1], self.people if of_best else self.claims
+        return math.tanh(mean + stdtrit(count - 1, 1 - far) * deviation * math.sqrt((count + 1) / (count - 1)))
+
     def _of_best(self, mean: float, deviation: float, far: float) -> float:
         """The greatest of several scores has Gumbel's distribution."""
         squares = self.people * deviation**2 + _USUAL_PEOPLE * (_USUAL_DEVIATION * mean) ** 2
