@@ -71,6 +71,12 @@ class Judge:
         with self._gallery.reading() as tables:
             return tables.holder_of(signal.fingerprint) is not None or bool(tables.holders_of_copies(signal.marks))
 
+    def _was_trained_on(self, signal: Signal) -> bool:
+        provenance = self._setup.provenance
+        if found := bool(provenance and provenance.all_seen.holds(signal.fingerprint, signal.marks)):
+            warn(f"The gallery's encoder was trained on {signal.name}, or on a copy, so it is no fair test of it.")
+        return found
+
     def use_strangers(self, signals: Iterable[Signal]) -> None:
         """Set the threshold on these recordings, and not on the enrolled people."""
         names: dict[str, str] = {}  # By fingerprint.
@@ -80,6 +86,7 @@ class Judge:
                 raise Dn3idError(f"{signal.name} is enrolled, or is a copy of a recording that is. {_ABOUT_STRANGERS}")
             if signal.fingerprint in names:
                 raise Dn3idError(f"{signal.name} is a copy of {names[signal.fingerprint]}. {_ABOUT_STRANGERS}")
+            self._was_trained_on(signal)
             names[signal.fingerprint] = signal.name
             marks.append(signal.marks)
             self._samples.append(self._sample(signal))
@@ -138,5 +145,7 @@ class Judge:
             )
         with self._gallery.reading() as tables:
             caveats = _caveats(self._far, strangers.people, signal.started, tables.starts(person))
+        if self._was_trained_on(signal):
+            caveats += ("the encoder was trained on this very recording",)
         caveats += (_FORMER_THRESHOLD,) * self._is_as_converted
         return Decision(signal.name, accepted, scores[person], limit, calibrated, enrolled, ranking, caveats, filed_as)

@@ -18,6 +18,7 @@ from dn3id.identity import signals, store
 from dn3id.identity.montage import has_own_reference
 from dn3id.identity.signals import Sample, Signal, Steps, Unread, refusing
 from dn3id.provenance.input import chain_of
+from dn3id.provenance.record import Provenance
 from dn3id.registry import KINDS
 from dn3id.storage import digest, file_digest
 from dn3id.text import as_number
@@ -37,6 +38,7 @@ class Setup:
     whereabouts: dict[str, str]
     steps: Steps = None
     lengths: tuple[float, ...] = _WINDOW_SECONDS  # That a window may have. In a gallery that exists, there is one.
+    provenance: Provenance | None = None  # Of the encoder's weights.
 
     def settings(self) -> dict[str, str]:
         steps = {} if self.steps is None else {"steps": json.dumps(self.steps)}
@@ -90,7 +92,9 @@ class Setup:
 
 
 def _of_encoder(encoder: Encoder, steps: Steps = None) -> Setup:
-    return Setup(encoder, encoder.identity, {"spec": json.dumps(plugins.describe(encoder))}, steps)
+    return Setup(
+        encoder, encoder.identity, {"spec": json.dumps(plugins.describe(encoder))}, steps, provenance=encoder.provenance
+    )
 
 
 def _by_name(spec: Spec) -> Setup:
@@ -114,7 +118,7 @@ def _of_folder(folder: Path, trust: bool) -> Setup:
         return _of_encoder(encoder, expected.steps if expected else None)
     if expected is None:
         raise Dn3idError(f"The model {folder} was saved before it was fitted. Fit it, and save it again.")
-    if process.model_provenance.is_simulated:
+    if (provenance := process.model_provenance).is_simulated:
         warn(f"The model {folder} was trained on simulated data.")
     process.input = expected.model_copy(update={"steps": None})  # The gallery applies them, to whole recordings.
     folder = files.model_folder(folder).resolve()
@@ -124,7 +128,7 @@ def _of_folder(folder: Path, trust: bool) -> Setup:
         any_length = encoder.takes_any_length
         encoder.averaged = any(step.get("name") == "average_reference" for own in expected.steps or () for step in own)
     lengths = (expected.samples / expected.sfreq, *(_WINDOW_SECONDS if any_length else ()))
-    return Setup(encoder, identity, {"model": str(folder)}, expected.steps, lengths)
+    return Setup(encoder, identity, {"model": str(folder)}, expected.steps, lengths, provenance)
 
 
 def chosen(model: str | Path | None, settings: Mapping[str, str], path: Path, trust: bool) -> Setup:

@@ -92,6 +92,8 @@ class EncoderTraining(EncoderProcess):
             yield from examples_of(self._cohort(data, people), random)
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+        if self._own_provenance.parents:
+            warn("encoder_training learns its weights anew, so those of the saved model are not used.")
         self.restore(trained_weights(self.examples(train)))
 
     def predict(self, data: Windows) -> np.ndarray:

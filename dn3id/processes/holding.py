@@ -66,7 +66,11 @@ class HoldsNetwork(Process):
     @property
     def _may_choose_scaling(self) -> bool:
         is_free = standardising.leaves_scale_open(self._transforms) and not self._resumes_first_release
-        return is_free and self._kind.learns_best_from_volts(self.model)
+        # A user's own predict, embed or learn may hand `batches` straight to the network.
+        is_ours = all(
+            getattr(type(self), name).__module__.startswith("dn3id.") for name in ("predict", "embed", "learn")
+        )
+        return is_free and is_ours and self._kind.learns_best_from_volts(self.model)
 
     def _wants_volts(self, train: Windows) -> bool:
         return super()._wants_volts(train) or (
@@ -125,12 +129,18 @@ class HoldsNetwork(Process):
     @torch.no_grad()
     def _apply(self, data: Windows, function: Any) -> np.ndarray:
         self._modules.eval()
+        sizes = []
 
         def on_batch(batch: Batch) -> np.ndarray:
             batch = self.as_network_input(batch)
+            if "size" in self._standard:
+                sizes.append(standardising.sizes(batch))
             return function(batch.x, batch.mask).float().cpu().numpy()
 
-        return self._map(data, on_batch, self._windows_at_once)
+        outputs = self._map(data, on_batch, self._windows_at_once)
+        if sizes:
+            standardising.warn_of_other_size(self._standard, np.concatenate(sizes))
+        return outputs
 
     def embed(self, data: Windows) -> np.ndarray:
         return self._apply(data, lambda x, mask: self.network.embed(x, mask))

@@ -5,12 +5,15 @@ import torch
 
 from dn3id.data.batches.batch import Batch
 from dn3id.data.views.windows import Windows
+from dn3id.errors import warn
 from dn3id.provenance.record import Arrays
 from dn3id.transforms.base import Transform, valid
 from dn3id.transforms.fixed import Scale
 
 _SMALL_DEVIATION = 0.05  # Volts are far below this, and below what the epsilons of normalisation layers assume.
 _LEAST_DEVIATION = 0.1  # As a share of the median channel's, so that a nearly flat channel is not blown up.
+_LARGE_LEVEL = 3  # Times the deviation of a channel within a window.
+_OTHER_SIZE = 4
 _SCALING_KEYS = {"deep1010", "data_min", "data_max"}
 
 
@@ -28,23 +31,59 @@ def may_skip_deep1010_scaling(data: Windows, channels: list[str]) -> bool:
     return is_eeg and not others and not _SCALING_KEYS & first.settings.model_fields_set
 
 
+def _levels(batch: Batch) -> torch.Tensor:
+    """Each window's mean over all its channels."""
+    signal = valid(batch)
+    return batch.x.sum((1, 2), keepdim=True, dtype=torch.float64) / signal.sum((1, 2), keepdim=True).clamp(min=1)
+
+
+def _levelled(batch: Batch) -> Batch:
+    return batch._replace(x=(batch.x - _levels(batch).float()) * valid(batch))
+
+
+def sizes(batch: Batch) -> np.ndarray:
+    """The root mean square of each window."""
+    return (batch.x.square().sum((1, 2)) / (batch.mask.sum(1) * batch.length).clamp(min=1)).sqrt().cpu().numpy()
+
+
 def measure(sample: Batch, *, by_channel: bool) -> Arrays:
-    """Each channel's mean, and its gain. Without `by_channel` all share one gain, and only small signals get it."""
-    signal = valid(sample)
+    """Each channel's mean, and its gain. Without `by_channel` all share one gain, and only small signals get it.
+
+    A DC-coupled amplifier adds a level to all channels that changes from session to session. Where the training
+    windows show one, it is taken from each window first, as Deep1010's scaling would have done.
+    """
+    shortest = sample.x[..., : int(sample.length.min())]
+    has_level = _levels(sample).abs().median() > _LARGE_LEVEL * shortest.std(dim=2)[sample.mask].median()
+    standard = {"levelled": np.ones(1)} if by_channel and has_level and sample.x.shape[1] > 1 else {}
+    own = _levelled(sample) if standard else sample
+    signal = valid(own)
     count = signal.sum((0, 2), keepdim=True).clamp(min=1)
-    mean = sample.x.sum((0, 2), keepdim=True, dtype=torch.float64) / count
-    centred = (sample.x - mean) * signal
+    mean = own.x.sum((0, 2), keepdim=True, dtype=torch.float64) / count
+    centred = (own.x - mean) * signal
     deviation = centred[signal].std().reshape(1)
     if not 0 < deviation < (np.inf if by_channel else _SMALL_DEVIATION):
         return {}
     if by_channel:
-        own = (centred.square().sum((0, 2), keepdim=True) / count).sqrt()
-        typical = own[own > 0].median()
-        deviation = torch.where(own > 0, own.clamp(min=_LEAST_DEVIATION * typical), typical)
-    return {"mean": mean.float().numpy(), "gain": (1 / deviation).float().numpy()}
+        each = (centred.square().sum((0, 2), keepdim=True) / count).sqrt()
+        typical = each[each > 0].median()
+        deviation = torch.where(each > 0, each.clamp(min=_LEAST_DEVIATION * typical), typical)
+    standard |= {"mean": mean.float().numpy(), "gain": (1 / deviation).float().numpy()}
+    return standard | {"size": np.median(sizes(applied(standard, sample)), keepdims=True)}
 
 
 def applied(standard: Arrays, batch: Batch) -> Batch:
     if not standard:
         return batch
+    batch = _levelled(batch) if "levelled" in standard else batch
     return batch._replace(x=(batch.x - torch.tensor(standard["mean"])) * torch.tensor(standard["gain"]) * valid(batch))
+
+
+def warn_of_other_size(standard: Arrays, found: np.ndarray) -> None:
+    """`found` are the `sizes` of standardised windows."""
+    ratio = float(np.median(found) / standard["size"][0])
+    if not 1 / _OTHER_SIZE < ratio < _OTHER_SIZE:
+        warn(
+            f"These windows are {ratio:.2g} times as large as the network's training windows, so its scores may "
+            "suffer. If the cause is an offset or drift, set hpf. If it is another gain, check units, or train with "
+            "the transform zscore."
+        )

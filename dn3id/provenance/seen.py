@@ -138,6 +138,11 @@ class Seen:
             by_fingerprint[sighting.fingerprint].append(sighting)
         return [[each for key in own for each in by_fingerprint.get(key, ())] for own in self._originals(catalog)]
 
+    def holds(self, fingerprint: str, marks: np.ndarray) -> bool:
+        """Whether this recording, or a copy of it, was fitted on."""
+        is_exact = f"recordings {fingerprint}" in self.format1 or any(s.fingerprint == fingerprint for s in self.fitted)
+        return is_exact or bool(self.signals and self._index.matching(marks))
+
     def overlap(self, data: "Windows") -> Overlap:
         """A person is known by a recording, or by their name within a dataset that is known by its folder or by any
         of its recordings. Recordings that `data` does not select may be that evidence."""

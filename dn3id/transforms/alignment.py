@@ -80,12 +80,15 @@ class Recentre(Transform):
     def _bands(self, batch: Batch) -> torch.Tensor:
         return torch.from_numpy(in_bands(_centred(batch).numpy(), self.shape.sfreq, self.bands)) * valid(batch)[:, None]
 
-    def fit(self, batches: Iterable[Batch]) -> None:
-        """It learns nothing, and only refuses what recentring would spoil."""
+    def _refuse_people(self) -> None:
         if self.people is None:
             raise Dn3idError(
                 "recentre groups windows by session, which gives away who they are from. It needs target: event."
             )
+
+    def fit(self, batches: Iterable[Batch]) -> None:
+        """It learns nothing, and only refuses what recentring would spoil."""
+        self._refuse_people()
         pairs = {pair for batch in batches for pair in zip(batch.session.tolist(), batch.y.tolist(), strict=True)}
         if alone := sum(count == 1 for count in Counter(session for session, _ in pairs).values()):
             warn(
@@ -94,6 +97,7 @@ class Recentre(Transform):
             )
 
     def for_pass(self, batches: Iterable[Batch], sessions: Sequence[str]) -> Applied:
+        self._refuse_people()  # An encoder or a frozen network is never fitted.
         sums: dict[int, torch.Tensor] = {}
         counts: Counter[int] = Counter()
         for batch in batches:
