@@ -65,4 +65,5 @@ class Results:
 
 def spread(scores: list[float]) -> str:
     """In per cent: the mean, and the least and greatest."""
-    return f"{100 * sum(scores) / len(scores):.1f} ({100 * min(scores):.1f} to {100 * max(scores):.1f})"
+    ends = f" ({100 * min(scores):.0f} to {100 * max(scores):.0f})" if len(scores) > 1 else ""
+    return f"{100 * sum(scores) / len(scores):.1f}{ends}"

@@ -18,7 +18,7 @@ MODELS = {
     "CNN-GRU": "cnn_gru",
 }
 LOOPS = ("plain", "dn3id")
-# Few people and low rates, so that the whole table takes about 20 minutes on one core.
+# Few people and low rates, so that the whole table takes about 15 minutes on one core.
 TASKS = {
     "eegmat": SETS["eegmat"] | {"sfreq": 64, "exclude_people": ["Subject1[2-9]", "Subject[23]*"]},
     "feis": SETS["feis"] | {"sfreq": 128, "exclude_people": ["09", "1*", "2*"]},
@@ -30,6 +30,7 @@ RUNS = {
     "feis": [(0, None), (1, None)],
     "graz2b": [(0, "P001"), (1, "P004"), (2, "P007")],
 }
+SLOW = ("EEGConformer", "cnn_gru")  # These take the first run alone.
 
 
 def sides(data: Any, task: str, person: str | None) -> tuple[Any, Any]:
@@ -86,10 +87,12 @@ def main() -> None:
             f"{loop} {model} {task} {seed}", lambda: train(model, task, *sides(data(task, loop), task, person), seed)
         )
 
-    rows = {
-        name: [spread([score(loop, model, task, *run) for run in RUNS[task]]) for task in TASKS for loop in LOOPS]
-        for name, model in MODELS.items()
-    }
+    rows = {}
+    for name, model in MODELS.items():
+        runs = {task: own[:1] if model in SLOW else own for task, own in RUNS.items()}
+        rows[name] = [
+            spread([score(loop, model, task, *run) for run in runs[task]]) for task in TASKS for loop in LOOPS
+        ]
     print_table(["Accuracy, %", *(f"{task}, {loop}" for task in TASKS for loop in LOOPS)], rows)
 
 

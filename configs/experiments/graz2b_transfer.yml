@@ -1,26 +1,24 @@
 # Left against right hand, trained on one dataset and tested on another with no labels from it.
-Configuratron: {sfreq: 64, tmin: 0.5, tlen: 3.5}
+Configuratron: {sfreq: 64, tmin: 0.5, tlen: 3.5, deep1010: false, picks: [C3, Cz, C4], bandpass: [7, 26]}
 
 datasets:
   graz2b:
     toplevel: ${EEG_DATA}/people/graz2b
     exclude_sessions: ["1", "2", "3"]
     events: [left, right]
-  mmi:  # Imagined fists, filtered as graz2b was. The average reference stands in for its bipolar channels.
+  mmi:  # Imagined fists.
     recipe: physionet_mmi
     toplevel: ${EEG_DATA}/eegmmidb
     exclude_sessions: ["*R0[!48]", "*R1[!2]"]
     events: {T1: left, T2: right}
-    preprocess: [{name: bandpass, low: 7, high: 26}, average_reference]
 
 experiment:
   title: Imagined movement across datasets
   target: event
-  channels: [C3, Cz, C4]
-  model: {name: features, features: [{name: tangent_space, bands: [[8, 13], [13, 20], [20, 26]]}]}
+  model: {name: features, features: [{name: tangent_space, bands: &bands [[8, 13], [13, 20], [20, 26]]}]}
   protocol: {name: cross_dataset, mode: direct}
   grid: {protocol.train: [graz2b, mmi]}
   variants:
     covariances: {}
-    covariances, recentred: {process.transforms: &recentred [{name: recentre, use_test_windows: true}]}
-    EEGNet, recentred: {model: EEGNet, process.transforms: *recentred, seeds: 3}
+    covariances, recentred: {process.transforms: [{name: recentre, use_test_windows: true, bands: *bands}]}
+    EEGNet, recentred: {model: EEGNet, process.transforms: [{name: recentre, use_test_windows: true}], seeds: 3}
