@@ -55,7 +55,7 @@ def load_model(folder: str | Path, *, trust: bool = False) -> Process:
 
 def as_network(process: Process) -> "Classification | None":
     """The process, if it is one that trains a network itself. Otherwise torch is not imported."""
-    if not process.trains_network:
+    if not hasattr(type(process), "network"):
         return None
     from dn3id.processes.network import Classification
 
