@@ -14,6 +14,7 @@ from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation.metrics import metric_of
 from dn3id.plans.study import StudyPlan
 from dn3id.processes.base import Process
+from dn3id.processes.encoder import EncoderProcess
 from dn3id.protocols.base import Protocol
 from dn3id.protocols.trainer import Fold, new_process
 from dn3id.provenance.record import Provenance
@@ -43,6 +44,7 @@ class Cell:
     repeats: list[Repeat]
     start: Provenance  # Of every saved model that it may start from.
     trains_network: bool
+    only_encodes: bool  # Its model is an encoder that is not trained.
 
     @property
     def experiment(self) -> ExperimentSettings:
@@ -94,7 +96,8 @@ def _cell(name: str, settings: dict[str, Any], experiment: ExperimentSettings, d
     except Dn3idError as error:
         raise Dn3idError(f"{place(experiment.protocol, 'name')}{error}") from error
     _warn_of_idle_keys(experiment, process, protocol, repeats[0].folds)
-    return Cell(name, plain(settings), data, protocol, repeats, start, process.trains_network)
+    only_encodes = isinstance(process, EncoderProcess) and not process.needs_training
+    return Cell(name, plain(settings), data, protocol, repeats, start, process.trains_network, only_encodes)
 
 
 def _warn_of_idle_keys(experiment: ExperimentSettings, process: Process, protocol: Protocol, folds: list[Fold]) -> None:

@@ -36,7 +36,8 @@ def _threads(cells: list[Cell], cluster: str | None) -> int | None:
     folds = sum(len(repeat.folds) for cell in cells for repeat in cell.repeats)
     if given or torchrun.count() > 1:
         return max(1, int(given)) if given else None
-    return 1 if cluster else max(1, cores() // folds)
+    # An encoder's matrices are so small that threads only wait for each other, for long if a core is busy.
+    return 1 if cluster or all(cell.only_encodes for cell in cells) else max(1, cores() // folds)
 
 
 def _jobs(cells: list[Cell], out: Path, context: plugins.Context, threads: int | None) -> list[dict[int, list[Job]]]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache as memoised
 from importlib.metadata import version
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dn3id import plugins
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
@@ -177,8 +179,10 @@ def _from_files(preparer: Preparer, sources: Sequence[Source], **where: Any) -> 
             missing.append((preparer, source, path))
     title = f"Preparing {preparer.pipeline.settings.name}"
     filled = spread(_fill, missing, description=title, worth_seconds=_WORTH_WORKERS_SECONDS, **where)
-    for (_, source, _), result in zip(missing, filled, strict=True):
-        results[source] = result if isinstance(result, str) else _shared(result, seen)
+    # The matrices are so small that BLAS's threads only wait for each other, for long if a core is busy.
+    with threadpool_limits(1, "blas") if len(missing) > 1 else nullcontext():
+        for (_, source, _), result in zip(missing, filled, strict=True):
+            results[source] = result if isinstance(result, str) else _shared(result, seen)
     return [(source, results[source]) for source in sources]
 
 
