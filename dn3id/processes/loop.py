@@ -73,6 +73,7 @@ class Loop:
         self.training, self.checkpoint = training, checkpoint
         self.optimizer, self.scaler = training.optimizer, training.scaler
         self.rate = self.optimizer.param_groups[0]["lr"]
+        self.factors = [group["lr"] / self.rate for group in self.optimizer.param_groups]
         self.best: files.Arrays = {}
         self.history: list[dict[str, float]] = []
 
@@ -129,8 +130,8 @@ class Loop:
         for first in range(0, len(order), training.batches_per_step):
             moment = epoch + first / len(order)
             rate = self.rate * training.schedule.factor(moment, training.epochs, losses)
-            for group in self.optimizer.param_groups:
-                group["lr"] = rate
+            for group, factor in zip(self.optimizer.param_groups, self.factors, strict=True):
+                group["lr"] = rate * factor
                 if training.cycles_momentum:
                     group["betas"] = (0.95 - 0.1 * rate / self.rate, group["betas"][1])
             batches = order[first : first + training.batches_per_step]

@@ -66,6 +66,7 @@ class Classification(HoldsNetwork):
         self._schedule: Schedule = plugins.create("schedule", self.schedule)
         self._device = _device(self.device)
         self._head_is_random = False  # A trained network was given a new head, and no epochs.
+        self._has_quick_head = False
         self._cautions_about_fit: list[str] = []
         self.progress = 0.0  # From 0 to 1, over the training.
 
@@ -124,9 +125,12 @@ class Classification(HoldsNetwork):
         """A rate that a config sets with no schedule is constant. A fit that resumes keeps what it started with."""
         own_rate = plugins.as_spec(self.optimizer).get("lr")
         is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
+        is_fresh = not (is_rate_set or is_trained or self.freeze or self._resumes_first_release)
+        self._has_quick_head = is_fresh and self._is_plain_adam and defaults.has_quick_head(self.network)
+        usual = defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained)
         self._choose_unless_set(
             batch_size=defaults.batch_size(windows),
-            lr=float(own_rate or defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained)),
+            lr=float(own_rate or (defaults.RATE_BELOW_QUICK_HEAD if self._has_quick_head else usual)),
             schedule="constant" if is_rate_set else "one_cycle",
         )
         self._choose_unless_set(
@@ -134,6 +138,23 @@ class Classification(HoldsNetwork):
         )
         self._choose_unless_set(**resumed)
         self._schedule = plugins.create("schedule", self.schedule)
+
+    @property
+    def _is_plain_adam(self) -> bool:
+        return plugins.as_spec(self.optimizer) in ({"name": "adam"}, {"name": "adamw"})
+
+    def _optimizer(self) -> torch.optim.Optimizer:
+        weights: list[Any] = [weight for weight in self._modules.parameters() if weight.requires_grad]
+        if self._has_quick_head:
+            head = set(self.network.head.parameters())
+            weights = [
+                {"params": [weight for weight in weights if weight not in head]},
+                {
+                    "params": [weight for weight in weights if weight in head],
+                    "lr": self.lr * defaults.QUICK_HEAD_FACTOR,
+                },
+            ]
+        return plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay)
 
     # Fitting
 
@@ -205,8 +226,6 @@ class Classification(HoldsNetwork):
         return self._mixed_batches(train, size, np.random.default_rng(self.seed))[: -(-windows // size)]
 
     def _training(self, train: Windows, validation: Windows | None, fetch: Fetch) -> Training:
-        weights = [weight for weight in self._modules.parameters() if weight.requires_grad]
-
         def start_epoch(epoch: int) -> Sequence[np.ndarray]:
             self._view(train)  # Validation may have told the network of other channels.
             self._set_training()
@@ -226,10 +245,9 @@ class Classification(HoldsNetwork):
                 batch_norm.recompute(self.network, layers, (partial(self.network, b.x, b.mask) for b in batches))
 
         chosen = {key: value for key in defaults.FIRST_RELEASE if isinstance(value := getattr(self, key), Automatic)}
-        is_plain_adam = plugins.as_spec(self.optimizer) in ({"name": "adam"}, {"name": "adamw"})
         return Training(
             modules=self._modules,
-            optimizer=plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay),
+            optimizer=self._optimizer(),
             scaler=torch.amp.GradScaler(self._device.type, enabled=self.precision == "float16"),
             schedule=self._schedule,
             epochs=self._epochs,
@@ -237,7 +255,7 @@ class Classification(HoldsNetwork):
             monitor=self.monitor,
             seed=self.seed,
             batches_per_step=self.batches_per_step,
-            cycles_momentum=chosen.get("schedule") == "one_cycle" and is_plain_adam,
+            cycles_momentum=chosen.get("schedule") == "one_cycle" and self._is_plain_adam,
             chosen=None if self._resumes_first_release else chosen,
             start_epoch=start_epoch,
             fetch=fetch,
