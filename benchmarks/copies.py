@@ -171,7 +171,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore")
     read, reading = originals(arguments)
-    names, marks = list(read), [each.marks for each in read.values()]
+    names, marks = list(read), [each.marks() for each in read.values()]
     recordings = [each.recording.take(each.recording.indices("eeg") or [0]) for each in read.values()]
     started = time.process_time()
     for recording in recordings:

@@ -4,9 +4,11 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from typing import TypeVar
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
@@ -15,6 +17,7 @@ from dn3id.errors import Dn3idError, require
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
+_MOST_THREADS = 3  # Beside the one that feeds them.
 # Random seeds and warning filters belong to a process, so threads of a Dask worker take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -34,33 +37,41 @@ def threads_allowed() -> int:
 
 
 def spread(
-    function: Callable[[Task], Answer],
+    function: Callable[[Task], Any],
     tasks: Sequence[Task],
     *,
     description: str,
+    then: Callable[[Any], Any] | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     worth_seconds: float = 0.0,
-) -> Iterator[Answer]:
+) -> Iterator[Any]:
     """The answers, in the order of the tasks.
 
     Workers take seconds to start, so tasks run in this process for as long as those that remain
-    are expected to need less than `worth_seconds`.
+    are expected to need less than `worth_seconds`. `then` is a second half of each task, which is safe to run on a
+    thread: it is given what `function` returned, and in this process it runs while the next tasks begin.
     """
     if not tasks:
         return
+    whole = partial(_in_halves, function, then) if then else function
     if cluster:
-        answers = _on_cluster(function, tasks, cluster)
+        answers = _on_cluster(whole, tasks, cluster)
     else:
-        answers = _on_this_machine(function, tasks, jobs or cores(), worth_seconds)
+        jobs = jobs or cores()
+        here = _until_workers_pay(tasks, jobs, worth_seconds)
+        threads = min(jobs, threads_allowed(), _MOST_THREADS, len(tasks))
+        first = _behind(then, map(function, here), threads) if then and threads > 1 else map(whole, here)
+        answers = _then_in_workers(first, whole, tasks, jobs)
     yield from tqdm(answers, desc=description, total=len(tasks), disable=None, leave=False)
 
 
-def _on_this_machine(
-    function: Callable[[Task], Answer], tasks: Sequence[Task], jobs: int, worth_seconds: float
-) -> Iterator[Answer]:
-    import joblib
+def _in_halves(first: Callable[[Task], Any], second: Callable[[Any], Answer], task: Task) -> Answer:
+    return second(first(task))
 
+
+def _until_workers_pay(tasks: Sequence[Task], jobs: int, worth_seconds: float) -> Iterator[Task]:
+    """The first tasks. The time between two requests is taken as the time that a task needs."""
     _reuse_freed_memory()
     started = time.monotonic()
     for done, task in enumerate(tasks):
@@ -69,10 +80,34 @@ def _on_this_machine(
             started = time.monotonic()
         expected = (time.monotonic() - started) / (done - 1) * left if done > 1 else 0.0
         if jobs > 1 and left > 1 and expected >= worth_seconds:
-            pool = joblib.Parallel(n_jobs=min(jobs, left), return_as="generator", max_nbytes=None)
-            yield from pool(joblib.delayed(_in_worker)(function, item, os.getpid()) for item in tasks[done:])
             return
-        yield function(task)
+        yield task
+
+
+def _behind(function: Callable[[Task], Answer], tasks: Iterable[Task], threads: int) -> Iterator[Answer]:
+    """`map` on threads. Unlike an executor's own, it holds only a few tasks at a time."""
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[Answer]] = deque()
+        for task in tasks:
+            running.append(pool.submit(function, task))
+            if len(running) > threads:
+                yield running.popleft().result()
+        yield from (each.result() for each in running)
+
+
+def _then_in_workers(
+    first: Iterable[Answer], function: Callable[[Task], Answer], tasks: Sequence[Task], jobs: int
+) -> Iterator[Answer]:
+    """The answers of the first tasks, and then those of the rest."""
+    import joblib
+
+    done = 0
+    for answer in first:
+        done += 1
+        yield answer
+    if rest := tasks[done:]:
+        pool = joblib.Parallel(n_jobs=min(jobs, len(rest)), return_as="generator", max_nbytes=None)
+        yield from pool(joblib.delayed(_in_worker)(function, item, os.getpid()) for item in rest)
 
 
 def _in_worker(function: Callable[[Task], Answer], task: Task, parent: int) -> Answer:

@@ -1,9 +1,11 @@
 """Kills at random moments, and work that is spread over processes, a Dask cluster and torchrun's ranks."""
 
 import json
+import math
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -70,6 +72,35 @@ def test_local_workers_give_answers_in_order_and_pass_errors_on():
     assert os.getpid() not in {process for _, process in answers}
     with pytest.raises(dn3id.Dn3idError, match="negative"):
         list(parallel.spread(task, [1, -1], description="", jobs=2))
+
+
+def test_second_halves_run_on_threads_in_order_and_few_wait_at_once(monkeypatch):
+    monkeypatch.setattr(parallel, "threads_allowed", lambda: 2)
+    begun = []
+
+    def first(number):
+        begun.append(number)
+        return number
+
+    def second(number):
+        return 1 / (number - 20), threading.get_ident()
+
+    here = {"description": "", "then": second, "worth_seconds": math.inf}
+    for number, (answer, thread) in enumerate(parallel.spread(first, range(20), jobs=2, **here)):
+        assert answer == 1 / (number - 20) and thread != threading.get_ident() and len(begun) <= number + 3
+    assert number == 19
+    assert {thread for _, thread in parallel.spread(first, range(3), jobs=1, **here)} == {threading.get_ident()}
+    with pytest.raises(ZeroDivisionError):
+        list(parallel.spread(first, range(30), jobs=2, **here))
+
+
+def test_tasks_that_move_to_workers_midway_are_each_done_once(monkeypatch):
+    monkeypatch.setattr(parallel, "threads_allowed", lambda: 2)
+    answers = list(
+        parallel.spread(abs, range(8), description="", then=lambda n: (n, os.getpid()), jobs=2, worth_seconds=1e-12)
+    )
+    assert [number for number, _ in answers] == list(range(8))
+    assert answers[0][1] == os.getpid() != answers[-1][1]
 
 
 @pytest.mark.filterwarnings("ignore")

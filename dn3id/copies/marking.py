@@ -1,5 +1,7 @@
 """The marks of a recording: the keys of short pieces of its channels, each around a landmark."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -30,20 +32,29 @@ def _channels(recording: Recording) -> list[int]:
     return sorted(chosen, key=lambda index: identity(recording.labels[index]))
 
 
-def _signal(recording: Recording, channels: list[int]) -> tuple[np.ndarray, float]:
-    """The channels as float32 without their offsets, and their rate, which is lowered if it is needlessly high."""
-    factor = max(1, int(recording.sfreq // _ENOUGH_HERTZ))
+class Unmarked(NamedTuple):
+    """All that marks are computed from. It shares no memory with the recording, which may change meanwhile."""
+
+    data: np.ndarray  # The channels as float32 without their offsets.
+    sfreq: float  # It is lowered if it is needlessly high.
+    seconds: float
+
+
+def unmarked(recording: Recording) -> Unmarked:
+    """Give it the recording as it was read."""
+    channels, factor = _channels(recording), max(1, int(recording.sfreq // _ENOUGH_HERTZ))
     samples = recording.data.shape[1] // factor
     data = np.empty((len(channels), samples), dtype=np.float32)
     offsets = np.nan_to_num(recording.data[:, recording.data.shape[1] // 2].astype(float), posinf=0, neginf=0)
-    for row, channel in zip(data, channels, strict=True):
-        values = recording.data[channel, : samples * factor]
-        if factor == 2:  # The same sums, several times as fast.
-            sums = np.add(values[::2], values[1::2], dtype=float)
-        else:
-            sums = values.reshape(-1, factor) @ np.ones(factor) if factor > 1 else values
-        np.subtract(sums, factor * offsets[channel], out=row)
-    return data, recording.sfreq / factor
+    with np.errstate(all="ignore"):
+        for row, channel in zip(data, channels, strict=True):
+            values = recording.data[channel, : samples * factor]
+            if factor == 2:  # The same sums, several times as fast.
+                sums = np.add(values[::2], values[1::2], dtype=float)
+            else:
+                sums = values.reshape(-1, factor) @ np.ones(factor) if factor > 1 else values
+            np.subtract(sums, factor * offsets[channel], out=row)
+    return Unmarked(data, recording.sfreq / factor, recording.data.shape[1] / recording.sfreq)
 
 
 def _marks_at(
@@ -76,20 +87,19 @@ def _owners(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return owners
 
 
-def marks_of(recording: Recording) -> np.ndarray:
+def marks_in(signal: Unmarked) -> np.ndarray:
     """A few hundred 64-bit integers, many of which the recording's copies have too. Only an `Index` can compare them.
 
-    Give it the recording as it was read. One that is flat, periodic or shorter than a second has no marks.
+    A recording that is flat, periodic or shorter than a second has no marks.
     """
-    channels, seconds = _channels(recording), recording.data.shape[1] / recording.sfreq
+    data, sfreq, seconds = signal
     marks = [np.empty(0, dtype=np.int64)]
-    if not channels:
+    if not len(data):
         return marks[0]
     # No change of reference alters the difference between two channels, so some of those are marked too.
-    pairs = np.unique(np.linspace(0, len(channels) - 2, min(_MOST_DIFFERENCES, len(channels) - 1)).astype(int))
-    count = min(_MOST_MARKS, _MARKS_A_ROOT * ((len(channels) + len(pairs)) * seconds) ** 0.5)
+    pairs = np.unique(np.linspace(0, len(data) - 2, min(_MOST_DIFFERENCES, len(data) - 1)).astype(int))
+    count = min(_MOST_MARKS, _MARKS_A_ROOT * ((len(data) + len(pairs)) * seconds) ** 0.5)
     with np.errstate(all="ignore"):  # A piece that is flat or holds NaN fails the tests for a usable key.
-        data, sfreq = _signal(recording, channels)
         for band, shares in _PLAN.items():
             grids = [grid for grid in shares if 2 * grid.reach < seconds and 2 * grid.highest + grid.spacing < sfreq]
             if not grids:
@@ -102,3 +112,7 @@ def marks_of(recording: Recording) -> np.ndarray:
                 marks.append(_marks_at(peaks, data, pairs, owners, grid, sfreq))
     ordered = np.sort(np.concatenate(marks))
     return ordered[np.diff(layout.keys_of(ordered), prepend=-1) > 0]  # One mark for each key.
+
+
+def marks_of(recording: Recording) -> np.ndarray:
+    return marks_in(unmarked(recording))

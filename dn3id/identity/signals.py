@@ -129,7 +129,7 @@ def read(item: Unread, steps: Steps) -> Signal:
         raise RecordingError(f"{item.name} is refused: {reason}.")
     recording = replace(recording.take(list(live.values())), labels=tuple(live))
     started = int(recording.started or 0) if is_believable(recording.started) else 0
-    return Signal(item.name, recording, processed.fingerprint, processed.marks, started)
+    return Signal(item.name, recording, processed.fingerprint, processed.marks(), started)
 
 
 def windows(signal: Signal, seconds: float, fewest: int) -> Sample:

@@ -12,7 +12,7 @@ import numpy as np
 from dn3id import plugins
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import Spec, as_list, as_typed
-from dn3id.copies import marks_of
+from dn3id.copies import Unmarked, marks_in, unmarked
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.preprocess.clean import remark_on_amplitude, without_missing, without_padding
 from dn3id.preprocess.resample import resample
@@ -34,7 +34,11 @@ class Processed(NamedTuple):
     renamed: dict[str, str | None]  # Each label of the file, to the channel that it became.
     fingerprint: str  # Of the samples as read, so that a copy under another name or header is noticed.
     notes: list[str]
-    marks: np.ndarray  # Of the samples as read too. They notice a copy that was cropped, filtered or converted.
+    unmarked: Unmarked
+
+    def marks(self) -> np.ndarray:
+        """Of the samples as read too. They notice a copy that was cropped, filtered or converted."""
+        return marks_in(self.unmarked)
 
 
 def steps_for(settings: DatasetSettings, thinker: str | None) -> list[Spec]:
@@ -74,7 +78,7 @@ class Pipeline:
             # MNE logs to standard output, which is for results.
             with mne.use_log_level("WARNING"), redirect_stdout(sys.stderr), collect_warnings() as notes:
                 recording = self._read(source, opened)
-                fingerprint, marks = _fingerprint(recording.data), marks_of(recording)
+                fingerprint, as_read = _fingerprint(recording.data), unmarked(recording)
                 recording, renamed = select(recording, self.settings)
                 recording = self._shape(recording, source)
         except Dn3idError:
@@ -83,7 +87,7 @@ class Pipeline:
             raise Dn3idError(f"it cannot be read ({type(error).__name__}: {error}).") from error
         renamed = {old: new if new in recording.labels else None for old, new in renamed.items()}
         notes = [note.rstrip(".") for note in notes if not any(idle in note for idle in _IDLE_REMARKS)]
-        return Processed(recording, renamed, fingerprint, notes, marks)
+        return Processed(recording, renamed, fingerprint, notes, as_read)
 
     def _read(self, source: Source, opened: Any) -> Recording:
         if opened is None and source.path is not None:

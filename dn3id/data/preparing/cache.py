@@ -107,14 +107,14 @@ def read(path: str) -> Entry | None:
 
 def write(path: str | None, header: dict[str, Any], values: np.ndarray, marks: np.ndarray | None = None) -> Entry:
     """Store an entry. With no path, it is held in memory."""
+    values = np.ascontiguousarray(values, dtype=np.float32)
     header = plain(header | {"shape": values.shape, "marks": 0 if marks is None else len(marks)})
     if path is None:
-        return Entry(header, array=np.array(values, dtype=np.float32, order="C"), marks=marks)
+        return Entry(header, array=values, marks=marks)
     text = json.dumps(header).encode()
     with atomic(Path(path), once=True) as file:
         file.write((_MAGIC + len(text).to_bytes(8, "little") + text).ljust(_offset(len(text))))
-        for row in values:
-            file.write(np.ascontiguousarray(row, dtype=np.float32).data)
+        file.write(values.reshape(-1).data)
         if marks is not None:
             file.write(marks.tobytes())
     if (entry := read(path)) is None:  # Another process may have been first, and its entry is the one to use.

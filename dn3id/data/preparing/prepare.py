@@ -16,6 +16,7 @@ from dn3id import plugins
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
 from dn3id.code_digest import code_digest
 from dn3id.config.dataset import DatasetSettings
+from dn3id.copies import Unmarked, marks_in
 from dn3id.data.preparing import cache
 from dn3id.data.preparing.tables import corrected_rates, remembered_parts
 from dn3id.errors import Dn3idError, listing, warn
@@ -42,6 +43,13 @@ _WORTH_WORKERS_SECONDS = 8.0
 class Prepared(NamedTuple):
     source: Source
     entry: cache.Entry
+
+
+class _Unwritten(NamedTuple):
+    path: str | None
+    header: dict[str, Any]
+    values: np.ndarray
+    unmarked: Unmarked
 
 
 def _thins(settings: DatasetSettings) -> bool:
@@ -106,9 +114,12 @@ class Preparer:
 
     def store(self, source: Source, path: str | None, opened: Any = None) -> cache.Entry | str:
         """The new entry, or why the recording cannot be used. A cache that cannot be written is an error."""
+        return _written(self.process(source, path, opened))
+
+    def process(self, source: Source, path: str | None, opened: Any = None) -> _Unwritten | str:
         settings = self.pipeline.settings
         try:
-            recording, renamed, fingerprint, notes, marks = self.pipeline.run(source, opened)
+            recording, renamed, fingerprint, notes, unmarked = self.pipeline.run(source, opened)
         except Dn3idError as error:
             return str(error)
         data, segments = recording.data, list(recording.segments)
@@ -123,13 +134,20 @@ class Preparer:
             header["measured_sfreq"] = recording.measured_sfreq
         if source.path is not None:
             header |= {"source": source.path, "stamp": cache.stamp(source.path)}
-        return cache.write(path, header, data, marks)
+        return _Unwritten(path, header, np.array(data, dtype=np.float32, order="C"), unmarked)
 
 
-def _fill(task: tuple[Preparer, Source, str | None]) -> cache.Entry | str:
+def _written(result: _Unwritten | str) -> cache.Entry | str:
+    """It runs no code of users, and so may run on a thread while the next recording is read."""
+    if isinstance(result, str):
+        return result
+    return cache.write(result.path, result.header, result.values, marks_in(result.unmarked))
+
+
+def _process(task: tuple[Preparer, Source, str | None]) -> _Unwritten | str:
     preparer, source, path = task
     with plugins.within(preparer.context):
-        return preparer.store(source, path)
+        return preparer.process(source, path)
 
 
 def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry | str]]:
@@ -178,7 +196,7 @@ def _from_files(preparer: Preparer, sources: Sequence[Source], **where: Any) -> 
         else:
             missing.append((preparer, source, path))
     title = f"Preparing {preparer.pipeline.settings.name}"
-    filled = spread(_fill, missing, description=title, worth_seconds=_WORTH_WORKERS_SECONDS, **where)
+    filled = spread(_process, missing, then=_written, description=title, worth_seconds=_WORTH_WORKERS_SECONDS, **where)
     # The matrices are so small that BLAS's threads only wait for each other, for long if a core is busy.
     with threadpool_limits(1, "blas") if len(missing) > 1 else nullcontext():
         for (_, source, _), result in zip(missing, filled, strict=True):
