@@ -153,6 +153,7 @@ KINDS = {
             session_holdout="within:SessionHoldout",
             leave_one_session_out="within:LeaveOneSessionOut",
             within_person="each_person:WithinPerson",
+            personalised="each_person:Personalised",
             loso="across_people:Loso",
             lmso="across_people:Lmso",
             sc_loso="across_people:CalibratedLoso",

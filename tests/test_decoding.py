@@ -1,8 +1,9 @@
 """Band covariances, CSP, recentring, and a model for each person. All signals here are simulated."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from builders import SPECTRUM, lab, run
+from builders import SPECTRUM, lab, noise, run, write_edf
 from scipy.linalg import eigh
 
 import dn3id
@@ -95,3 +96,31 @@ def test_each_person_has_a_model_of_their_own_and_the_verdict_tells_of_recentrin
     (tmp_path / "people").mkdir()
     with pytest.raises(Dn3idError, match="vary within a person"):
         run(tmp_path / "people", datasets, model=SPECTRUM, protocol="within_person")
+
+
+def test_fine_tuning_for_each_person_learns_what_one_model_cannot_and_never_sees_a_test_label(tmp_path):
+    """Left raises C3 in one person and C4 in the other, so no one rule serves both."""
+
+    def study(name, swapped_in_test):
+        for person in (0, 1):
+            (tmp_path / name / f"data/p{person}").mkdir(parents=True)
+            for day in (1, 2):
+                x = noise(samples=4000, seed=2 * person + day)
+                for trial in range(40):
+                    x[(trial + person) % 2, 100 * trial : 100 * trial + 100] *= 3
+                texts = ["right", "left"] if swapped_in_test and day == 2 else ["left", "right"]
+                events = [(trial, 1, texts[trial % 2]) for trial in range(40)]
+                write_edf(tmp_path / name / f"data/p{person}/{day}.edf", x, events=events)
+        datasets = {"d": {"toplevel": tmp_path / name / "data", "tmin": 0, "tlen": 1, "deep1010": False}}
+        protocol = {"name": "personalised", "epochs": 30, "lr": 0.05}
+        keys = {"target": "event", "model": "builders:Power", "process": {"epochs": 5}, "protocol": protocol}
+        return datasets, run(tmp_path / name, datasets, **keys)
+
+    datasets, result = study("true", False)
+    rows = pd.read_csv(result.out / "predictions.csv")
+    right = (rows.true == rows.predicted).groupby(rows.condition).mean()
+    assert right["one model for everybody"] < 0.7 and right["fine-tuned for each person"] == 1
+    assert result.metrics["accuracy"] == 1 and set(rows.session) == {2}
+    assert study("swapped", True)[1].metrics["accuracy"] == 0
+    with pytest.raises(Dn3idError, match="fine-tunes a network.*within_person"):
+        run(tmp_path, datasets, target="event", protocol="personalised")
