@@ -18,19 +18,15 @@ MODELS = {
     "CNN-GRU": "cnn_gru",
 }
 LOOPS = ("plain", "dn3id")
-# Few people and low rates, so that the whole table takes about 15 minutes on one core.
+# Few people and low rates, so that the whole table takes under an hour on one core.
 TASKS = {
     "eegmat": SETS["eegmat"] | {"sfreq": 64, "exclude_people": ["Subject1[2-9]", "Subject[23]*"]},
     "feis": SETS["feis"] | {"sfreq": 128, "exclude_people": ["09", "1*", "2*"]},
     "graz2b": GRAZ | {"sfreq": 64},
 }
 # A run is a seed, and on graz2b the person whom the network is fitted to.
-RUNS = {
-    "eegmat": [(0, None), (1, None)],
-    "feis": [(0, None), (1, None)],
-    "graz2b": [(0, "P001"), (1, "P004"), (2, "P007")],
-}
-SLOW = ("EEGConformer", "cnn_gru")  # These take the first run alone.
+SEEDS = [(seed, None) for seed in range(3)]
+RUNS = {"eegmat": SEEDS, "feis": SEEDS, "graz2b": [(seed, f"P00{seed + 1}") for seed in range(9)]}
 
 
 def sides(data: Any, task: str, person: str | None) -> tuple[Any, Any]:
@@ -89,9 +85,8 @@ def main() -> None:
 
     rows = {}
     for name, model in MODELS.items():
-        runs = {task: own[:1] if model in SLOW else own for task, own in RUNS.items()}
         rows[name] = [
-            spread([score(loop, model, task, *run) for run in runs[task]]) for task in TASKS for loop in LOOPS
+            spread([score(loop, model, task, *run) for run in RUNS[task]]) for task in TASKS for loop in LOOPS
         ]
     print_table(["Accuracy, %", *(f"{task}, {loop}" for task in TASKS for loop in LOOPS)], rows)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from builders import ROOT, Power, separable
+from scipy.signal import lfilter
 from torch import nn
 
 import dn3id
@@ -100,8 +101,8 @@ def test_a_rate_and_epochs_that_are_set_are_used_as_they_are(data, options):
     assert [row["lr"] for row in Classification(model=Power, epochs=3, **options).fit(data).history] == [0.002] * 3
 
 
-@pytest.mark.parametrize(("options", "head_rate"), [({}, 0.02), ({"lr": 0.002}, 0.002)])
-def test_the_head_of_shallowfbcspnet_learns_faster_unless_a_rate_is_set(data, options, head_rate):
+@pytest.mark.parametrize(("options", "body_rate", "head_rate"), [({}, 4e-4, 0.02), ({"lr": 0.002}, 0.002, 0.002)])
+def test_the_head_of_shallowfbcspnet_learns_faster_unless_a_rate_is_set(data, options, body_rate, head_rate):
     """Adam's first step moves a weight by the rate."""
     model = {"name": "ShallowFBCSPNet", "filter_time_length": 5, "pool_time_length": 10}
     before = Classification(model=model, epochs=0).fit(data).network
@@ -111,7 +112,7 @@ def test_the_head_of_shallowfbcspnet_learns_faster_unless_a_rate_is_set(data, op
     moved = {key: (value - before.get_parameter(key)).abs().max().item() for key, value in after.named_parameters()}
     head = after.keys_of_head()
     assert max(moved[key] for key in head) == pytest.approx(head_rate, rel=0.01)
-    assert max(moved[key] for key in moved.keys() - head) == pytest.approx(0.002, rel=0.01)
+    assert max(moved[key] for key in moved.keys() - head) == pytest.approx(body_rate, rel=0.01)
 
 
 def test_an_option_that_is_assigned_later_counts_as_set(data):
@@ -146,6 +147,19 @@ def test_a_network_that_learns_best_from_volts_gets_them_unless_the_config_says_
     if scaling == "volts":
         x = process.as_network_input(next(process.batches(data))).x
         np.testing.assert_allclose(x.std((0, 2)), 1, atol=0.01)
+
+
+@pytest.mark.parametrize(("target", "correlation"), [("thinker", 0), ("event", 0.9)])
+def test_windows_are_pre_emphasised_to_name_people_and_a_saved_model_does_the_same(tmp_path, target, correlation):
+    """Each sample is 0.9 of the one before, plus white noise. Pre-emphasis leaves that noise."""
+    x = lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal((16, 3, 2200)))[..., 200:] * 1e-5
+    keys = {"sfreq": 100, "channels": ["C3", "Cz", "C4"], "thinker": np.arange(16) // 8, "y": np.arange(16) % 2}
+    data = dn3id.from_arrays(x, **keys)
+    Classification(model="mrf_eegnet", target=target, epochs=0).fit(data).save(tmp_path)
+    process = dn3id.load_model(tmp_path)
+    given = process.as_network_input(next(process.batches(data))).x
+    assert (given[..., 1:] * given[..., :-1]).mean() == pytest.approx(correlation, abs=0.02)
+    np.testing.assert_allclose(given.std((0, 2)), 1, atol=0.01)
 
 
 def test_a_fit_that_the_first_release_left_unfinished_ends_as_it_would_have(tmp_path):

@@ -38,6 +38,8 @@ _ALSO_HEAD = {
 }
 # On a CPU these train a quarter faster with the channels last in memory.
 _CHANNELS_LAST = ("EEGNet", "EEGConformer")
+# Its filters memorise the training windows unless their rate is low, and its head needs a high one.
+_TWO_RATES = {"ShallowFBCSPNet": (4e-4, 2e-2)}
 _MATRIX = "network.interpolation_layer.matrix"
 
 
@@ -222,6 +224,9 @@ class Braindecode(Model):
 
     def saved_options(self) -> dict[str, Any]:
         return {"settings": self.settings} if self.settings else {}
+
+    def rates_of_body_and_head(self) -> tuple[float, float] | None:
+        return _TWO_RATES.get(self.architecture)
 
     @classmethod
     def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:

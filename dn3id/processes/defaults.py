@@ -13,7 +13,6 @@ _FEWEST_STEPS = 600
 _ENOUGH_STEPS_A_CLASS = 750
 _MANY_WINDOWS = 10_000
 _HIGHEST_RATE, _WEIGHTS_AT_HIGHEST_RATE = 1e-2, 30_000
-RATE_BELOW_QUICK_HEAD, QUICK_HEAD_FACTOR = 2e-3, 10
 
 
 class Automatic:
@@ -46,11 +45,6 @@ def epochs(windows: int, windows_a_step: int, classes: int) -> int:
     steps = max(1, round(windows / windows_a_step))
     usual = min(_USUAL_EPOCHS, math.ceil(_ENOUGH_STEPS_A_CLASS * max(2, classes) / steps))
     return min(_MOST_EPOCHS, max(_FEWEST_EPOCHS, usual, math.ceil(_FEWEST_STEPS / steps)))
-
-
-def has_quick_head(network: nn.Module) -> bool:
-    """ShallowFBCSPNet fits poorly at any one rate: its filters need a low one, and its head a high one."""
-    return any(type(layer).__name__ == "ShallowFBCSPNet" for layer in network.modules())
 
 
 def rate(network: nn.Module, head: set[str], *, is_trained: bool) -> float:

@@ -82,7 +82,9 @@ class HoldsNetwork(Process):
         if self.input is not None and self.input.scaling == "volts" and not self.takes_any_montage:
             sample = self._fetcher(train)(np.unique(np.linspace(0, len(train) - 1, 256).astype(int)), None)
             by_channel = self._may_choose_scaling and not self._kind.published_checkpoint(self.model)
-            self._standard = standardising.measure(sample, by_channel=by_channel)
+            # Events are often told by slow waves, and people seldom are.
+            emphasises = by_channel and self.target_kind.names_people
+            self._standard = standardising.measure(sample, by_channel=by_channel, emphasises=emphasises)
 
     def as_network_input(self, batch: Batch) -> Batch:
         """A batch as the network takes it."""

@@ -66,7 +66,7 @@ class Classification(HoldsNetwork):
         self._schedule: Schedule = plugins.create("schedule", self.schedule)
         self._device = _device(self.device)
         self._head_is_random = False  # A trained network was given a new head, and no epochs.
-        self._has_quick_head = False
+        self._rate_of_head: float | None = None  # If it is not `lr`.
         self._cautions_about_fit: list[str] = []
         self.progress = 0.0  # From 0 to 1, over the training.
 
@@ -126,11 +126,12 @@ class Classification(HoldsNetwork):
         own_rate = plugins.as_spec(self.optimizer).get("lr")
         is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
         is_fresh = not (is_rate_set or is_trained or self.freeze or self._resumes_first_release)
-        self._has_quick_head = is_fresh and self._is_plain_adam and defaults.has_quick_head(self.network)
+        two_rates = self.network.rates_of_body_and_head() if is_fresh and self._is_plain_adam else None
         usual = defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained)
+        usual, self._rate_of_head = two_rates or (usual, None)
         self._choose_unless_set(
             batch_size=defaults.batch_size(windows),
-            lr=float(own_rate or (defaults.RATE_BELOW_QUICK_HEAD if self._has_quick_head else usual)),
+            lr=float(own_rate or usual),
             schedule="constant" if is_rate_set else "one_cycle",
         )
         self._choose_unless_set(
@@ -145,14 +146,11 @@ class Classification(HoldsNetwork):
 
     def _optimizer(self) -> torch.optim.Optimizer:
         weights: list[Any] = [weight for weight in self._modules.parameters() if weight.requires_grad]
-        if self._has_quick_head:
+        if self._rate_of_head:
             head = set(self.network.head.parameters())
             weights = [
                 {"params": [weight for weight in weights if weight not in head]},
-                {
-                    "params": [weight for weight in weights if weight in head],
-                    "lr": self.lr * defaults.QUICK_HEAD_FACTOR,
-                },
+                {"params": [weight for weight in weights if weight in head], "lr": self._rate_of_head},
             ]
         return plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay)
 

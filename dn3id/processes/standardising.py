@@ -46,11 +46,25 @@ def sizes(batch: Batch) -> np.ndarray:
     return (batch.x.square().sum((1, 2)) / (batch.mask.sum(1) * batch.length).clamp(min=1)).sqrt().cpu().numpy()
 
 
-def measure(sample: Batch, *, by_channel: bool) -> Arrays:
+def _emphasised(x: torch.Tensor, share: float) -> torch.Tensor:
+    """Each sample less a share of the one before it."""
+    return x - share * torch.cat([x[..., :1], x[..., :-1]], dim=2)
+
+
+def _likeness_of_neighbours(x: torch.Tensor) -> np.ndarray:
+    """The median window's correlation between one sample and the next."""
+    x = x - x.mean(dim=2, keepdim=True)
+    correlations = (x[..., 1:] * x[..., :-1]).sum((1, 2)) / x.square().sum((1, 2))
+    return correlations.nanmedian().nan_to_num().clamp(min=0).reshape(1).float().numpy()
+
+
+def measure(sample: Batch, *, by_channel: bool, emphasises: bool) -> Arrays:
     """Each channel's mean, and its gain. Without `by_channel` all share one gain, and only small signals get it.
 
     A DC-coupled amplifier adds a level to all channels that changes from session to session. Where the training
     windows show one, it is taken from each window first, as Deep1010's scaling would have done.
+
+    `emphasises` adds pre-emphasis, which flattens the 1/f slope so that slow drift does not drown the faster rhythms.
     """
     shortest = sample.x[..., : int(sample.length.min())]
     has_level = _levels(sample).abs().median() > _LARGE_LEVEL * shortest.std(dim=2)[sample.mask].median()
@@ -60,6 +74,9 @@ def measure(sample: Batch, *, by_channel: bool) -> Arrays:
     count = signal.sum((0, 2), keepdim=True).clamp(min=1)
     mean = own.x.sum((0, 2), keepdim=True, dtype=torch.float64) / count
     centred = (own.x - mean) * signal
+    if emphasises:
+        standard["emphasis"] = _likeness_of_neighbours(centred[..., : shortest.shape[2]])
+        centred = _emphasised(centred, standard["emphasis"].item()) * signal
     deviation = centred[signal].std().reshape(1)
     if not 0 < deviation < (np.inf if by_channel else _SMALL_DEVIATION):
         return {}
@@ -75,7 +92,9 @@ def applied(standard: Arrays, batch: Batch) -> Batch:
     if not standard:
         return batch
     batch = _levelled(batch) if "levelled" in standard else batch
-    return batch._replace(x=(batch.x - torch.tensor(standard["mean"])) * torch.tensor(standard["gain"]) * valid(batch))
+    x = batch.x - torch.tensor(standard["mean"])
+    x = _emphasised(x, standard["emphasis"].item()) if "emphasis" in standard else x
+    return batch._replace(x=x * torch.tensor(standard["gain"]) * valid(batch))
 
 
 def warn_of_other_size(standard: Arrays, found: np.ndarray) -> None:
