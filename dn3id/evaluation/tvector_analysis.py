@@ -58,15 +58,16 @@ def nearest_neighbours(vectors: np.ndarray, windows: pd.DataFrame, names: Sequen
     from sklearn.neighbors import KNeighborsClassifier
 
     result: dict[str, Any] = {}
+    every_target = targets(windows)
     for name in names:
-        target = targets(windows)[name].astype(str)
+        target = every_target[name].astype(str)
         labelled = target != "" if name == "task" else np.ones(len(target), dtype=bool)
         if len(np.unique(target[labelled])) < 2:
             continue
         result[name] = dict.fromkeys(map(str, AVERAGES))
         for count in AVERAGES:
-            x, y = averaged(vectors[labelled], windows[labelled], target[labelled], count)
-            classes, sizes = np.unique(y, return_counts=True)
+            x, texts = averaged(vectors[labelled], windows[labelled], target[labelled], count)
+            classes, y, sizes = np.unique(texts, return_inverse=True, return_counts=True)  # Numbers sort faster.
             if len(classes) < len(np.unique(target[labelled])) or sizes.min() < FOLDS:
                 continue
             folds = StratifiedKFold(FOLDS, shuffle=True, random_state=seed)
@@ -74,6 +75,6 @@ def nearest_neighbours(vectors: np.ndarray, windows: pd.DataFrame, names: Sequen
             result[name][str(count)] = float(right.mean())
             if name == "subject":
                 result.setdefault("by_person", {})[str(count)] = {
-                    person: float(right[y == person].mean()) for person in classes
+                    person: float(right[y == number].mean()) for number, person in enumerate(classes)
                 }
     return result

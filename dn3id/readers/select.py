@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from dn3id.text import event_name, matches
 _OTHER_TYPES = "meg mag grad ref_meg chpi exci ias syst seeg dipole gof bio ecog fnirs csd dbs"
 
 
+@lru_cache(maxsize=2**15)
 def is_named(label: str, pattern: str) -> bool:
     """Whether a name or shell pattern means this channel, however the file spells it."""
     return identity(label) == identity(pattern) or matches([label.upper(), parse(label).core], [pattern.upper()])

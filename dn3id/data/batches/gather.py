@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 from itertools import groupby
@@ -106,16 +106,18 @@ def gather(
     def whole(number: int) -> np.ndarray:
         return np.asarray(signal(catalog.recordings[number], keep=keep))
 
-    def window(index: int) -> np.ndarray:
-        (number, offset, length), recording = where[index], recordings[index]
-        values = whole(number)[:, offset : offset + length]
-        if recording.part in averaged:
-            kinds = [catalog.kinds[name] if name in channels else "" for name in recording.names]
-            mean = values[[kind == "eeg" for kind in kinds]].mean(axis=0, dtype=float)
-            values = values - mean * np.isin(kinds, ["eeg", "ref"])[:, None]
-        if columns := catalog.parts[recording.part].settings.baseline_columns(catalog.sfreq, length):
-            return values - values[:, columns].mean(axis=1, keepdims=True, dtype=float)
-        return values
+    def windows(block: list[int]) -> Iterator[np.ndarray]:
+        first, length = recordings[block[0]], where[block[0]][2]
+        columns = catalog.parts[first.part].settings.baseline_columns(catalog.sfreq, length)
+        if is_averaged := first.part in averaged:
+            kinds = [catalog.kinds[name] if name in channels else "" for name in first.names]
+            electrodes = _rows([row for row, kind in enumerate(kinds) if kind == "eeg"])
+            shifted = np.array([[kind in ("eeg", "ref")] for kind in kinds])
+        for number, offset, _ in (where[index] for index in block):
+            values = whole(number)[:, offset : offset + length]
+            if is_averaged:
+                values = values - values[electrodes].mean(axis=0, dtype=float) * shifted
+            yield values - values[:, columns].mean(axis=1, keepdims=True, dtype=float) if columns else values
 
     def fill(blocks: Sequence[list[int]]) -> None:
         for block in blocks:
@@ -123,9 +125,9 @@ def gather(
             own, out = plan(first.names, channels, ranges is not None), x[span, :, :length]
             mask[span], x[span, :, length:] = own.mask, 0
             if ranges is None:
-                _copy(map(window, block), own, out)
+                _copy(windows(block), own, out)
                 continue
-            spans = _copy_scaled(map(window, block), own, out)
+            spans = _copy_scaled(windows(block), own, out)
             if scale_row is not None and spans and (full := ranges[first.part]):
                 out[:, scale_row], mask[span, scale_row] = 2 * np.minimum(spans[0] / full, 1) - 1, True
 
