@@ -1,10 +1,13 @@
 """The training loop that a PyTorch user would write, as a baseline for dn3id's own."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 import torch
 from torch import nn
+
+from dn3id.processes.gradients import onednn_errs, without_onednn
 
 BATCH_SIZE = 32
 
@@ -24,6 +27,9 @@ def accuracy(
     x, x_test = (torch.tensor((side[0] - mean) / deviation, dtype=torch.float32) for side in (train, test))
     y = torch.tensor(train[1])
     network = build().to(memory_format=torch.channels_last)  # The same outputs, sooner.
+    # A plain loop would not know of oneDNN's wrong gradients, but a baseline that they cripple would prove nothing.
+    backend = without_onednn if onednn_errs(network, lambda: network.eval()(x[:2])) else nullcontext
+    network.train()
 
     def batches() -> list[torch.Tensor]:
         return [rows for rows in torch.randperm(len(x)).split(BATCH_SIZE) if len(rows) > 1]
@@ -33,7 +39,9 @@ def accuracy(
     for _ in range(epochs):
         for rows in batches():
             optimizer.zero_grad()
-            nn.functional.cross_entropy(network(x[rows]), y[rows]).backward()
+            loss = nn.functional.cross_entropy(network(x[rows]), y[rows])
+            with backend():
+                loss.backward()
             optimizer.step()
             schedule.step()
     torch.optim.swa_utils.update_bn([x[rows] for rows in batches()], network)

@@ -101,20 +101,6 @@ def test_a_rate_and_epochs_that_are_set_are_used_as_they_are(data, options):
     assert [row["lr"] for row in Classification(model=Power, epochs=3, **options).fit(data).history] == [0.002] * 3
 
 
-@pytest.mark.parametrize(("options", "body_rate", "head_rate"), [({}, 4e-4, 0.02), ({"lr": 0.002}, 0.002, 0.002)])
-def test_the_head_of_shallowfbcspnet_learns_faster_unless_a_rate_is_set(data, options, body_rate, head_rate):
-    """Adam's first step moves a weight by the rate."""
-    model = {"name": "ShallowFBCSPNet", "filter_time_length": 5, "pool_time_length": 10}
-    before = Classification(model=model, epochs=0).fit(data).network
-    after = (
-        Classification(model=model, epochs=1, batch_size=len(data), schedule="constant", **options).fit(data).network
-    )
-    moved = {key: (value - before.get_parameter(key)).abs().max().item() for key, value in after.named_parameters()}
-    head = after.keys_of_head()
-    assert max(moved[key] for key in head) == pytest.approx(head_rate, rel=0.01)
-    assert max(moved[key] for key in moved.keys() - head) == pytest.approx(body_rate, rel=0.01)
-
-
 def test_an_option_that_is_assigned_later_counts_as_set(data):
     process = Classification(model=Power)
     process.epochs = 2

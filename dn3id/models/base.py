@@ -57,10 +57,6 @@ class Model(nn.Module, ModelKind):
         own = {id(value) for value in self.head.state_dict(keep_vars=True).values()}
         return {key for key, value in self.state_dict(keep_vars=True).items() if id(value) in own}
 
-    def rates_of_body_and_head(self) -> tuple[float, float] | None:
-        """Adam's default rates for new weights, if no one rate suits all of them."""
-        return None
-
     @classmethod
     def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
         """True: it is given standardised volts, unless the config asks for Deep1010's scaling of each window."""

@@ -15,6 +15,7 @@ from dn3id.config.types import Ids, Spec
 from dn3id.errors import Dn3idError, collect_warnings, listing, require_braindecode, suggest, warn
 from dn3id.models import electrodes, pretrained_braindecode, published
 from dn3id.models.base import GivesNoScores, Model, head_inputs
+from dn3id.models.combined_convolution import with_faster_layers
 from dn3id.models.kinds import Shape
 from dn3id.registry import KINDS
 
@@ -38,8 +39,6 @@ _ALSO_HEAD = {
 }
 # On a CPU these train a quarter faster with the channels last in memory.
 _CHANNELS_LAST = ("EEGNet", "EEGConformer")
-# Its filters memorise the training windows unless their rate is low, and its head needs a high one.
-_TWO_RATES = {"ShallowFBCSPNet": (4e-4, 2e-2)}
 _MATRIX = "network.interpolation_layer.matrix"
 
 
@@ -166,6 +165,7 @@ class Braindecode(Model):
         for notice in notices if self.settings or name == "STEEGFormer" else ():
             if "channel" in notice.lower() and name != "Labram":
                 warn(f"braindecode says: {notice}")
+        network = with_faster_layers(network)
         return network.to(memory_format=torch.channels_last) if name in _CHANNELS_LAST else network
 
     def _interpolate_to(self, wanted: list[str]) -> None:
@@ -224,9 +224,6 @@ class Braindecode(Model):
 
     def saved_options(self) -> dict[str, Any]:
         return {"settings": self.settings} if self.settings else {}
-
-    def rates_of_body_and_head(self) -> tuple[float, float] | None:
-        return _TWO_RATES.get(self.architecture)
 
     @classmethod
     def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:

@@ -7,6 +7,7 @@ or is spread over ranks, takes the same steps as one that does not.
 import math
 import multiprocessing
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from tqdm import tqdm
 from dn3id.data.batches.batch import Batch
 from dn3id.errors import Dn3idError
 from dn3id.processes import files, ranks
+from dn3id.processes.gradients import without_onednn
 from dn3id.processes.schedules import Schedule
 
 
@@ -44,6 +46,7 @@ class Training:
     seed: int
     batches_per_step: int
     cycles_momentum: bool  # Adam's momentum falls as the rate rises, as in the whole one-cycle policy.
+    avoids_onednn: bool  # In the backward pass. See gradients.py.
     chosen: dict[str, Any] | None  # The options that dn3id chose, for a checkpoint to keep. See `chosen_in`.
     start_epoch: Callable[[int], Sequence[np.ndarray]]  # Sets training mode, and gives the positions of each batch.
     fetch: Callable[[np.ndarray, np.random.Generator | None], Batch]  # Given a generator, it augments too.
@@ -73,7 +76,6 @@ class Loop:
         self.training, self.checkpoint = training, checkpoint
         self.optimizer, self.scaler = training.optimizer, training.scaler
         self.rate = self.optimizer.param_groups[0]["lr"]
-        self.factors = [group["lr"] / self.rate for group in self.optimizer.param_groups]
         self.best: files.Arrays = {}
         self.history: list[dict[str, float]] = []
 
@@ -130,8 +132,8 @@ class Loop:
         for first in range(0, len(order), training.batches_per_step):
             moment = epoch + first / len(order)
             rate = self.rate * training.schedule.factor(moment, training.epochs, losses)
-            for group, factor in zip(self.optimizer.param_groups, self.factors, strict=True):
-                group["lr"] = rate * factor
+            for group in self.optimizer.param_groups:
+                group["lr"] = rate
                 if training.cycles_momentum:
                     group["betas"] = (0.95 - 0.1 * rate / self.rate, group["betas"][1])
             batches = order[first : first + training.batches_per_step]
@@ -145,7 +147,8 @@ class Loop:
                 own = positions[ranks.own() :: ranks.count()]
                 batch = training.fetch(own, np.random.default_rng([training.seed, epoch, number]))
                 loss = step(batch, moment / training.epochs) * (len(own) * ranks.count() / windows)
-                self.scaler.scale(loss).backward()
+                with without_onednn() if training.avoids_onednn else nullcontext():
+                    self.scaler.scale(loss).backward()
                 total += loss.item() * windows
             self.scaler.step(self.optimizer)
             self.scaler.update()

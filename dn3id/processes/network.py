@@ -19,7 +19,7 @@ from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
 from dn3id.models.base import GivesNoScores
-from dn3id.processes import batch_norm, defaults, idle, ranks, sampling, underfitting
+from dn3id.processes import batch_norm, defaults, gradients, idle, ranks, sampling, underfitting
 from dn3id.processes.defaults import Automatic, automatic
 from dn3id.processes.holding import HoldsNetwork
 from dn3id.processes.loop import Loop, Training, chosen_in
@@ -66,7 +66,6 @@ class Classification(HoldsNetwork):
         self._schedule: Schedule = plugins.create("schedule", self.schedule)
         self._device = _device(self.device)
         self._head_is_random = False  # A trained network was given a new head, and no epochs.
-        self._rate_of_head: float | None = None  # If it is not `lr`.
         self._cautions_about_fit: list[str] = []
         self.progress = 0.0  # From 0 to 1, over the training.
 
@@ -125,10 +124,7 @@ class Classification(HoldsNetwork):
         """A rate that a config sets with no schedule is constant. A fit that resumes keeps what it started with."""
         own_rate = plugins.as_spec(self.optimizer).get("lr")
         is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
-        is_fresh = not (is_rate_set or is_trained or self.freeze or self._resumes_first_release)
-        two_rates = self.network.rates_of_body_and_head() if is_fresh and self._is_plain_adam else None
         usual = defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained)
-        usual, self._rate_of_head = two_rates or (usual, None)
         self._choose_unless_set(
             batch_size=defaults.batch_size(windows),
             lr=float(own_rate or usual),
@@ -139,20 +135,6 @@ class Classification(HoldsNetwork):
         )
         self._choose_unless_set(**resumed)
         self._schedule = plugins.create("schedule", self.schedule)
-
-    @property
-    def _is_plain_adam(self) -> bool:
-        return plugins.as_spec(self.optimizer) in ({"name": "adam"}, {"name": "adamw"})
-
-    def _optimizer(self) -> torch.optim.Optimizer:
-        weights: list[Any] = [weight for weight in self._modules.parameters() if weight.requires_grad]
-        if self._rate_of_head:
-            head = set(self.network.head.parameters())
-            weights = [
-                {"params": [weight for weight in weights if weight not in head]},
-                {"params": [weight for weight in weights if weight in head], "lr": self._rate_of_head},
-            ]
-        return plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay)
 
     # Fitting
 
@@ -181,7 +163,7 @@ class Classification(HoldsNetwork):
             self._choose_options(len(train), self._resumed_options(checkpoint), is_trained=is_trained)
             if not self.history:
                 idle.warn_of_what_comes_too_late(self._epochs, self.patience, self._schedule)
-            self.history = Loop(self._training(train, validation, fetch), checkpoint).run()
+            self.history = Loop(self._training(train, validation, fetch, example), checkpoint).run()
         except (RuntimeError, ValueError, AssertionError, IndexError) as error:
             if isinstance(error, Dn3idError) or not self._kind.__module__.startswith("dn3id."):
                 raise
@@ -223,7 +205,7 @@ class Classification(HoldsNetwork):
         """Batches of about so many training windows, which are the same each time."""
         return self._mixed_batches(train, size, np.random.default_rng(self.seed))[: -(-windows // size)]
 
-    def _training(self, train: Windows, validation: Windows | None, fetch: Fetch) -> Training:
+    def _training(self, train: Windows, validation: Windows | None, fetch: Fetch, example: Batch) -> Training:
         def start_epoch(epoch: int) -> Sequence[np.ndarray]:
             self._view(train)  # Validation may have told the network of other channels.
             self._set_training()
@@ -242,10 +224,16 @@ class Classification(HoldsNetwork):
                 batches = (fetch(positions, None) for positions in sample if len(positions) > 1)
                 batch_norm.recompute(self.network, layers, (partial(self.network, b.x, b.mask) for b in batches))
 
+        def example_outputs() -> torch.Tensor:
+            with self._autocast():
+                return self.network.eval()(example.x, example.mask)
+
         chosen = {key: value for key in defaults.FIRST_RELEASE if isinstance(value := getattr(self, key), Automatic)}
+        weights = [weight for weight in self._modules.parameters() if weight.requires_grad]
+        is_plain_adam = plugins.as_spec(self.optimizer) in ({"name": "adam"}, {"name": "adamw"})
         return Training(
             modules=self._modules,
-            optimizer=self._optimizer(),
+            optimizer=plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay),
             scaler=torch.amp.GradScaler(self._device.type, enabled=self.precision == "float16"),
             schedule=self._schedule,
             epochs=self._epochs,
@@ -253,7 +241,8 @@ class Classification(HoldsNetwork):
             monitor=self.monitor,
             seed=self.seed,
             batches_per_step=self.batches_per_step,
-            cycles_momentum=chosen.get("schedule") == "one_cycle" and self._is_plain_adam,
+            cycles_momentum=chosen.get("schedule") == "one_cycle" and is_plain_adam,
+            avoids_onednn=bool(self._epochs) and gradients.onednn_errs(self.network, example_outputs),
             chosen=None if self._resumes_first_release else chosen,
             start_epoch=start_epoch,
             fetch=fetch,
