@@ -73,30 +73,25 @@ class BareLoop:
 
 
 def builds(dataset: Any, config: Path) -> None:
-    """From the files, with an empty cache. braindecode has the better of one job and two."""
+    """From the files, with an empty cache. braindecode has its faster filter, and the better of one job and two."""
 
     def command(*arguments: Any) -> Callable[[], Any]:
         return partial(subprocess.run, [sys.executable, *map(str, arguments)], check=True, capture_output=True)
 
-    settings = [(method, jobs) for method in ("fft", "polyphase") for jobs in (1, 2)]
     script, results = Path(__file__).with_name("by_braindecode.py"), {}
     for name, ours, theirs in (
         ("A new process", command("-m", "dn3id", "prepare", config), partial(command, script, dataset.toplevel)),
         ("After the imports", dataset.build, partial(partial, windows_of, dataset.toplevel)),
     ):
-        rivals = {"ours": ours} | {each: theirs(*each) for each in settings}
-        seconds = race(rivals, 3, before=partial(cache.prune, older_than_days=0))
-        results[name] = [f"{seconds['ours']:.2f}"]
-        for method in ("fft", "polyphase"):
-            best = min(seconds[method, 1], seconds[method, 2])
-            results[name] += [f"{best:.2f}", f"{best / seconds['ours']:.1f}"]
-    header = ["Seconds from files to ready", "dn3id", "braindecode, FFT", "Ratio", "braindecode, polyphase", "Ratio"]
-    print_table(header, results)
+        seconds = race({"ours": ours, 1: theirs(1), 2: theirs(2)}, 3, before=partial(cache.prune, older_than_days=0))
+        best = min(seconds[1], seconds[2])
+        results[name] = [f"{seconds['ours']:.2f}", f"{best:.2f}", f"{best / seconds['ours']:.1f}"]
+    print_table(["Seconds from files to ready", "dn3id", "braindecode", "Ratio"], results)
 
 
 def loaders(dataset: Any) -> None:
     """braindecode holds its windows in memory, and has the best of 0, 1 and 2 workers."""
-    theirs, plain = windows_of(dataset.toplevel, "polyphase", 1), dataset.replace(deep1010=False).build()
+    theirs, plain = windows_of(dataset.toplevel, 1), dataset.replace(deep1010=False).build()
     rivals: dict[Any, Any] = {
         workers: torch.utils.data.DataLoader(theirs, BATCH, True, num_workers=workers, persistent_workers=workers > 0)
         for workers in (0, 1, 2)
@@ -104,7 +99,7 @@ def loaders(dataset: Any) -> None:
     cases = {"No mapping": plain, "Deep1010 and scaling": dataset.build()}
     for name, data in cases.items():
         rivals |= {name: data.loader(BATCH, shuffle=True), (name, "bare"): BareLoop(plain, mapped=data is not plain)}
-    seconds = race({name: one_pass(batches) for name, batches in rivals.items()}, 15)
+    seconds = race({name: one_pass(batches) for name, batches in rivals.items()}, 9)
     their_rate, results = len(theirs) / min(seconds[workers] for workers in (0, 1, 2)), {}
     for name in cases:
         ours = len(plain) / seconds[name]

@@ -1,5 +1,6 @@
-"""Every family of features on the real sets, with shuffled windows and with the parts kept apart."""
+"""Every family of features, and two networks, on the real sets, with shuffled windows and with the parts kept apart."""
 
+import argparse
 import json
 from typing import Any
 
@@ -24,28 +25,33 @@ METHODS = {
     "Tangent space, logistic": shallow("tangent_space", "logistic"),
     "Default encoder": {"model": "default_encoder"},
 }
+NETWORKS = {name: {"model": name, "seeds": 3} for name in ("ShallowFBCSPNet", "EEGNet")}
+
+
+def scores(method: str, name: str, arguments: argparse.Namespace) -> list[str]:
+    """Shuffled, and apart. Slow methods get one shuffled split and not ten."""
+    shuffled = {"name": "kfold"} | ({"test_share": 0.2} if method in (*NETWORKS, "db4 energy, XGBoost") else {"k": 10})
+    grid = {"protocol": [shuffled, {"name": "session_holdout"}]}
+    config = {
+        "Configuratron": HEADER | {"deep1010": False} | ({"sfreq": 128} if method in NETWORKS else {}),
+        "datasets": {name: SETS[name]},
+        "experiment": (METHODS | NETWORKS)[method] | {"protocol": "kfold", "grid": grid},
+    }
+    out = arguments.out / name / method
+    if not (out / "metrics.json").exists():  # A finished run is used again.
+        dn3id.run(load(config, out, arguments), out, jobs=arguments.jobs)
+    return [
+        f"{100 * row['metrics']['accuracy']:.1f}"
+        + (f" ± {100 * row['seeds']['deviations']['accuracy']:.1f}" if "seeds" in row else "")
+        for row in json.loads((out / "metrics.json").read_text())["comparison"]
+    ]
 
 
 def main() -> None:
     options = parser(__doc__, "methods")
     options.add_argument("--jobs", type=int)
     arguments = options.parse_args()
-    rows: dict[str, list[str]] = {}
-    for name, dataset in SETS.items():
-        variants = {}
-        for method, keys in METHODS.items():
-            shuffled = {"name": "kfold"} | ({"test_share": 0.2} if "XGBoost" in method else {"k": 10})
-            variants[method] = keys | {"grid": {"protocol": [shuffled, {"name": "session_holdout"}]}}
-        config = {
-            "Configuratron": HEADER | {"deep1010": False},
-            "datasets": {name: dataset},
-            "experiment": {"model": "default_encoder", "protocol": "kfold", "variants": variants},
-        }
-        out = arguments.out / name
-        if not (out / "metrics.json").exists():  # A finished run is used again.
-            dn3id.run(load(config, out, arguments), out, jobs=arguments.jobs)
-        for row in json.loads((out / "metrics.json").read_text())["comparison"]:
-            rows.setdefault(row["settings"]["variant"], []).append(f"{100 * row['metrics']['accuracy']:.1f}")
+    rows = {each: [cell for name in SETS for cell in scores(each, name, arguments)] for each in METHODS | NETWORKS}
     print_table(["Accuracy, %", *(f"{name} {split}" for name in SETS for split in ("shuffled", "apart"))], rows)
 
 

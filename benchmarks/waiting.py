@@ -3,6 +3,7 @@
 This checkout and another take turns, each in a new process. Finished rounds are kept, so a stopped run goes on.
 """
 
+import compileall
 import json
 import os
 import shutil
@@ -66,6 +67,8 @@ def main() -> None:
     options.add_argument("--studies", action="store_true", help="time the studies instead, once, with --jobs 1")
     arguments = options.parse_args()
     out, checkouts = arguments.out.resolve(), (Path(__file__).resolve().parents[1], arguments.other.resolve())
+    for checkout in checkouts:  # As pip does when it installs a package.
+        compileall.compile_dir(checkout / "dn3id", quiet=1)
     results, seconds = Results(out / "seconds.jsonl"), dict[str, Any]()
     if arguments.studies:
         write_cohort(out / "cohort")
