@@ -4,7 +4,6 @@ import base64
 import io
 from pathlib import Path
 
-import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
@@ -12,6 +11,7 @@ from dn3id.audit.figures import comparison_figure, excerpts_figure
 from dn3id.audit.findings import HEADINGS, Audit
 from dn3id.errors import collect_warnings
 from dn3id.report.drawing import STYLE
+from dn3id.report.templates import template
 from dn3id.storage import write_text
 from dn3id.version import __version__
 
@@ -29,10 +29,7 @@ def write_page(path: Path, audit: Audit, title: str) -> None:
     with matplotlib.rc_context(STYLE), collect_warnings():
         pictures = [_encoded(comparison_figure(each), audit.simulated) for each in audit.comparisons]
         excerpts = _encoded(excerpts_figure(audit.excerpts), audit.simulated) if audit.excerpts else None
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = templates.get_template("audit.html").render(
+    page = template("audit.html", Path(__file__).parent).render(
         audit=audit, title=title, headings=HEADINGS, pictures=pictures, excerpts=excerpts, version=__version__
     )
     write_text(path, page)

@@ -34,6 +34,7 @@ class Process(plugins.Plugin):
     """
 
     needs_training: ClassVar[bool] = True
+    predicts_by_enrolling: ClassVar[bool] = False  # It compares windows with those that it was fitted on.
 
     model: Spec = None
     target: Spec = "thinker"

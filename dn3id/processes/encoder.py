@@ -37,6 +37,7 @@ class EncoderProcess(Process):
     """An encoder needs no training. In a protocol with classes, the training windows are enrolled."""
 
     needs_training: ClassVar[bool] = False
+    predicts_by_enrolling: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

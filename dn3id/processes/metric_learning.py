@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -29,6 +29,8 @@ class MetricLearning(Classification):
     The `episodic` objective enrols on one of those halves and identifies the other, through the same
     whitening that scoring uses. So the encoder learns what lasts from one session to the next.
     """
+
+    predicts_by_enrolling: ClassVar[bool] = True
 
     objective: Literal["episodic", "margin", "contrastive"] = "episodic"
     epochs: Whole = 30

@@ -6,14 +6,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
 from dn3id.data.views.dataset import Dataset
 from dn3id.errors import collect_warnings
 from dn3id.evaluation.summary import Summary
 from dn3id.report import tables
 from dn3id.report.advice import next_steps
 from dn3id.report.signal_pictures import SignalPictures
+from dn3id.report.templates import template
 from dn3id.storage import write_bytes, write_text
 from dn3id.version import __version__
 
@@ -35,11 +34,6 @@ def _rendered(item: "Item", out: Path, simulated: bool) -> dict[str, Any]:
     return section | {"name": name, "image": base64.b64encode(png).decode(), "width": int(inches * 100)}
 
 
-def _template(name: str) -> jinja2.Template:
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(name)
-
-
 def _top(summary: Summary) -> dict[str, Any]:
     return {
         "simulated": tables.SIMULATED * summary.simulated,
@@ -53,7 +47,7 @@ def _top(summary: Summary) -> dict[str, Any]:
 def first_screen(summary: Summary) -> str:
     """The top of the report with its comparison, as a fragment for a notebook."""
     table = tables.comparison_table(summary) if len(summary.rows) > 1 else None
-    return _template("first_screen.html").render(**_top(summary), table=table)
+    return template("first_screen.html").render(**_top(summary), table=table)
 
 
 def write_report(
@@ -70,7 +64,7 @@ def write_report(
         about_data = data_summary(summary, signals.result(data, summary.simulated))
         sections += [_rendered(item, out, summary.simulated) for item in about_data]
     versions = {"dn3id": __version__, "Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    page = _template("report.html").render(
+    page = template("report.html").render(
         **_top(summary),
         table=None,
         summary=summary,

@@ -24,7 +24,6 @@ from dn3id.targets.base import target_of
 from dn3id.targets.traits import resolved_target
 
 MAX_CELLS = 10_000
-_ENROLLING = ("metric_learning", "encoder")  # The processes that predict by enrolling their training windows.
 _USED_WITHOUT_TRAINING = ("name", "scoring", "transforms", "device", "batch_size", "target", "channels")
 
 
@@ -103,7 +102,7 @@ def _cell(name: str, settings: dict[str, Any], experiment: ExperimentSettings, d
 def _warn_of_idle_keys(experiment: ExperimentSettings, process: Process, protocol: Protocol, folds: list[Fold]) -> None:
     """Options of the process that the protocol gives nothing to do."""
     given = plugins.as_spec(experiment.process or {})
-    if given.get("scoring") and folds[0].role != "enrolment" and plugins.describe(type(process)) not in _ENROLLING:
+    if given.get("scoring") and folds[0].role != "enrolment" and not process.predicts_by_enrolling:
         warn(
             f"{place(given, 'scoring')}process.scoring changes no score under this protocol, which enrols nobody. "
             "It is only saved with the model."

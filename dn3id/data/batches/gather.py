@@ -12,8 +12,8 @@ import numpy as np
 
 from dn3id.channels.deep1010 import GROUPS, SCALE
 from dn3id.data.batches import buffers
+from dn3id.data.preparing.cache import lost
 from dn3id.data.table.catalog import Catalog, Stored
-from dn3id.errors import Dn3idError
 from dn3id.parallel import threads_allowed
 
 _MOST_THREADS = 4
@@ -60,9 +60,7 @@ def _mapped(path: str, offset: int, shape: tuple[int, int], written: int) -> np.
     try:
         values = torch.from_file(path, shared=False, size=offset // 4 + shape[0] * shape[1], dtype=torch.float32)
     except RuntimeError as error:
-        raise Dn3idError(
-            f"The cache entry {path} was removed or cut short while in use. Run again to rebuild it."
-        ) from error
+        raise lost(path) from error
     return values.numpy()[offset // 4 :].reshape(shape)
 
 
