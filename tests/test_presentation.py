@@ -81,3 +81,13 @@ def test_from_arrays_says_which_row_each_window_came_from():
     x = np.random.default_rng(0).standard_normal((12, 2, 32)).astype(np.float32) * 1e-5
     data = dn3id.from_arrays(x, sfreq=32, channels=["C3", "C4"], thinker=[0, 1, 2] * 4, deep1010=False)
     np.testing.assert_array_equal(data.to_numpy()[0], x[data.windows["source_row"]])
+
+
+def test_arrays_in_memory_follow_session_order_and_an_unused_selector_is_named():
+    x = np.random.default_rng(0).standard_normal((4, 2, 32)).astype(np.float32) * 1e-5
+    keys = {"sfreq": 32, "channels": ["C3", "C4"], "thinker": "a", "session": ["post", "pre"] * 2, "deep1010": False}
+    with pytest.warns(dn3id.Dn3idWarning, match="exclude_people.*nobody"):
+        data = dn3id.from_arrays(x, session_order=["pre", "post"], exclude_people=["nobody"], **keys)
+    assert list(data.windows["session"]) == ["pre", "pre", "post", "post"]
+    np.testing.assert_array_equal(data.to_numpy()[0], x[[1, 3, 0, 2]])
+    assert list(data.windows["source_row"]) == [1, 3, 0, 2]

@@ -16,7 +16,7 @@ from dn3id.readers.arrays import label_texts
 from dn3id.readers.discover import Found
 from dn3id.readers.from_mne import as_recording
 from dn3id.readers.recording import Recording, from_trials
-from dn3id.readers.sources import Source, exclusion
+from dn3id.readers.sources import Source, exclusion, in_session_order, warn_of_unused_selectors
 
 
 def _dataset(recordings: dict[Source, Recording], keys: dict[str, Any]) -> Dataset:
@@ -31,8 +31,9 @@ def _dataset(recordings: dict[Source, Recording], keys: dict[str, Any]) -> Datas
 
     def source(settings: DatasetSettings) -> tuple[list[Prepared], Found]:
         preparer, found = Preparer.of(settings), Found()
-        wanted = {item: recording for item, recording in recordings.items() if not exclusion(item, settings)}
-        results = [(item, preparer.store(item, None, recording)) for item, recording in wanted.items()]
+        warn_of_unused_selectors(list(recordings), settings)
+        wanted = [item for item in in_session_order(list(recordings), settings) if not exclusion(item, settings)]
+        results = [(item, preparer.store(item, None, recordings[item])) for item in wanted]
         return usable(results, settings, found.skipped), found
 
     with plugins.within(plugins.Context(trust=True)):  # The caller wrote these keys in Python.
