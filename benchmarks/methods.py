@@ -30,6 +30,8 @@ NETWORKS = {name: {"model": name, "seeds": 3} for name in ("ShallowFBCSPNet", "E
 
 def scores(method: str, name: str, arguments: argparse.Namespace) -> list[str]:
     """Shuffled, and apart. Slow methods get one shuffled split and not ten."""
+    if method == "EEGNet" and name == "eegmmidb":
+        return ["not run"] * 2  # With 64 channels it would take as long as the rest of the table.
     shuffled = {"name": "kfold"} | ({"test_share": 0.2} if method in (*NETWORKS, "db4 energy, XGBoost") else {"k": 10})
     grid = {"protocol": [shuffled, {"name": "session_holdout"}]}
     config = {
