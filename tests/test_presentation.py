@@ -10,6 +10,8 @@ import pytest
 from builders import ROOT, SPECTRUM, lab, run, separable, write_config
 
 import dn3id
+from dn3id.config.experiment import ExperimentSettings
+from dn3id.study.variations import variations
 
 FEW = {"exclude_sessions": ["[3-5]"]}
 
@@ -91,3 +93,9 @@ def test_arrays_in_memory_follow_session_order_and_an_unused_selector_is_named()
     assert list(data.windows["session"]) == ["pre", "pre", "post", "post"]
     np.testing.assert_array_equal(data.to_numpy()[0], x[[1, 3, 0, 2]])
     assert list(data.windows["source_row"]) == [1, 3, 0, 2]
+
+
+def test_a_grid_point_without_transforms_is_not_named_as_having_all():
+    grid = {"process.transforms": [[], ["zscore"]], "select.people": [None]}
+    names = [each.name for each in variations(ExperimentSettings(model="tvector", protocol="kfold", grid=grid))]
+    assert names == ["transforms=none, people=all", "transforms=zscore, people=all"]

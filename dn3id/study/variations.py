@@ -8,6 +8,7 @@ from dn3id.config.experiment import ExperimentSettings
 from dn3id.errors import Dn3idError, warn
 
 _OF_THE_WHOLE_RUN = ("jobs", "threads", "title", "variants")
+_LISTS_OF_STEPS = ("transforms", "preprocess")
 
 
 class Variation(NamedTuple):
@@ -20,10 +21,14 @@ def bare(dotted: str) -> str:
     return dotted.removeprefix("experiment.")
 
 
-def _short(value: Any) -> str:
+def _short(value: Any, key: str) -> str:
     if isinstance(value, dict):
-        return " ".join(_short(item) if key == "name" else f"{key}={_short(item)}" for key, item in value.items())
-    return "+".join(map(_short, value)) or "all" if isinstance(value, list) else "all" if value is None else str(value)
+        return " ".join(
+            _short(item, own) if own == "name" else f"{own}={_short(item, own)}" for own, item in value.items()
+        )
+    if value is None or value == []:
+        return "none" if key.endswith(_LISTS_OF_STEPS) else "all"  # An empty selector leaves nothing out.
+    return "+".join(_short(item, key) for item in value) if isinstance(value, list) else str(value)
 
 
 def _check(variant: str, fixed: dict[str, Any], grid: dict[str, Any]) -> None:
@@ -46,7 +51,7 @@ def variations(experiment: ExperimentSettings) -> Iterator[Variation]:
         _check(variant, fixed, grid)
         for values in itertools.product(*grid.values()):
             point = dict(zip(grid, values, strict=True))
-            words = [f"{key.rpartition('.')[2]}={_short(value)}" for key, value in point.items()]
+            words = [f"{key.rpartition('.')[2]}={_short(value, key)}" for key, value in point.items()]
             yield Variation(
                 ", ".join(filter(None, [variant, *words])),
                 ({"variant": variant} if variant else {}) | point,
