@@ -75,10 +75,23 @@ def test_epochs_follow_the_amount_of_data(windows, classes, epochs):
 
 def test_larger_networks_and_those_with_attention_or_training_get_lower_rates():
     def rate(network, is_trained=False):
-        return defaults.rate(network, set(), is_trained=is_trained)
+        return defaults.rate(network, set(), is_trained=is_trained, warms_up=True)
 
     assert (rate(nn.Linear(10, 10)), rate(nn.Linear(1000, 3000, bias=False))) == (1e-2, 1e-3)
     assert (rate(nn.MultiheadAttention(8, 1)), rate(nn.Linear(10, 10), is_trained=True)) == (4e-3, 3e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "rate"),
+    [
+        (Power, {"schedule": "cosine"}, 1e-3),
+        (Power, {"schedule": "one_cycle"}, 1e-2),
+        (Power, {"schedule": "cosine", "freeze": True}, 1e-2),
+        (Slow, {"schedule": "cosine"}, 1e-2),
+    ],
+)
+def test_without_batch_norm_a_high_rate_is_chosen_only_with_a_warm_up(data, model, options, rate):
+    assert Classification(model=model, epochs=1, **options).fit(data).lr == rate
 
 
 def test_with_nothing_set_a_subclass_reads_the_chosen_numbers_and_a_saved_model_holds_them(tmp_path, data):

@@ -13,6 +13,7 @@ _FEWEST_STEPS = 600
 _ENOUGH_STEPS_A_CLASS = 750
 _MANY_WINDOWS = 10_000
 _HIGHEST_RATE, _WEIGHTS_AT_HIGHEST_RATE = 1e-2, 30_000
+_HIGHEST_SUDDEN_RATE = 1e-3
 
 
 class Automatic:
@@ -47,9 +48,10 @@ def epochs(windows: int, windows_a_step: int, classes: int) -> int:
     return min(_MOST_EPOCHS, max(_FEWEST_EPOCHS, usual, math.ceil(_FEWEST_STEPS / steps)))
 
 
-def rate(network: nn.Module, head: set[str], *, is_trained: bool) -> float:
+def rate(network: nn.Module, head: set[str], *, is_trained: bool, warms_up: bool) -> float:
     """Small networks need a high rate. Large ones and those with attention collapse at it, and trained ones forget.
 
+    Without batch norm, a high rate also needs a schedule that rises to it slowly, which `warms_up` tells.
     `head` names the weights of the head, whose number says more of the classes than of the network.
     """
     body = sum(weight.numel() for key, weight in network.named_parameters() if weight.requires_grad and key not in head)
@@ -58,4 +60,7 @@ def rate(network: nn.Module, head: set[str], *, is_trained: bool) -> float:
     chosen = _HIGHEST_RATE * min(1.0, math.sqrt(_WEIGHTS_AT_HIGHEST_RATE / body))
     if any("Attention" in type(layer).__name__ for layer in network.modules()):
         chosen *= 0.4
-    return float(f"{chosen * (0.3 if is_trained else 1):.1e}")
+    chosen *= 0.3 if is_trained else 1
+    if not warms_up and not any(getattr(layer, "track_running_stats", False) for layer in network.modules()):
+        chosen = min(chosen, _HIGHEST_SUDDEN_RATE)
+    return float(f"{chosen:.1e}")

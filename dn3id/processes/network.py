@@ -23,7 +23,7 @@ from dn3id.processes import batch_norm, defaults, gradients, idle, ranks, sampli
 from dn3id.processes.defaults import Automatic, automatic
 from dn3id.processes.holding import HoldsNetwork
 from dn3id.processes.loop import Loop, Training, chosen_in
-from dn3id.processes.schedules import Plateau, Schedule
+from dn3id.processes.schedules import OneCycle, Plateau, Schedule
 
 Fetch = Callable[[np.ndarray, np.random.Generator | None], Batch]
 _WINDOWS_FOR_BATCH_NORM = 2048
@@ -124,7 +124,8 @@ class Classification(HoldsNetwork):
         """A rate that a config sets with no schedule is constant. A fit that resumes keeps what it started with."""
         own_rate = plugins.as_spec(self.optimizer).get("lr")
         is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
-        usual = defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained)
+        warms_up = isinstance(self.schedule, Automatic) or isinstance(self._schedule, OneCycle)
+        usual = defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained, warms_up=warms_up)
         self._choose_unless_set(
             batch_size=defaults.batch_size(windows),
             lr=float(own_rate or usual),
