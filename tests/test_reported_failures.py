@@ -196,13 +196,12 @@ def test_a_changed_setting_never_reuses_old_results(tmp_path, keys):
 
 def test_cache_entries_are_atomic_and_written_once(tmp_path):
     class Interrupted(np.ndarray):
-        def __iter__(self):
-            yield np.zeros(3)
+        def tobytes(self):  # The marks are written after the values.
             raise KeyboardInterrupt
 
     path = str(tmp_path / "aa/entry.signal")
     with pytest.raises(KeyboardInterrupt):
-        cache.write(path, {}, np.zeros((2, 3)).view(Interrupted))
+        cache.write(path, {}, np.zeros((2, 3)), np.arange(3).view(Interrupted))
     assert not list((tmp_path / "aa").iterdir())
     cache.write(path, {}, np.ones((2, 3)))
     inode = Path(path).stat().st_ino

@@ -124,7 +124,7 @@ class Classification(HoldsNetwork):
         """A rate that a config sets with no schedule is constant. A fit that resumes keeps what it started with."""
         own_rate = plugins.as_spec(self.optimizer).get("lr")
         is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
-        warms_up = isinstance(self.schedule, Automatic) or isinstance(self._schedule, OneCycle)
+        warms_up = isinstance(plugins.create("schedule", self.schedule), OneCycle)
         usual = defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained, warms_up=warms_up)
         self._choose_unless_set(
             batch_size=defaults.batch_size(windows),
