@@ -87,7 +87,7 @@ def _owners(amplitudes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return owners
 
 
-def marks_in(signal: Unmarked) -> np.ndarray:
+def marks_from(signal: Unmarked) -> np.ndarray:
     """A few hundred 64-bit integers, many of which the recording's copies have too. Only an `Index` can compare them.
 
     A recording that is flat, periodic or shorter than a second has no marks.
@@ -115,4 +115,4 @@ def marks_in(signal: Unmarked) -> np.ndarray:
 
 
 def marks_of(recording: Recording) -> np.ndarray:
-    return marks_in(unmarked(recording))
+    return marks_from(unmarked(recording))

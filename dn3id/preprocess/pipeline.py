@@ -12,7 +12,7 @@ import numpy as np
 from dn3id import plugins
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import Spec, as_list, as_typed
-from dn3id.copies import Unmarked, marks_in, unmarked
+from dn3id.copies import Unmarked, marks_from, unmarked
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.preprocess.clean import remark_on_amplitude, without_missing, without_padding
 from dn3id.preprocess.resample import resample
@@ -38,7 +38,7 @@ class Processed(NamedTuple):
 
     def marks(self) -> np.ndarray:
         """Of the samples as read too. They notice a copy that was cropped, filtered or converted."""
-        return marks_in(self.unmarked)
+        return marks_from(self.unmarked)
 
 
 def steps_for(settings: DatasetSettings, thinker: str | None) -> list[Spec]:

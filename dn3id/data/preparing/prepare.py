@@ -16,7 +16,7 @@ from dn3id import plugins
 from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
 from dn3id.code_digest import code_digest
 from dn3id.config.dataset import DatasetSettings
-from dn3id.copies import Unmarked, marks_in
+from dn3id.copies import Unmarked, marks_from
 from dn3id.data.preparing import cache
 from dn3id.data.preparing.tables import corrected_rates, remembered_parts
 from dn3id.errors import Dn3idError, listing, warn
@@ -141,7 +141,7 @@ def _written(result: _Unwritten | str) -> cache.Entry | str:
     """It runs no code of users, and so may run on a thread while the next recording is read."""
     if isinstance(result, str):
         return result
-    return cache.write(result.path, result.header, result.values, marks_in(result.unmarked))
+    return cache.write(result.path, result.header, result.values, marks_from(result.unmarked))
 
 
 def _process(task: tuple[Preparer, Source, str | None]) -> _Unwritten | str:
