@@ -171,13 +171,11 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore")
     read, reading = originals(arguments)
-    names, marks = list(read), [each.marks() for each in read.values()]
     recordings = [each.recording.take(each.recording.indices("eeg") or [0]) for each in read.values()]
     started = time.process_time()
-    for recording in recordings:
-        marks_of(recording)
+    names, marks = list(read), [each.marks() for each in read.values()]
     marking = time.process_time() - started
-    print(f"{len(names)} recordings. Reading took {reading:.1f} s of CPU, of which {marking:.1f} s for the marks.")
+    print(f"{len(names)} recordings. Reading took {reading:.1f} s of CPU, and the marks {marking:.1f} s more.")
     print(f"Bytes of marks: median {np.median([m.nbytes for m in marks]):.0f}, most {max(m.nbytes for m in marks)}.")
     print("No marks:", [name for name, own in zip(names, marks, strict=True) if not len(own)])
 
