@@ -100,7 +100,16 @@ class Pipeline:
             return with_annotation_file(recording, source.annotations)
         if self.settings.annotation_format is not None:
             raise Dn3idError(f"no file fits annotation_format for person {source.thinker}, session {source.session}.")
-        return recording
+        if source.event_file is None:
+            return recording
+        has_triggers = any(np.ptp(recording.data[index]) for index in recording.indices("stim"))
+        if has_triggers or any(not event.text.lower().startswith("bad") for event in recording.events):
+            warn(
+                "the recording has events of its own, so the event file beside it was not read (name it in "
+                f"annotation_format to add its events): {source.event_file.name}"
+            )
+            return recording
+        return with_annotation_file(recording, source.event_file)
 
     def _shape(self, recording: Recording, source: Source) -> Recording:
         settings = self.settings

@@ -9,6 +9,7 @@ import numpy as np
 from dn3id.errors import Dn3idError, warn
 from dn3id.readers.edf import read_edf_annotations
 from dn3id.readers.from_mne import events_of, with_events
+from dn3id.readers.mne_events import is_event_file, read_event_file
 from dn3id.readers.recording import Event, Recording
 from dn3id.text import as_number, decode
 
@@ -111,6 +112,8 @@ def _from_edf(path: Path, recording: Recording) -> Events:
 def _read(path: Path, recording: Recording) -> Events:
     import mne
 
+    if is_event_file(path.name):
+        return read_event_file(path, recording)
     own = {".tsv": _from_table, ".csv": _from_table, ".txt": _from_text, ".edf": _from_edf, ".bdf": _from_edf}
     if read := own.get(path.suffix.lower()):
         return read(path, recording)

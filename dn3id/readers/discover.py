@@ -16,6 +16,7 @@ from dn3id.errors import Dn3idError, listing, warn
 from dn3id.readers.arrays import ArrayReader
 from dn3id.readers.base import Reader
 from dn3id.readers.bids import BidsReader, entities, is_bids_root
+from dn3id.readers.mne_events import event_file_beside, is_event_file
 from dn3id.readers.mne_files import MneReader, first_part
 from dn3id.readers.pattern import Pattern
 from dn3id.readers.sources import Part, Source, exclusion, in_session_order, warn_of_unused_selectors
@@ -136,7 +137,7 @@ def _extensions(settings: DatasetSettings, reader: Spec, names: Sequence[str]) -
         return settings.extensions
     if reader is not None and "name" in plugins.as_spec(reader):
         return plugins.find("reader", reader).extensions or MneReader.extensions
-    names = [name for name in names if not _is_about_people(name, settings)]
+    names = [name for name in names if not _is_about_people(name, settings) and not is_event_file(name)]
     return next((each for each in SEARCHED if any(ending_of(name, each) for name in names)), SEARCHED[0])
 
 
@@ -207,6 +208,14 @@ def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path
         found.sources[index] = source._replace(annotations=root / fitting[0] if fitting else None)
 
 
+def _with_event_files(found: Found, event_files: set[str], root: Path, extensions: Sequence[str]) -> None:
+    if not event_files:
+        return
+    for index, source in enumerate(found.sources):
+        if name := event_file_beside(stem_of(source.name, extensions), event_files):
+            found.sources[index] = source._replace(event_file=root / name)
+
+
 def _in_parts(found: Found, parts_of: PartsOf) -> None:
     """One recording for each person and session that a table's columns name."""
     found.reader = reader_for(Path("table.csv"), found.reader)
@@ -252,7 +261,7 @@ def discover(settings: DatasetSettings, parts_of: PartsOf = TableReader.parts) -
         extension = None if _is_about_people(name, settings) else ending_of(name, extensions)
         if of_annotations and (fields := _fields(of_annotations, f"{root.name}/{name}", Path(name).suffix)):
             notes[name] = fields
-        elif extension is not None:
+        elif extension is not None and not is_event_file(name):
             source = _identify(root, name, extension, patterns, bids)
             if isinstance(source, str):
                 found.skipped.append(Skipped(name, source))
@@ -268,6 +277,8 @@ def discover(settings: DatasetSettings, parts_of: PartsOf = TableReader.parts) -
     _exclude(found, settings)
     if of_annotations:
         _with_annotations(found, notes, root, settings)
+    else:
+        _with_event_files(found, set(filter(is_event_file, names)), root, extensions)
     if not found.sources:
         kinds = Counter(Path(name).suffix.lower() or "no extension" for name in names)
         counts = [f"{count} {kind}" for kind, count in kinds.most_common()]

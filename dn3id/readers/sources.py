@@ -27,6 +27,7 @@ class Source(NamedTuple):
     label: str | None = None
     annotations: Path | None = None
     part: Part | None = None  # Which rows, where one table holds several people or sessions.
+    event_file: Path | None = None  # MNE's, found by its name. It is read if the recording has no events itself.
 
     @property
     def session_names(self) -> tuple[str, ...]:

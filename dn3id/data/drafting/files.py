@@ -7,6 +7,7 @@ from dn3id.data.drafting.lines import Draft
 from dn3id.data.drafting.sampling import size_of
 from dn3id.errors import counted, listing
 from dn3id.readers.discover import SEARCHED, discover, ending_of, reader_for, stem_of, walk
+from dn3id.readers.mne_events import is_event_file
 from dn3id.readers.mne_files import MneReader
 from dn3id.readers.uci import UciReader
 from dn3id.text import matches, natural_key
@@ -76,6 +77,7 @@ def _one_version(draft: Draft, names: list[str], endings: list[str]) -> list[str
 def choose_files(draft: Draft) -> tuple[list[str], list[str]]:
     """The paths of the recordings below the folder, and their extensions."""
     everything = sorted((name for name in walk(draft.root) if not Path(name).name.startswith(".")), key=natural_key)
+    everything = [name for name in everything if not is_event_file(name)]
     names = _kind_of_recordings(draft.root, [name for name in everything if not _is_beside(name)])
     names = names or [source.name for source in discover(draft.settings()).sources]  # Its error says what is there.
     endings = list(dict.fromkeys(_ending(name.lower()) for name in names))

@@ -109,7 +109,8 @@ class Preparer:
         steps = plugins.describe(steps_for(self.pipeline.settings, source.thinker))
         if source.path is None:
             return cache.entry_path(self.root, self.key, steps, _version("moabb"), source.name)
-        files = [source.path, *self.pipeline.companions(source.path, readers), *filter(None, [source.annotations])]
+        files = [source.path, *self.pipeline.companions(source.path, readers)]
+        files += filter(None, [source.annotations, source.event_file])
         return cache.entry_path(self.root, self.key, steps, [cache.stamp(file) for file in files], source.part)
 
     def store(self, source: Source, path: str | None, opened: Any = None) -> cache.Entry | str:
