@@ -33,13 +33,18 @@ def ranks(truth: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return np.where(truth < 0, scores.shape[1] + 1, ahead.sum(axis=1) + 1)
 
 
-def _auc(truth: np.ndarray, scores: np.ndarray) -> float:
+def auc(truth: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> float:
     """Each class against the rest, averaged over the classes that are tested. A tie counts half."""
     areas = []
     for place in np.unique(truth[truth >= 0]):
-        own, rest = scores[truth == place, place], np.sort(scores[truth != place, place])
-        if len(rest):
-            areas.append(np.mean([np.searchsorted(rest, own, side) for side in ("left", "right")]) / len(rest))
+        is_member = truth == place
+        if is_member.all():
+            continue
+        members, rest = scores[is_member, place], scores[~is_member, place]
+        order = np.argsort(rest)
+        weight_below = np.append(0.0, np.cumsum(weights[~is_member][order]))
+        beaten = sum(weight_below[np.searchsorted(rest[order], members, side)] for side in ("left", "right")) / 2
+        areas.append(beaten @ weights[is_member] / weights[is_member].sum() / weight_below[-1])
     return float(np.mean(areas)) if areas else np.nan
 
 
@@ -54,9 +59,11 @@ def confusion_metrics(truth: np.ndarray, predicted: np.ndarray, weights: np.ndar
     tested = true > 0
     f1 = 2 * right[tested] / (true + named)[tested]
     spread = np.sqrt(max(0.0, (total**2 - true @ true) * (total**2 - named @ named))) * (np.count_nonzero(named) > 1)
+    recall = np.mean(right[tested] / true[tested])
     values = {
         "precision": np.mean(right[tested] / np.where(named > 0, named, 1)[tested]),
-        "recall": np.mean(right[tested] / true[tested]),
+        "recall": recall,
+        "balanced_accuracy": recall,
         "f1": np.mean(f1),
         "f1_weighted": f1 @ true[tested] / total,
         "mcc": (right.sum() * total - true @ named) / spread if spread else 0.0,
@@ -69,7 +76,8 @@ def confusion_metrics(truth: np.ndarray, predicted: np.ndarray, weights: np.ndar
 def classification_metrics(truth: np.ndarray, scores: np.ndarray) -> dict[str, float]:
     places = ranks(truth, scores)
     values = {"accuracy": float(np.mean(places == 1))}
-    values |= confusion_metrics(truth, scores.argmax(axis=1), np.ones(len(truth))) | {"auc": _auc(truth, scores)}
+    weights = np.ones(len(truth))
+    values |= confusion_metrics(truth, scores.argmax(axis=1), weights) | {"auc": auc(truth, scores, weights)}
     return values | {f"top{k}": float(np.mean(places <= k)) for k in TOP_RANKS if k < scores.shape[1]}
 
 
@@ -83,7 +91,14 @@ def identification_metrics(truth: np.ndarray, scores: np.ndarray) -> dict[str, f
     }
 
 
+def r_squared(truth: np.ndarray, predicted: np.ndarray, weights: np.ndarray) -> float:
+    if not np.ptp(truth):
+        return np.nan
+    spread = (truth - np.average(truth, weights=weights)) ** 2
+    return float(1 - (predicted - truth) ** 2 @ weights / (spread @ weights))
+
+
 def regression_metrics(truth: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
     errors = predicted - truth
-    r2 = 1 - np.mean(errors**2) / truth.var() if np.ptp(truth) else np.nan
-    return {"mae": float(np.abs(errors).mean()), "mse": float(np.mean(errors**2)), "r2": float(r2)}
+    r2 = r_squared(truth, predicted, np.ones(len(truth)))
+    return {"mae": float(np.abs(errors).mean()), "mse": float(np.mean(errors**2)), "r2": r2}
