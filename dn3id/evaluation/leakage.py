@@ -119,7 +119,7 @@ def _refuse(pairs: Mapping[str, Sharing], copies: Sequence[Sequence[str]], limit
     for pair, found in pairs.items():
         first, second = pair.split("/")
         if found.samples:
-            cause = "Make windows not overlap (stride: window), or split by session, by trial or in time."
+            cause = "Keep each window on one side of the split."
             if first == "pretraining":
                 cause = "The saved model was trained on these recordings, or on copies of them. Test on others."
             elif copies:

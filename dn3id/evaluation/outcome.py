@@ -29,6 +29,7 @@ class Outcome(Record):
     predictions: Predictions
     headline: bool = True  # False: it has a row in the comparison, and no part in the run's own figure.
     details: dict[str, Any] = {}  # What the protocol wants drawn, such as curves.
+    left_out: int = 0  # Windows that were not fitted on, because they overlap a test window.
     cautions: list[str] = []
     same_datasets: dict[str, str] = {}  # From a dataset to an earlier one that describes the same folder and people.
     ranks: list[int] = []  # For each window, the place of its true class among the scores.

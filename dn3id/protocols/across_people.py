@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from dn3id import plugins
 from dn3id.config.types import Count, Ids, Positive, Share, Whole, as_list
+from dn3id.data.views import people
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, members, split_in_time, units
 from dn3id.data.views.windows import Windows
@@ -17,12 +18,15 @@ from dn3id.evaluation.outcome import Outcome
 from dn3id.processes.base import Process
 from dn3id.processes.loading import as_network
 from dn3id.protocols.base import Protocol, Task
-from dn3id.protocols.trainer import Fold, Trainer, carve_validation
+from dn3id.protocols.splitter import carve_validation, strata_of, units_by
+from dn3id.protocols.trainer import Fold, Trainer
+
+_PEOPLE_IN_A_BIN = 5
 
 
 class Loso(Protocol):
     test: Ids = ()  # The people to test; everybody, if empty.
-    validation: Whole | None = None  # How many people validate: one, if anything needs validation.
+    validation: Whole | None = None  # How many people validate: by default one, or for a trait a fifth.
 
     def _groups(self) -> int | None:
         return None
@@ -33,8 +37,14 @@ class Loso(Protocol):
                 "This protocol tests people who were not trained on, so it needs an experiment.target such as event "
                 "or value. To identify such people, use unseen_thinkers."
             )
+        folds, strata = self._groups(), None
         held = int(task.needs_validation) if self.validation is None else self.validation
-        for train, validation, test in data.lmso(self._groups(), validation=held, test=self.test, seed=task.seed):
+        if task.target.belongs_to_person(data):
+            held = self.validation or 0  # One person has one class, so `plan` holds out some people of each.
+            strata = strata_of(data, task.target, units_by(data, task.target, "thinker"), folds or _PEOPLE_IN_A_BIN)
+        tested = data.select(thinkers=self.test).distinct("thinker")
+        for sides in people.splits(data.distinct("thinker"), tested, folds, held, task.seed, strata):
+            train, validation, test = (data.having("thinker", side) for side in sides)
             yield Fold(listing(test.thinkers, 3), train, validation or None, test)
 
 

@@ -13,7 +13,9 @@ from dn3id.evaluation.outcome import Outcome
 from dn3id.evaluation.tuning import remove_channels
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import chosen_channels
-from dn3id.protocols.trainer import Fold, Trainer, carve_validation
+from dn3id.protocols.overlap import warn_of_overlap, without_overlap
+from dn3id.protocols.splitter import carve_validation
+from dn3id.protocols.trainer import Fold, Trainer
 from dn3id.targets.base import Target
 
 
@@ -45,7 +47,7 @@ class Protocol(plugins.Plugin):
             yield given if isinstance(given, Fold) else Fold(str(number), *given)
 
     def plan(self, data: Dataset, experiment: ExperimentSettings, process: Process) -> list[Fold]:
-        """The folds, checked, and with validation data where the experiment needs some."""
+        """The folds, checked, with no overlap of their tests, and with validation data where that is needed."""
         if experiment.channel_removal and type(self).evaluate is not Protocol.evaluate:
             name = plugins.describe(type(self))
             raise Dn3idError(f"channel_removal does not work with the protocol {name}. Use one such as kfold or loso.")
@@ -65,12 +67,14 @@ class Protocol(plugins.Plugin):
                 )
             if experiment.tune and fold.train is None:
                 raise Dn3idError("tune needs training data to validate on, and this protocol trains nothing.")
+            fold = without_overlap(fold, data, keep=experiment.allow_leakage)
             if task.needs_validation and fold.train and not fold.validation:
                 train, validation = carve_validation(fold.train, task.target)
                 fold = replace(fold, train=train, validation=validation)
             folds.append(fold)
         if not folds:
             raise Dn3idError("The protocol gives no fold.")
+        warn_of_overlap(folds)
         return folds
 
     def trains_on_adaptation(self, target: Target) -> bool:

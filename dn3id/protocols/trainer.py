@@ -11,7 +11,6 @@ import numpy as np
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.config.tree import Section, assign
-from dn3id.data.views.splitting import members, split_in_time
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, counted, listing, warn
 from dn3id.evaluation import leakage, tuning
@@ -26,7 +25,6 @@ from dn3id.storage import plain
 from dn3id.targets.base import Target, target_of
 from dn3id.targets.measures import ranks
 
-VALIDATION_SHARE = 0.2
 _ONE_CLASS = (
     "The model gave every test window the same class, so the score shows only how common that class is. "
     "Train longer (process.epochs), balance the classes (process.balance), or check the data with inspect."
@@ -41,6 +39,7 @@ class Fold:
     test: Windows
     adaptation: Windows | None = None  # Of the test people or dataset.
     role: str = "calibration"  # What `adaptation` is for: enrolment, calibration or adaptation.
+    left_out: int = 0  # Windows that are not fitted on, because they overlap a test window.
 
     @property
     def sides(self) -> dict[str, Windows | None]:
@@ -62,21 +61,6 @@ def new_process(experiment: ExperimentSettings, values: Mapping[str, Any] | None
         assign(specs, key, value, None)
     shared = {"target": experiment.target, "seed": experiment.seed, "channels": experiment.channels} | shared
     return make_process(specs["model"], specs["process"], **shared)
-
-
-def carve_validation(train: Windows, target: Target) -> tuple[Windows, Windows]:
-    """The last part of each training person's windows; or, of a target that belongs to the person, some people."""
-    if target.leaks_through == "samples":
-        rest, validation = split_in_time(train, VALIDATION_SHARE, by_class=target.splits_by_class)
-    else:
-        ids, first = np.unique(train.ids(target.level), return_index=True)
-        groups = members(target.strata(train)[first] * (not target.is_continuous))
-        held = [ids[own[-max(1, round(len(own) * VALIDATION_SHARE)) :]] for own in groups if len(own) > 1]
-        chosen = np.concatenate([ids[:0], *held])
-        rest, validation = train.without(target.level, chosen), train.having(target.level, chosen)
-    if not rest or not validation:
-        raise Dn3idError(f"{len(train)} training windows are too few to hold some out for validation.")
-    return rest, validation
 
 
 def _same_datasets(data: Windows) -> dict[str, str]:
@@ -171,6 +155,7 @@ class Trainer:
             leakage=self.check(fold, process.notes_for_verdict()),
             sizes={role: len(side) for role, side in fold.sides.items() if side},
             predictions=Predictions(**where, true=true, predicted=predicted, score=score),
+            left_out=fold.left_out,
             cautions=cautions,
             same_datasets=_same_datasets(test),
             ranks=[] if target.is_continuous else ranks(truth, scores).tolist(),

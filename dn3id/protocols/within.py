@@ -8,10 +8,11 @@ from pydantic import Field
 
 from dn3id.config.types import Count, Ids, Share
 from dn3id.data.views.dataset import Dataset
-from dn3id.data.views.splitting import members, units
+from dn3id.data.views.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.protocols.base import Protocol, Task
 from dn3id.protocols.sessions import idle_share, two_parts, without_people
+from dn3id.protocols.splitter import k_folds, one_split
 from dn3id.protocols.trainer import Fold
 from dn3id.targets.base import Target
 
@@ -21,29 +22,20 @@ class KFold(Protocol):
 
     k: Annotated[Count, Field(ge=2)] = 10
     test_share: Share | None = None  # One random split in place of k folds.
-    by: Literal["window", "trial", "recording", "session", "thinker"] = "trial"
+    by: Literal["window", "trial", "block", "recording", "session", "thinker"] = "trial"
     shuffle: bool = True
 
     def idle_options(self) -> dict[str, str]:
         return {"k": "test_share makes one split"} if self.test_share else {}
 
     def folds_for(self, data: Dataset, task: Task) -> Iterator[Fold]:
-        keys = np.arange(len(data)) if self.by == "window" else units(data) if self.by == "trial" else data.ids(self.by)
-        _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
-        if len(first) < (2 if self.test_share else self.k):
-            raise Dn3idError(f"kfold: {len(first)} {self.by}s are too few for {self.k} folds. Lower k.")
-        classes = task.target.strata(data)[first]
-        random, fold_of, dealt = np.random.default_rng(task.seed), np.empty(len(first), dtype=int), 0
-        for own in members(classes):
-            own = random.permutation(own) if self.shuffle else own
-            if self.test_share:
-                fold_of[own] = np.arange(len(own))[::-1] >= min(len(own) - 1, max(1, round(len(own) * self.test_share)))
-            else:  # Dealing on from class to class keeps the folds even.
-                fold_of[own] = np.sort((dealt + np.arange(len(own))) % self.k)
-                dealt += len(own)
-        for number in range(1 if self.test_share else self.k):
-            tested = fold_of[unit] == number
-            yield Fold(str(number + 1), data.take(~tested), None, data.take(tested))
+        seed = task.seed if self.shuffle else None
+        if self.test_share:
+            sides = [one_split(data, task.target, self.test_share, by=self.by, seed=seed)]
+        else:
+            sides = list(k_folds(data, task.target, self.k, by=self.by, seed=seed))
+        for number, (train, test) in enumerate(sides, 1):
+            yield Fold(str(number), train, None, test)
 
 
 def _known_people(test: Dataset, train: Dataset, target: Target) -> Dataset:

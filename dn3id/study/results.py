@@ -92,7 +92,7 @@ def metrics_json(summary: Summary, methods: str) -> Json:
     folds = [
         {"cell": cell.name, "fold": fold.fold, "condition": outcome.condition, "seed": seed}
         | {"metrics": outcome.metrics, "sizes": outcome.sizes, "leakage": outcome.leakage.as_json()}
-        | {"details": outcome.details, "notes": fold.notes, "cautions": outcome.cautions}
+        | {"left_out": outcome.left_out, "details": outcome.details, "notes": fold.notes, "cautions": outcome.cautions}
         for cell, seed, fold, outcome in summary.scored(every_seed=True)
     ]
     about: Json = {"title": first.experiment.title, "target": first.target.name, "simulated": summary.simulated}

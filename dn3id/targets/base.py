@@ -69,11 +69,24 @@ class Target(plugins.Plugin):
         """For each window, its class's place in `classes` (or -1), or its value."""
         return self.lookup(data, classes)[data.ids(self.level)]
 
-    def strata(self, data: Windows) -> np.ndarray:
-        """For each window, a number for its class or value, by which folds are balanced."""
+    def strata(self, data: Windows, rows: np.ndarray | None = None) -> np.ndarray:
+        """For each window, or each of the table's `rows`, a number for its class or value."""
         first: dict[str, int] = {}
         numbers = {number: first.setdefault(name, number) for number, name in sorted(self.names(data).items())}
-        return self._table(data, numbers, -1)[data.ids(self.level)]
+        ids = data.ids(self.level) if rows is None else data.catalog.ids_of(self.level, rows)
+        return self._table(data, numbers, -1)[ids]
+
+    def belongs_to_person(self, data: Windows) -> bool:
+        """Whether each person has one class or value, be it from a table, a folder's name or the events."""
+        if self.names_people:
+            return False
+        if self.level == "thinker":
+            return True
+        runs = data.table.runs
+        people, strata = data.catalog.ids_of("thinker", runs), self.strata(data, runs)
+        of_person = np.empty(people.max() + 1, dtype=int)
+        of_person[people] = strata
+        return bool((of_person[people] == strata).all()) and bool(np.ptp(people))
 
     def labelled(self, data: View) -> View:
         """The windows that have a target. The others are left out with a warning."""

@@ -16,13 +16,24 @@ from dn3id.targets.kinds import Classes, Numbers
 from dn3id.text import as_number
 
 _MOST_CODES = 5  # A column with no more different numbers than this holds the codes of classes.
-_TABLES: WeakKeyDictionary[Catalog, list[dict[str, dict[str, str]]]] = WeakKeyDictionary()
+Table = dict[str, dict[str, str]]  # Column, to person, to the cell.
+_TABLES: WeakKeyDictionary[Catalog, list[Table]] = WeakKeyDictionary()
 
 
-def _table_of(settings: DatasetSettings, people: set[str] | None = None) -> dict[str, dict[str, str]]:
+def _table_of(settings: DatasetSettings, people: set[str] | None = None) -> Table:
     """Empty for a dataset that has no table and names none."""
     usual = settings.toplevel is not None and (settings.toplevel / "participants.tsv").exists()
     return traits_of(settings, people) if usual or settings.participants else {}
+
+
+def tables_of(catalog: Catalog) -> list[Table]:
+    """The participants' table of each dataset."""
+    if catalog not in _TABLES:
+        _TABLES[catalog] = [
+            _table_of(part.settings, {item.source.thinker for item in catalog.recordings if item.part == number})
+            for number, part in enumerate(catalog.parts)
+        ]
+    return _TABLES[catalog]
 
 
 class _OfPerson(Target):
@@ -38,14 +49,10 @@ class _OfPerson(Target):
 
     def names(self, data: Windows) -> dict[int, str]:
         catalog = data.catalog
-        if catalog not in _TABLES:
-            _TABLES[catalog] = [
-                _table_of(part.settings, {item.source.thinker for item in catalog.recordings if item.part == number})
-                for number, part in enumerate(catalog.parts)
-            ]
-        columns = [table.get(self.column) for table in _TABLES[catalog]]
+        tables = tables_of(catalog)
+        columns = [table.get(self.column) for table in tables]
         if all(column is None for column in columns):
-            known = {name for table in _TABLES[catalog] for name in table}
+            known = {name for table in tables for name in table}
             raise Dn3idError(
                 f"target: no table of participants has a column '{self.column}'. {suggest(self.column, known)}"
             )

@@ -126,10 +126,10 @@ def test_the_verdict_names_the_few_people_who_were_split_within_a_recording(tmp_
     assert run(tmp_path, datasets).leakage["verdict"].endswith("This concerns 1 of 6 test people: L02.")
 
 
-def test_shared_samples_are_refused_unless_allowed_and_then_marked(tmp_path, cohort):
+def test_shared_samples_are_left_out_unless_allowed_and_then_marked(tmp_path, cohort):
     study = {"lab": lab(cohort, tmin=None, events=None, stride="1 s", exclude_sessions=["[2-5]"])}
-    with pytest.raises(Dn3idError, match="share samples.*allow_leakage"):
-        run(tmp_path, study, protocol="kfold")
+    apart = run(tmp_path, study, "apart", protocol={"name": "kfold", "test_share": 0.2})
+    assert (apart.leakage["leaky"], apart.folds[0]["left_out"] > 0) == (False, True)
     result = run(tmp_path, study, protocol={"name": "kfold", "test_share": 0.2}, allow_leakage=True, report=True)
     assert all(
         "LEAKY" in text for text in (str(result), result.leakage["verdict"], (result.out / "report.html").read_text())

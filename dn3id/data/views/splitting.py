@@ -1,4 +1,4 @@
-"""Splitting windows in time, by whole trials, so that no sample falls on both sides."""
+"""Dealing trials or people into folds, and splitting windows in time so that no sample falls on both sides."""
 
 import numpy as np
 
@@ -14,6 +14,33 @@ def members(groups: np.ndarray) -> list[np.ndarray]:
     """The positions of each group, in order."""
     order = np.argsort(groups, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
+def deal(strata: np.ndarray, folds: int, random: np.random.Generator | None) -> list[np.ndarray]:
+    """The positions in each fold. Every fold gets its share of each stratum: at random, or else in order.
+
+    In order, these are the folds of scikit-learn's `StratifiedKFold`. It shuffles in another way, and would move
+    the folds that a config's seed has always given.
+    """
+    order, fold_of = [], []
+    dealt = 0
+    for positions in members(strata):
+        order.append(positions if random is None else random.permutation(positions))
+        # Dealing on from one stratum to the next keeps the folds even.
+        fold_of.append(np.sort((dealt + np.arange(len(positions))) % folds))
+        dealt += len(positions)
+    everything, fold = np.concatenate(order), np.concatenate(fold_of)
+    return [everything[fold == number] for number in range(folds)]
+
+
+def hold_out(strata: np.ndarray, share: float, random: np.random.Generator | None) -> np.ndarray:
+    """The positions of `share` of each stratum: at random, or else its last. A stratum of two or more is split."""
+    held = []
+    for positions in members(strata):
+        order = positions if random is None else random.permutation(positions)
+        count = min(len(order) - 1, max(1, round(len(order) * share)))
+        held.append(order[len(order) - count :])
+    return np.concatenate(held)
 
 
 def units(data: Windows) -> np.ndarray:
