@@ -1,0 +1,5 @@
+datasets:
+  simulated: {toplevel: data, tlen: 2, stride: window}
+experiment:
+  model: {name: features, features: [iwe], classifier: logistic}
+  protocol: leave_one_session_out
