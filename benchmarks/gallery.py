@@ -14,11 +14,12 @@ import numpy as np
 from real_sets import parser, print_table
 
 import dn3id
+from dn3id import gallery_store as store
 from dn3id import plugins
 from dn3id.encoders.base import Encoder
-from dn3id.identity import setup, signals, store
+from dn3id.encoders.montage import common
+from dn3id.identity import setup, signals
 from dn3id.identity.fitting import Fit, statistics_of
-from dn3id.identity.montage import common
 from dn3id.identity.signals import Sample
 from dn3id.identity.threshold import Strangers
 

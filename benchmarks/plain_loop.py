@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from dn3id.processes.gradients import onednn_errs, without_onednn
+from dn3id.processes.training.gradients import onednn_errs, without_onednn
 
 BATCH_SIZE = 32
 

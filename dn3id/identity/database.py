@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from dn3id import gallery_store as store
 from dn3id.errors import Dn3idError, warn
-from dn3id.identity import migration, store
-from dn3id.identity.store import Store
+from dn3id.gallery_store import Store
+from dn3id.releases import galleries
 from dn3id.storage import check_format
 
 FORMAT = 2
 _APPLICATION = 0x444E3349  # DN3I
-_TABLES = {1: migration.TABLES, 2: store.TABLES}
+_TABLES = {1: galleries.TABLES, 2: store.TABLES}
 _PATIENCE_SECONDS = 120
 
 
@@ -84,7 +85,7 @@ class GalleryFile:
             if found < FORMAT and self._converted is None:
                 self._converted = _connect(":memory:")
                 self._connection.backup(self._converted)
-                migration.migrate(self._converted, self.path)
+                galleries.migrate(self._converted, self.path)
             yield Store(self._converted if found < FORMAT and self._converted else self._connection, self.path)
 
     @contextmanager
@@ -96,7 +97,7 @@ class GalleryFile:
                     self._connection.execute(statement)
             elif found < FORMAT:
                 with store.intact(self.path):
-                    migration.migrate(self._connection, self.path)
+                    galleries.migrate(self._connection, self.path)
             if found < FORMAT:
                 self._connection.execute(f"PRAGMA user_version = {FORMAT}")
             yield Store(self._connection, self.path)

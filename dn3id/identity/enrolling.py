@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from dn3id import gallery_store as store
+from dn3id.encoders.montage import common
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.identity import database, store
+from dn3id.gallery_store import Entry, Store
+from dn3id.identity import database
 from dn3id.identity.database import GalleryFile
-from dn3id.identity.montage import common
 from dn3id.identity.setup import Setup
 from dn3id.identity.signals import RecordingError, Signal, Unread, refusing
-from dn3id.identity.store import Entry, Store
 from dn3id.provenance.input import chain_of
 from dn3id.storage import digest
 

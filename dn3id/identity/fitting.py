@@ -9,15 +9,16 @@ from typing import Self
 import numpy as np
 from tqdm import tqdm
 
+from dn3id import gallery_store as store
 from dn3id.encoders.base import Encoder
 from dn3id.encoders.enrolment import Enrolment, gathered
+from dn3id.encoders.montage import Montage, common
 from dn3id.encoders.scoring import Enrolled
 from dn3id.errors import Dn3idError, warn
-from dn3id.identity import store, threshold
+from dn3id.gallery_store import Entry
+from dn3id.identity import threshold
 from dn3id.identity.database import GalleryFile
-from dn3id.identity.montage import Montage, common
 from dn3id.identity.signals import Sample
-from dn3id.identity.store import Entry
 from dn3id.identity.threshold import Strangers
 from dn3id.provenance.record import Arrays
 from dn3id.version import __version__

@@ -4,17 +4,19 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from dn3id import gallery_store as store
 from dn3id.copies import Index
 from dn3id.data.table.timing import days_apart
+from dn3id.encoders.montage import common
 from dn3id.errors import Dn3idError, suggest, warn
-from dn3id.identity import migration, store, threshold
+from dn3id.identity import threshold
 from dn3id.identity.database import GalleryFile
 from dn3id.identity.decision import Decision
 from dn3id.identity.fitting import Fit, Fits, statistics_of
-from dn3id.identity.montage import common
 from dn3id.identity.setup import Setup
 from dn3id.identity.signals import Sample, Signal, refusing
 from dn3id.identity.threshold import Strangers
+from dn3id.releases import galleries
 
 _ABOUT_STRANGERS = (
     f"strangers must be {threshold.FEWEST_PEOPLE} recordings or more, each of another person who is not enrolled."
@@ -51,7 +53,7 @@ class Judge:
         self._strangers: dict[Fit, Strangers] = {}
         with gallery.reading() as tables:
             self._check_people(list(tables.people()))
-            self._is_as_converted = migration.is_as_converted(tables)
+            self._is_as_converted = galleries.is_as_converted(tables)
 
     def _check_people(self, names: Sequence[str]) -> None:
         if self._claimed is not None and self._claimed not in names:

@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 from pydantic import TypeAdapter
 
+from dn3id import gallery_store as store
 from dn3id import plugins
 from dn3id.config.types import Spec
 from dn3id.encoders.base import Encoder
+from dn3id.encoders.montage import has_own_reference
 from dn3id.errors import Dn3idError, listing, suggest, warn
 from dn3id.features.cross_spectra import FEW_ELECTRODES, cross_spectra
-from dn3id.identity import signals, store
-from dn3id.identity.montage import has_own_reference
+from dn3id.identity import signals
 from dn3id.identity.signals import Sample, Signal, Steps, Unread, refusing
 from dn3id.provenance.input import chain_of
 from dn3id.provenance.record import Provenance
@@ -112,15 +113,13 @@ def _of_folder(folder: Path, trust: bool) -> Setup:
 
     process = load_model(folder, trust=trust)
     encoder, expected = encoder_of(process), process.input
-    if not (
-        process.needs_training or isinstance(encoder, Embedding)
-    ):  # The people who were enrolled in it play no part.
+    if not (process.needs_training or isinstance(encoder, Embedding)):  # Whoever was enrolled in it plays no part.
         return _of_encoder(encoder, expected.steps if expected else None)
     if expected is None:
         raise Dn3idError(f"The model {folder} was saved before it was fitted. Fit it, and save it again.")
     if (provenance := process.model_provenance).is_simulated:
         warn(f"The model {folder} was trained on simulated data.")
-    process.input = expected.model_copy(update={"steps": None})  # The gallery applies them, to whole recordings.
+    process.model_input = process.model_input.expecting(None)  # The gallery applies them, to whole recordings.
     folder = files.model_folder(folder).resolve()
     identity = "model " + digest([file_digest(folder / name) for name in (files.DESCRIPTION, files.WEIGHTS)])
     any_length = True

@@ -11,7 +11,7 @@ from torch import nn
 
 from dn3id.config.types import Count
 from dn3id.errors import Dn3idError
-from dn3id.models.kinds import ModelKind, Shape
+from dn3id.models.kinds import InputStyle, ModelKind, Shape
 
 # A saved model comes from somebody else, so its sizes are bounded before anything is allocated.
 Width = Annotated[Count, Field(le=4096)]
@@ -58,9 +58,9 @@ class Model(nn.Module, ModelKind):
         return {key for key, value in self.state_dict(keep_vars=True).items() if id(value) in own}
 
     @classmethod
-    def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
-        """True: it is given standardised volts, unless the config asks for Deep1010's scaling of each window."""
-        return False
+    def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:
+        """What it learns best from. processes/inputs/choosing.py turns this into steps."""
+        return "volts" if cls.any_montage else "as_given"
 
     @classmethod
     def published_checkpoint(cls, options: Mapping[str, Any]) -> tuple[str, Path | None] | None:

@@ -7,7 +7,7 @@ import torch
 from torch import nn
 
 from dn3id.models.base import Model, Width
-from dn3id.models.kinds import Shape
+from dn3id.models.kinds import InputStyle, Shape
 
 
 class CnnGru(Model):
@@ -28,8 +28,8 @@ class CnnGru(Model):
         )
 
     @classmethod
-    def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
-        return True
+    def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:
+        return "by_training_data"
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         _, states = self.gru(self.convolutions(x).transpose(1, 2))

@@ -1,9 +1,12 @@
 """What may stand under `model`. A network is a `Model`; the others only say what a process should do."""
 
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from dn3id.config.types import Spec, Specs
 from dn3id.plugins import Plugin
+
+# What a model learns best from. processes/inputs/choosing.py says what each means, and turns it into steps.
+InputStyle = Literal["untouched", "volts", "as_given", "by_training_data", "one_gain", "by_window"]
 
 
 class Shape(NamedTuple):

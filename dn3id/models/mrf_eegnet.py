@@ -9,7 +9,7 @@ from torch import nn
 
 from dn3id.config.types import Probability
 from dn3id.models.base import Model, Width
-from dn3id.models.kinds import Shape
+from dn3id.models.kinds import InputStyle, Shape
 
 Fields = Annotated[tuple[Annotated[float, Field(gt=0, le=10)], ...], Field(min_length=1, max_length=16)]
 
@@ -48,8 +48,8 @@ class MrfEegnet(Model):
         self.head = nn.Linear(hidden, shape.outputs)
 
     @classmethod
-    def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
-        return True
+    def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:
+        return "by_training_data"
 
     def embed(self, x: torch.Tensor, mask: torch.Tensor) -> torch.Tensor:
         # Depthwise convolutions run much faster on a CPU with the channels last.

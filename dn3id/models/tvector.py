@@ -1,6 +1,7 @@
 """The T-Vector network (Kostas and Rudzicz): X-Vectors for EEG."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import torch
@@ -9,7 +10,7 @@ from torch import nn
 from dn3id.config.types import Probability
 from dn3id.errors import Dn3idError
 from dn3id.models.base import Model, Width
-from dn3id.models.kinds import Shape
+from dn3id.models.kinds import InputStyle, Shape
 
 _GROUPS = 16
 _VALUES_A_THREAD = 2**20  # In the widest layer, for the windows that pass through the layers together.
@@ -99,6 +100,10 @@ class TVector(Model):
             *(nn.ReLU(), nn.LayerNorm(hidden), nn.Dropout(dropout), nn.Linear(hidden, hidden)),
             *(nn.ReLU(), nn.LayerNorm(hidden), nn.Dropout(dropout), nn.Linear(hidden, shape.outputs)),
         )
+
+    @classmethod
+    def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:
+        return "by_window"
 
     def _pooled_in_pieces(self, x: torch.Tensor) -> tuple[torch.Tensor, ...]:
         """A few windows at a time stay in the processor's cache from layer to layer.

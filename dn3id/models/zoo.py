@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import mne
 import torch
 from torch import nn
 
@@ -16,7 +15,7 @@ from dn3id.errors import Dn3idError, collect_warnings, listing, require_braindec
 from dn3id.models import electrodes, pretrained_braindecode, published
 from dn3id.models.base import GivesNoScores, Model, head_inputs
 from dn3id.models.combined_convolution import with_faster_layers
-from dn3id.models.kinds import Shape
+from dn3id.models.kinds import InputStyle, Shape
 from dn3id.registry import KINDS
 
 # These look each electrode up by its name or position, or treat all alike. So a checkpoint suits any montage.
@@ -179,18 +178,6 @@ class Braindecode(Model):
         else:
             layer.register_buffer("matrix", matrix)
 
-    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *rest: Any, **options: Any) -> None:
-        """Release 0.1.0 stored no matrices. Its models were trained with braindecode's own, and keep it."""
-        layer: Any = getattr(self.network, "interpolation_layer", None)
-        if layer is not None and prefix + _MATRIX not in state_dict:
-            with collect_warnings(), mne.use_log_level("ERROR"):
-                source = electrodes.channel_info(self.shape.channels)
-                theirs = type(layer)(source, layer.tgt_chs_info, mode=layer.mode, method=layer.method)
-            state_dict[prefix + _MATRIX] = theirs.matrix
-        if self.mixing is not None:
-            state_dict.setdefault(f"{prefix}mixing", self.mixing)
-        super()._load_from_state_dict(state_dict, prefix, *rest, **options)
-
     def _start_from(self, weights: dict[str, torch.Tensor], source: str) -> None:
         head = {key.removeprefix("network.") for key in self.keys_of_head()}
         matrix = _MATRIX.removeprefix("network.")
@@ -226,8 +213,10 @@ class Braindecode(Model):
         return {"settings": self.settings} if self.settings else {}
 
     @classmethod
-    def learns_best_from_volts(cls, options: Mapping[str, Any]) -> bool:
-        return "BENDR" not in options["architecture"]  # It was designed for Deep1010's scaling.
+    def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:
+        if "BENDR" in options["architecture"]:  # It was designed for Deep1010's scaling.
+            return "as_given"
+        return "one_gain" if options.get("from_pretrained") else "by_training_data"
 
     @classmethod
     def published_checkpoint(cls, options: Mapping[str, Any]) -> tuple[str, Path | None] | None:

@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -12,19 +12,18 @@ from dn3id import plugins
 from dn3id.config.experiment import Channels
 from dn3id.config.types import Spec, Specs, Whole
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
-from dn3id.models.kinds import Shape
+from dn3id.models.kinds import InputStyle
 from dn3id.processes import files
-from dn3id.processes.inputs import chains_of, conformed, input_of, narrowed
-from dn3id.processes.steps import hearing_only_its_channels, with_model_steps
+from dn3id.processes.inputs import choosing, electrodes, wording
+from dn3id.processes.inputs.feed import Feed, Labels
+from dn3id.processes.inputs.model_input import STORED_PREFIXES, ModelInput
 from dn3id.provenance.input import Input
 from dn3id.provenance.record import Arrays, Provenance, weights_digest
 from dn3id.provenance.seen import Seen
 from dn3id.targets.base import target_of
 from dn3id.targets.learnt import LearntTarget
-from dn3id.transforms.base import Transform, with_samples
 
 
 class Process(plugins.Plugin):
@@ -33,6 +32,7 @@ class Process(plugins.Plugin):
     The members of the inner interface have long names, which leaves the short ones to users' subclasses.
     """
 
+    needs_model: ClassVar[bool] = False  # False: the process is the whole method.
     needs_training: ClassVar[bool] = True
     predicts_by_enrolling: ClassVar[bool] = False  # It compares windows with those that it was fitted on.
 
@@ -41,19 +41,19 @@ class Process(plugins.Plugin):
     seed: Whole = 0
     channels: Channels = "eeg"
     transforms: Specs = ()
+    input_steps: Literal["auto"] | Specs = "auto"
     scoring: Literal["cosine", "whitened"] | None = None
 
     def __post_init__(self) -> None:
-        self.input: Input | None = None
         self.classes: list[str] = []
         self.history: list[dict[str, float]] = []
         self.target_kind = target_of(self.target)
-        self._learnt_target = LearntTarget(target=self._spelt_target())
+        transforms = tuple(copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms)
+        self.model_input = ModelInput(self.channels, electrodes.as_in_training, transforms)
+        if self.input_steps != "auto":
+            choosing.steps_among(self.input_steps)  # A faulty step is refused before any data are read.
+        self._learnt_target = LearntTarget(target=self._described_target())
         self._own_provenance = Provenance()  # It has `weights` for as long as the process is just as it was saved.
-        self._catalogs: set[str] = set()  # The builds that it was fitted on, whose config says what steps they get.
-        self._transforms: list[Transform] = [
-            copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms
-        ]
 
     # What a subclass overrides
 
@@ -81,11 +81,16 @@ class Process(plugins.Plugin):
         return False
 
     def idle_options(self) -> dict[str, str]:
-        if not self.trains_network and any(transform.augments for transform in self._transforms):
+        if not self.trains_network and any(transform.augments for transform in self.model_input.transforms):
             return {"transforms": "a random transform serves the training of a network, and this process has none"}
         return {}
 
     # What callers use
+
+    @property
+    def input(self) -> Input | None:
+        """The channels, rate and scaling that it expects, once it is fitted."""
+        return self.model_input.expected
 
     def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
         """Fit, or if it is fitted already, go on from there. With `checkpoint`, a stopped fit resumes."""
@@ -93,41 +98,23 @@ class Process(plugins.Plugin):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
         if self.input is None:
             self.warn_of_idle_options(f"process {plugins.describe(type(self))}")
-            self.input = input_of(train, self.channels, volts=self._wants_volts(train))
-            self._catalogs.add(train.catalog.token)
-        for inner in (own.input for transform in self._transforms for own in transform.contained_models()):
-            if inner is not None:  # A model within a transform gets the same windows as this one.
-                with_model_steps(train, inner, as_configured=True)
-        if self._learnt_target.target != self._spelt_target():
-            self._forget_classes()
-        elif self.target_kind.names_people and not self._own_provenance.all_seen.overlap(train).thinkers:
-            self._forget_classes()  # S001 here is not S001 there.
-        numbers = self.target_kind.class_numbers(train)
-        if self.classes:
-            self._learnt_target.check_numbers(numbers)
-            numbers = self._learnt_target.numbers | numbers
-        self._learn_classes(train)
-        self._learnt_target = LearntTarget(target=self._spelt_target(), numbers=numbers)
-        past = Provenance(parents=(self._own_provenance,)) if self._own_provenance.weights else self._own_provenance
-        simulated = past.simulated or any(part.simulated for part in train.parts)
-        self._own_provenance = dataclasses.replace(
-            past, seen=past.seen | Seen.of([train, validation]), simulated=simulated
+        self._learn_target(train)
+        self._own_provenance = self._own_provenance.after_seeing(
+            Seen.of([train, validation]), simulated=any(part.simulated for part in train.parts)
         )
-        for index, transform in enumerate(self._transforms):
-            if type(transform).fit is not Transform.fit:
-                self._view(train)
-                transform.fit(self.batches(train, upto=index))
-        self.learn(train, validation if validation else None, checkpoint)
-        if self.input.steps is not None:  # It is now used to this data's steps too.
-            steps = chains_of(self._with_steps(train), self.input.steps)
-            self.input = self.input.model_copy(update={"steps": steps})
+        if self.input is None:
+            written = None if self.input_steps == "auto" else self.input_steps
+            unfitted = dataclasses.replace(self.model_input, channels=self.channels)
+            self.model_input = unfitted.fitted(train, self._batch_labels(), written, self._input_style())
+        else:
+            self.model_input = self.model_input.with_transforms_fitted(train, self._batch_labels())
+        self.learn(train, validation or None, checkpoint)
+        self.model_input = self.model_input.used_to(train)
         return self
 
     def batches(self, data: Windows, size: int = 128, *, upto: int | None = None) -> Iterator[Batch]:
-        """`data` in order, as the model expects it, transformed but not augmented, with the target in `y`."""
-        fetch = self._fetcher(data, upto)
-        for start in range(0, len(data), size):
-            yield fetch(np.arange(start, min(start + size, len(data))), None)
+        """`data` in order, as the model is given it but not augmented, with the target in `y`."""
+        yield from self.feed_of(data, upto).in_order(size)
 
     def save(self, folder: str | Path) -> None:
         files.write(Path(folder), self.as_saved())
@@ -136,12 +123,11 @@ class Process(plugins.Plugin):
 
     @property
     def model_provenance(self) -> Provenance:
-        weights = self._own_provenance.weights or (
-            weights_digest(self._saved_options(), self._saved_arrays()) if self.input else ""
-        )
-        return dataclasses.replace(self._own_provenance, weights=weights, input=self.input).with_parents(
-            *self._contained()
-        )
+        weights = self._own_provenance.weights
+        if self.input and not weights:
+            weights = weights_digest(self._saved_options(), self._saved_arrays())
+        own = dataclasses.replace(self._own_provenance, weights=weights, input=self.input)
+        return own.with_parents(*self._contained())
 
     @property
     def takes_any_montage(self) -> bool:
@@ -152,82 +138,121 @@ class Process(plugins.Plugin):
     def trains_network(self) -> bool:
         return False
 
+    @property
+    def uses_accelerator(self) -> bool:
+        return False
+
     def cautions_about_fit(self) -> list[str]:
         """Sentences to stand beside the score. Each names what is wrong with the fit, and what to change."""
         return []
 
     def notes_for_verdict(self) -> list[str]:
         """Sentences on any use that it makes of test windows, beyond predicting each one alone."""
-        return [note for transform in self._transforms for note in transform.notes_for_verdict()]
+        return [note for transform in self.model_input.transforms for note in transform.notes_for_verdict()]
+
+    def methods_record(self) -> dict[str, Any]:
+        """What the fit really did, as plain data for the report and the methods paragraph."""
+        steps = self.model_input.listed()
+        options = {
+            field.name: plugins.describe(getattr(self, field.name))
+            for field in dataclasses.fields(self)  # type: ignore[arg-type]
+            if field.name not in _GIVEN_ELSEWHERE and self.is_option_set(field.name)
+        }
+        return {"input": steps, "input_in_words": wording.in_words(steps), "options": options}
+
+    def take_over_work(self, earlier: "Process") -> None:
+        """Before a fit, as between tuning trials: keep what `earlier` learnt, if this fit would learn the same."""
 
     def truth_for(self, data: Windows) -> np.ndarray:
         """For each window, its class's place in `classes` (or -1), or its value.
 
         It refuses a saved model whose classes mean something else.
         """
-        self._learnt_target.check_target(self._spelt_target())
+        self._learnt_target.check_target(self._described_target())
         self._learnt_target.check_numbers(self.target_kind.class_numbers(data))
         return self.target_kind.truth(data, self.classes)
 
     def conformed_view(self, data: Windows) -> Windows:
         """`data` with the channels and scaling that the model expects."""
-        if self.input is None:
-            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
-        return conformed(narrowed(data, self.channels), self.input)
+        return self.model_input.select(data, self.model_input.channels, self.input)
+
+    def feed_of(self, data: Windows, upto: int | None = None) -> Feed:
+        """`data` through the whole input."""
+        return self.model_input.feed(data, self._batch_labels(), upto)
 
     def continued_copy(self, *, new_head: bool = False, **options: Any) -> Self:
         """A copy with other options, from which fitting can go on without touching this one."""
         options = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | options  # type: ignore[arg-type]
-        return type(self)(**options).adopt_saved(self.as_saved(), new_head=new_head, catalogs=self._catalogs)
+        return type(self)(**options).adopt_saved(self.as_saved(), new_head=new_head, catalogs=self.model_input.builds)
 
     def as_saved(self) -> files.Saved:
-        description = {"process": self._saved_options(), "classes": self.classes, "history": self.history}
-        description["learnt"] = self._learnt_target.model_dump()
+        description = {
+            "process": self._saved_options(),
+            "classes": self.classes,
+            "history": self.history,
+            "learnt": self._learnt_target.model_dump(),
+            "steps": self.model_input.listed(),
+        }
         return files.Saved(description, self._saved_arrays(), self.model_provenance)
 
     def adopt_saved(self, saved: files.Saved, *, new_head: bool = False, catalogs: Iterable[str] = ()) -> Self:
         """Take over a saved state. With `new_head`, the next fit learns its classes anew."""
-        description, arrays, self._own_provenance = saved
-        self.input, self._catalogs = self._own_provenance.input, set(catalogs)
-        self.classes, self.history = ([str(name) for name in description["classes"]], list(description["history"]))
-        before = description["process"]
-        self._learnt_target = LearntTarget.model_validate(description.get("learnt") or {"target": before["target"]})
+        before, self._own_provenance = saved.description["process"], saved.provenance
+        self.classes = [str(name) for name in saved.description["classes"]]
+        self.history = list(saved.description["history"])
+        self._learnt_target = LearntTarget.model_validate(saved.description["learnt"])
         if _fixed_transforms(before["transforms"]) != _fixed_transforms(self.transforms):
             self._other_transforms()
+        self.model_input = self.model_input.restored(
+            saved.provenance.input, before["input_steps"], saved.arrays, frozenset(catalogs)
+        )
         if self.input is not None and not self.classes:
             raise Dn3idError("the saved model is fitted but lists no classes. Restore it from a copy.")
-        for index, transform in enumerate(self._transforms):
-            if state := files.within(f"transform.{index}", arrays):
-                transform.restore(state)
-        self.restore({key: value for key, value in arrays.items() if not key.startswith("transform.")})
+        self.restore({key: value for key, value in saved.arrays.items() if not key.startswith(STORED_PREFIXES)})
         if new_head:
             self._forget_classes()
         return self
 
     # For dn3id's own subclasses
 
+    def _input_style(self) -> InputStyle:
+        return "untouched"
+
+    def _batch_labels(self) -> Labels:
+        return Labels(self.target_kind, self.classes, self.seed)
+
     def _contained(self) -> list[Provenance]:
         """The provenance of each model within this one."""
-        return [own for transform in self._transforms for own in transform.contained_models()]
+        return [model for transform in self.model_input.transforms for model in transform.contained_models()]
 
-    def _spelt_target(self) -> Any:
-        return plugins.describe(self.target_kind if dataclasses.fields(self.target_kind) else type(self.target_kind))  # type: ignore[arg-type]
+    def _described_target(self) -> Any:
+        has_options = bool(dataclasses.fields(self.target_kind))  # type: ignore[arg-type]
+        return plugins.describe(self.target_kind if has_options else type(self.target_kind))
 
     def _other_transforms(self) -> None:
         """Called when a saved state is taken over by a process that transforms its windows in another way."""
         warn("process.transforms differ from the saved model's. Unless it is trained further, its scores will suffer.")
 
-    def _wants_volts(self, train: Windows) -> bool:
-        return self.takes_any_montage
-
     def _saved_options(self) -> dict[str, Any]:
-        return plugins.describe(self)
+        chosen = {"input_steps": self.model_input.written_steps} if self.input else {}
+        return plugins.describe(self) | chosen
 
     def _saved_arrays(self) -> Arrays:
-        arrays = dict(self.state())
-        for index, transform in enumerate(self._transforms):
-            arrays |= files.nested(f"transform.{index}", transform.state())
-        return arrays
+        return self.state() | self.model_input.state()
+
+    def _learn_target(self, train: Windows) -> None:
+        """A fitted model keeps its classes where they mean the same in `train`."""
+        is_other_target = self._learnt_target.target != self._described_target()
+        # S001 here is not S001 there.
+        are_other_people = self.target_kind.names_people and not self._own_provenance.all_seen.overlap(train).thinkers
+        if is_other_target or are_other_people:
+            self._forget_classes()
+        numbers = self.target_kind.class_numbers(train)
+        if self.classes:
+            self._learnt_target.check_numbers(numbers)
+            numbers = self._learnt_target.numbers | numbers
+        self._learn_classes(train)
+        self._learnt_target = LearntTarget(target=self._described_target(), numbers=numbers)
 
     def _forget_classes(self) -> None:
         self.classes = []
@@ -235,79 +260,17 @@ class Process(plugins.Plugin):
     def _learn_classes(self, train: Windows) -> None:
         present = self.target_kind.classes_of(train)
         if not set(present) <= set(self.classes):
+            self._forget_classes()
             self.classes = present
             if len(present) < 2 and not self.target_kind.is_continuous:
                 raise Dn3idError(f"The training windows hold one class, {present[0]}. Two or more are needed.")
 
-    def _with_steps(self, data: Windows) -> Windows:
-        if self.input is None:
-            return data
-        return with_model_steps(data, self.input, as_configured=data.catalog.token in self._catalogs)
 
-    def _view(self, data: Windows) -> tuple[Windows, Shape]:
-        """`data` as the model expects it, and the shape that comes out of the transforms."""
-        view = self.conformed_view(self._with_steps(data))
-        if self.input is None or self.input.steps is not None:  # A model of format 1 keeps its answers.
-            view = hearing_only_its_channels(view)
-        shape = Shape(tuple(name.removeprefix("absent ") for name in view.channels), view.samples, view.sfreq)
-        return view, self._bound(shape, None if self.target_kind.names_people else data.catalog.full_names)
-
-    def _bound(self, shape: Shape, people: list[str] | None) -> Shape:
-        for transform in self._transforms:
-            shape = transform.bind(shape, people)
-        return shape._replace(outputs=len(self.classes))
-
-    def _fetcher(
-        self, data: Windows, upto: int | None = None
-    ) -> Callable[[np.ndarray, np.random.Generator | None], Batch]:
-        """A function from positions to a batch. Given a generator, it augments too."""
-        import torch
-
-        view, _ = self._view(data)
-        kind, lookup = self.target_kind, self.target_kind.lookup(data, self.classes)
-        targets = lookup.astype(np.float32) if kind.is_continuous else lookup
-        steady = np.random.default_rng(self.seed)
-        steps = [
-            (each.for_pass(self.batches(data, upto=index), data.catalog.session_names), each.augments)
-            for index, each in enumerate(self._transforms[:upto])
-        ]
-
-        def fetch(positions: np.ndarray, random: np.random.Generator | None) -> Batch:
-            ids = view.catalog.ids_of(kind.level, view.table.at(np.asarray(positions)))
-            batch = view.batch(positions)._replace(y=torch.from_numpy(targets[ids]))
-            for apply, augments in steps:
-                if random is not None or not augments:
-                    batch = apply(batch, random or steady)
-            return batch
-
-        return fetch
-
-    def _map(self, data: Windows, function: Callable[[Batch], np.ndarray], size: int = 64) -> np.ndarray:
-        """`function` of every window, in order. It is given batches of one length, without padding."""
-        fetch = self._fetcher(data)
-
-        def of_block(positions: np.ndarray) -> np.ndarray:
-            batch = fetch(positions, None)
-            return function(with_samples(batch, batch.x[..., : int(batch.length.min())]))
-
-        return _in_blocks(data, of_block, size)
-
-    def _map_signals(self, data: Windows, function: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:
-        """The same for a function of the signals alone. Unless there are transforms, it needs no torch."""
-        if self._transforms:
-            return self._map(data, lambda batch: function(batch.x.numpy()), size)
-        view, lengths = self._view(data)[0], data.ids("length")
-        return _in_blocks(data, lambda own: function(view.signals(own)[..., : lengths[own[0]]]), size)
+# Options that the methods paragraph takes from the experiment, or from the list of input steps.
+_GIVEN_ELSEWHERE = ("model", "target", "seed", "channels", "headline_metric", "transforms", "input_steps")
 
 
 def _fixed_transforms(specs: Specs) -> list[Any]:
     """Those that run on every window, each in one spelling."""
     made = [plugins.create("transform", spec) for spec in specs]
     return [plugins.describe(transform) for transform in made if not transform.augments]
-
-
-def _in_blocks(data: Windows, function: Callable[[np.ndarray], np.ndarray], size: int) -> np.ndarray:
-    """`function` is given the positions of at most `size` windows of one length."""
-    by_length = members(data.ids("length"))
-    results = [function(same[start : start + size]) for same in by_length for start in range(0, len(same), size)]
-    return np.concatenate(results)[np.argsort(np.concatenate(by_length))]

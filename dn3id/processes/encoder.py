@@ -1,6 +1,7 @@
 """Where processes meet encoders: an encoder as a process, and any other process as an encoder."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -9,18 +10,22 @@ from scipy.special import softmax
 
 from dn3id import plugins
 from dn3id.channels.labels import identity
+from dn3id.config.experiment import Channels
 from dn3id.data.views.memory import from_mne
 from dn3id.data.views.windows import Windows
 from dn3id.encoders.base import Encoder
 from dn3id.encoders.enrolment import Enrolment
 from dn3id.encoders.scoring import SCORING, Enrolled, fit_cosine
 from dn3id.errors import Dn3idError, listing
+from dn3id.models.kinds import InputStyle
 from dn3id.processes import memo
 from dn3id.processes.base import Process
-from dn3id.processes.inputs import chosen_channels
+from dn3id.processes.inputs.electrodes import as_in_training, common_electrodes
 from dn3id.processes.loading import as_network
+from dn3id.provenance.input import Input
 from dn3id.provenance.record import Arrays, Provenance
 from dn3id.readers.recording import from_trials
+from dn3id.registry import KINDS
 
 _SHARPNESS = 10.0
 _FEWEST_ELECTRODES, _SHARE_OF_ELECTRODES = 4, 0.8  # That a saved model needs in a gallery.
@@ -33,9 +38,15 @@ class Measured(NamedTuple):
     electrodes: list[str]
 
 
+def _electrodes_to_encode(data: Windows, wanted: Channels, expected: Input | None) -> Windows:
+    """Once people are enrolled, probes need the same electrodes."""
+    return (as_in_training if expected else common_electrodes)(data, wanted, expected)
+
+
 class EncoderProcess(Process):
     """An encoder needs no training. In a protocol with classes, the training windows are enrolled."""
 
+    needs_model: ClassVar[bool] = True
     needs_training: ClassVar[bool] = False
     predicts_by_enrolling: ClassVar[bool] = True
 
@@ -44,8 +55,9 @@ class EncoderProcess(Process):
         if not issubclass(plugins.find("model", self.model), Encoder) or self.target_kind.is_continuous:
             raise Dn3idError("it takes an encoder, such as default_encoder, and classes. Leave process out.")
         self.encoder: Encoder = plugins.create("model", self.model)
-        if self.channels == "eeg":  # An absent channel has no spectrum to compare.
+        if self.channels == "eeg" and not self.needs_training:  # An absent channel has no spectrum to compare.
             self.channels = "common"
+        self.model_input = replace(self.model_input, channels=self.channels, select=_electrodes_to_encode)
         self._enrolled: Arrays = {}
 
     @property
@@ -63,25 +75,24 @@ class EncoderProcess(Process):
         self._forget_classes()  # Enrolment starts anew.
         super()._learn_classes(train)
 
-    def conformed_view(self, data: Windows) -> Windows:
-        return (
-            super().conformed_view(data) if self.input else data.in_volts().pick(chosen_channels(data, self.channels))
-        )
+    def _input_style(self) -> InputStyle:
+        return "volts"
 
     def measured(self, data: Windows) -> Measured:
         if self.input is None:  # No fit has warned of them.
             self.warn_of_idle_options("process encoder")
-        view, shape = self._view(data)
+        feed = self.feed_of(data)
+        view, shape = feed.view, feed.shape
         available = [identity(name) for name in shape.channels]
         used = self.encoder.electrodes_used(available, None)
         rows = slice(None) if used == available else [available.index(name) for name in used]
 
         def measure(windows: Windows) -> np.ndarray:
-            return self._map_signals(windows, lambda x: self.encoder.measure(x[:, rows], shape.sfreq, used), 32)
+            return self.feed_of(windows).map_signals(lambda x: self.encoder.measure(x[:, rows], shape.sfreq, used), 32)
 
         # A built-in encoder that learns nothing is described in full by its options.
-        is_fixed = type(self.encoder).__module__.startswith("dn3id.") and not self.needs_training
-        if is_fixed and self.input is not None and not self._transforms:
+        is_fixed = plugins.describe(type(self.encoder)) in KINDS["model"].builtin and not self.needs_training
+        if is_fixed and self.input is not None and not feed.stages:
             facts = [self.encoder, view.catalog.token, view.channels, view.ranges, sorted(view.averaged), used]
             statistics = memo.by_window(facts, data, measure)
         else:
@@ -107,8 +118,8 @@ class EncoderProcess(Process):
             known["statistics"],
             probes.electrodes,
             known["people"],
-            recordings=known.get("recordings"),  # A model of format 1 has neither.
-            sessions=known.get("sessions"),
+            recordings=known["recordings"],
+            sessions=known["sessions"],
         )
         return softmax(_SHARPNESS * enrolment.scores(enrolment.vectors(probes.statistics)), axis=1)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import ClassVar
@@ -16,7 +17,7 @@ from dn3id.encoders.person.encoder import PersonEncoder, RetrainedEncoder
 from dn3id.encoders.person.training import Cohort, Example, examples_of, trained_weights
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.processes.encoder import EncoderProcess
-from dn3id.processes.inputs import chosen_channels
+from dn3id.processes.inputs.electrodes import common_electrodes
 from dn3id.provenance.record import Arrays
 
 # A corpus is read a cohort at a time, so that its size does not matter to memory.
@@ -41,15 +42,12 @@ class EncoderTraining(EncoderProcess):
     needs_training: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        channels = self.channels
         super().__post_init__()
-        self.channels = channels  # The training datasets need have no electrode in common.
+        # The training datasets need have no electrode in common.
+        self.model_input = replace(self.model_input, select=common_electrodes)
         if not isinstance(self.encoder, PersonEncoder) or not self.target_kind.names_people:
             raise Dn3idError("encoder_training needs model: person_encoder and target: thinker.")
         self.encoder = RetrainedEncoder()
-
-    def conformed_view(self, data: Windows) -> Windows:
-        return data.in_volts().pick(chosen_channels(data, "common" if self.channels == "eeg" else self.channels))
 
     def _groups(self, train: Windows) -> list[tuple[Windows, list[Sessions]]]:
         """People of one dataset who have the same electrodes, `_MOST_PEOPLE` at a time, with datasets in turn."""
@@ -76,7 +74,7 @@ class EncoderTraining(EncoderProcess):
     def _cohort(self, data: Windows, people: list[Sessions]) -> Cohort:
         sessions = list(chain(*people))
         chosen = data.take(np.concatenate(sessions))
-        shape, shortest = self._view(chosen)[1], int(chosen.ids("length").min())
+        shape, shortest = self.feed_of(chosen).shape, int(chosen.ids("length").min())
         available = [identity(name) for name in shape.channels]
         used = self.encoder.electrodes_used(available, None)
         rows = [available.index(name) for name in used]

@@ -54,17 +54,19 @@ class AppendVectors(Transform):
         return shape._replace(channels=(*shape.channels, *(f"MISC vector {index}" for index in range(size))))
 
     @torch.no_grad()
-    def _vectors(self, batch: Batch) -> torch.Tensor:
+    def _vectors(self, batch: Batch, random: np.random.Generator) -> torch.Tensor:
         encoder = self._load()
         mask = batch.mask[:, self._rows] & (self._rows >= 0)
         batch = batch._replace(x=batch.x[:, self._rows] * mask[:, :, None], mask=mask)
         if encoder.input and encoder.input.scaling == "deep1010":
-            batch = Scale()(batch, np.random.default_rng(0))
+            batch = Scale()(batch, random)
+        for step in encoder.model_input.steps:
+            batch = step(batch, random)
         batch = encoder.as_network_input(batch)
         return encoder.network.eval().embed(batch.x, batch.mask).cpu()
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
-        vectors = self._vectors(batch)
+        vectors = self._vectors(batch, random)
         x = torch.cat([batch.x, vectors[:, :, None].expand(-1, -1, batch.x.shape[-1])], dim=1)
         return batch._replace(x=x, mask=torch.cat([batch.mask, torch.ones_like(vectors, dtype=torch.bool)], dim=1))
 

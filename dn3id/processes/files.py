@@ -9,11 +9,12 @@ import safetensors
 import safetensors.numpy
 
 from dn3id.errors import Dn3idError
-from dn3id.provenance.record import Arrays, Provenance, weights_digest
+from dn3id.provenance.record import Arrays, Provenance
+from dn3id.releases.models import converted
 from dn3id.storage import file_digest, plain, read_json, write_bytes, write_json
 from dn3id.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 DESCRIPTION, WEIGHTS = "model.json", "model.safetensors"
 _SIGNALS = "provenance.signals"
 
@@ -63,15 +64,11 @@ def _flattened(saved: Saved) -> tuple[dict[str, Any], Arrays]:
 
 
 def _unflattened(description: dict[str, Any], arrays: Arrays) -> Saved:
+    description, arrays = converted(description, arrays)
     own = {key: value for key, value in arrays.items() if not key.startswith(f"{_SIGNALS}.")}
-    record = description.get("provenance") or {
-        "weights": weights_digest(description["process"], own),
-        "format1": description["trained_on"],
-        "simulated": description["simulated"],
-        "gaps": ["format 1"],
-    }
-    kept = {key: description[key] for key in ("process", "classes", "history")} | {"learnt": description.get("learnt")}
-    return Saved(kept, own, Provenance.restored(record | {"input": description["input"]}, within(_SIGNALS, arrays)))
+    kept = {key: description[key] for key in ("process", "classes", "history", "learnt")}
+    record = description["provenance"] | {"input": description["input"]}
+    return Saved(kept, own, Provenance.restored(record, within(_SIGNALS, arrays)))
 
 
 def as_arrays(saved: Saved) -> Arrays:

@@ -11,12 +11,13 @@ from dn3id.models.kinds import Pretrained
 from dn3id.processes import files
 from dn3id.processes.base import Process
 from dn3id.registry import KINDS
+from dn3id.releases.models import warn_of_gaps
 from dn3id.targets.base import target_of
 
 if TYPE_CHECKING:
     from dn3id.processes.network import Classification
 
-_NOT_NETWORKS = ("shallow", "encoder")
+_OF_NETWORKS = ("classification", "regression", "cyclic", "adversarial", "metric_learning")
 
 
 def restored(saved: files.Saved) -> Process:
@@ -33,11 +34,7 @@ def _load(folder: Path) -> Process:
         raise Dn3idError(
             f"{folder} is not a whole dn3id model ({type(error).__name__}: {error}). Restore it."
         ) from error
-    if "format 1" in saved.provenance.gaps:
-        warn(
-            f"{folder} is a model of format 1. It is whole, but the filters and reference of its training data are "
-            "unknown, so give your data the same yourself. The leakage check cannot find altered copies of its data."
-        )
+    warn_of_gaps(saved.provenance.gaps, folder)
     return process
 
 
@@ -64,8 +61,7 @@ def as_network(process: Process) -> "Classification | None":
 
 def _without_model(spec: Section, **shared: Any) -> Process:
     """A user's own process may be the whole method. Ours, and those that extend them, fit a model."""
-    ancestors = plugins.find("process", spec).__mro__ if "name" in spec else ()
-    if next((kind for kind in ancestors if kind.__module__.startswith("dn3id.")), None) is not Process:
+    if "name" not in spec or plugins.find("process", spec).needs_model:
         raise Dn3idError(f"{place(spec, next(iter(spec), ''))}experiment: 'model' is missing; add it.")
     return plugins.create("process", spec, **shared)
 
@@ -79,47 +75,60 @@ def _model_spec(model: Spec) -> Section:
     return model_spec(spec)
 
 
+def _leave_out_network_options(spec: Section, model: Section) -> None:
+    """One `process` may serve a grid of networks and other models."""
+    taken = plugins.parameters(plugins.find("process", spec))
+    others = [key for key in spec if key not in ("name", *taken)]
+    if unused := [key for key in others if key in plugins.parameters(plugins.find("process", "classification"))]:
+        warn(f"{place(spec, unused[0])}the model {model['name']} trains no network, so it ignores {listing(unused)}.")
+    for key in unused:
+        del spec[key]
+
+
+def _for_model(model: Section, spec: Section, **shared: Any) -> Process:
+    """The process that `spec` names, or else the model's usual one."""
+    usual = plugins.find("model", model).implied_process
+    if usual == "classification" and target_of(shared.get("target", "thinker")).is_continuous:
+        usual = "regression"
+    if usual not in _OF_NETWORKS and spec.get("name", "classification") == "classification":
+        spec["name"] = usual
+        _leave_out_network_options(spec, model)
+    spec.setdefault("name", usual)
+    process: Process = plugins.create("process", spec, model=model, **shared)
+    if network := as_network(process):
+        network.check_options_agree()
+    return process
+
+
+def _from_saved(saved: files.Saved, spec: Section, **shared: Any) -> Process:
+    """The process of `spec`, which starts from a saved model."""
+    before = saved.description["process"]
+    if not before["model"]:
+        raise Dn3idError("model pretrained: that is a process of its own, with no model. Use it from Python.")
+    spec.setdefault("transforms", before["transforms"])
+    spec.setdefault("scoring", before["scoring"])
+    if before["name"] == "shallow":  # It is fitted again on first use, and must answer as it did.
+        spec.setdefault("weigh_classes", before["weigh_classes"])
+    if before["name"] == "encoder_training":  # Any other process would use the shipped weights.
+        spec["name"] = before["name"]
+    process = _for_model(plugins.as_spec(before["model"]), spec, **shared)
+    arrays = saved.arrays
+    if plugins.describe(process.transforms) != before["transforms"]:
+        arrays = {key: value for key, value in arrays.items() if not key.startswith("transform.")}
+    process.adopt_saved(files.Saved(saved.description | {"history": []}, arrays, saved.provenance))
+    idle = process.idle_options()
+    if process.input is not None and plugins.describe(process.input_steps) != before["input_steps"]:
+        idle["input_steps"] = "a saved model keeps the input that it was trained with"
+    process.warn_of_idle_options(f"process {plugins.describe(type(process))}", idle)  # Otherwise its first fit does.
+    return process
+
+
 def make_process(model: Spec, process: Spec = None, **shared: Any) -> Process:
-    """`shared` are the experiment's target, seed and channels."""
+    """`shared` are the experiment's target, seed, channels and headline metric."""
     spec = plugins.as_spec({} if process is None else process)
     if not model:
         return _without_model(spec, **shared)
     model = _model_spec(model)
-    kind = plugins.find("model", model)
-    saved = _load(plugins.locate(plugins.create("model", model).path)).as_saved() if kind is Pretrained else None
-    if saved is not None:
-        own = saved.description["process"]
-        model = own["model"]
-        if not model:
-            raise Dn3idError("model pretrained: that is a process of its own, with no model. Use it from Python.")
-        kind = plugins.find("model", model)
-        spec.setdefault("transforms", own["transforms"])
-        spec.setdefault("scoring", own["scoring"])
-        if own["name"] == "encoder_training":  # Any other process would use the shipped weights.
-            spec["name"] = own["name"]
-    implied = kind.implied_process
-    if implied == "classification" and target_of(shared.get("target", "thinker")).is_continuous:
-        implied = "regression"
-    if implied in _NOT_NETWORKS and spec.get("name", "classification") == "classification":
-        # One `process` may serve a grid of networks and other models.
-        spec["name"] = implied
-        taken = plugins.parameters(plugins.find("process", implied))
-        others = [key for key in spec if key not in ("name", *taken)]
-        if unused := [key for key in others if key in plugins.parameters(plugins.find("process", "classification"))]:
-            warn(
-                f"{place(spec, unused[0])}the model {model['name']} trains no network, so it ignores {listing(unused)}."
-            )
-        for key in unused:
-            del spec[key]
-    spec.setdefault("name", implied)
-    made: Process = plugins.create("process", spec, model=model, **shared)
-    if network := as_network(made):
-        network.check_options_agree()
-    if saved is None:
-        return made
-    arrays = saved.arrays
-    if plugins.describe(made.transforms) != own["transforms"]:
-        arrays = {key: value for key, value in arrays.items() if not key.startswith("transform.")}
-    made.adopt_saved(files.Saved(saved.description | {"history": []}, arrays, saved.provenance))
-    made.warn_of_idle_options(f"process {plugins.describe(type(made))}")  # Otherwise its first fit does.
-    return made
+    if plugins.find("model", model) is Pretrained:
+        return _from_saved(_load(plugins.locate(plugins.create("model", model).path)).as_saved(), spec, **shared)
+    return _for_model(model, spec, **shared)

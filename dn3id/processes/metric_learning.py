@@ -18,9 +18,18 @@ from dn3id.encoders.scoring import SCORING
 from dn3id.errors import Dn3idError, warn
 from dn3id.processes.encoder import encoder_of
 from dn3id.processes.network import Classification
+from dn3id.processes.training import ranks
 from dn3id.provenance.record import Arrays
 
 _ENROLLED_WINDOWS = 40
+
+
+def _two_sessions(windows: np.ndarray, sessions: np.ndarray, random: np.random.Generator) -> list[np.ndarray]:
+    """An earlier and a later session of one person, or the halves of their only one."""
+    by_session = [windows[part] for part in members(sessions[windows])]
+    if len(by_session) == 1:
+        return np.array_split(windows, 2)
+    return [by_session[index] for index in np.sort(random.choice(len(by_session), 2, replace=False))]
 
 
 class MetricLearning(Classification):
@@ -50,6 +59,7 @@ class MetricLearning(Classification):
         idle = {
             "balance": "every person in a batch gets windows_each windows",
             "label_smoothing": "no classifier is trained",
+            "weigh_classes": "no classifier is trained",
             "monitor": "no validation data are used",
         }
         if self.objective != "margin":
@@ -62,9 +72,8 @@ class MetricLearning(Classification):
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         datasets, sessions = train.ids("dataset"), train.ids("session")
         people = members(train.ids("thinker"))
-        cohorts = [
-            [own for own in people if datasets[own[0]] == dataset and len(own) > 1] for dataset in np.unique(datasets)
-        ]
+        people = [windows for windows in people if len(windows) > 1]
+        cohorts = [[windows for windows in people if datasets[windows[0]] == each] for each in np.unique(datasets)]
         if not (cohorts := [cohort for cohort in cohorts if len(cohort) > 1]):
             raise Dn3idError("metric_learning needs a dataset with two people or more, each with two windows or more.")
         batches = []
@@ -72,13 +81,23 @@ class MetricLearning(Classification):
             cohort, side = cohorts[(number + epoch) % len(cohorts)], random.choice([1, -1])
             chosen = []
             for index in random.permutation(len(cohort))[: max(2, self.batch_size // self.windows_each)]:
-                own = cohort[index]
-                parts = [own[part] for part in members(sessions[own])]
-                pair = np.sort(random.choice(len(parts), 2, replace=False)) if len(parts) > 1 else None
-                halves = np.array_split(own, 2) if pair is None else [parts[part] for part in pair]
+                halves = _two_sessions(cohort[index], sessions, random)
                 chosen += [np.resize(random.permutation(half), self.windows_each // 2) for half in halves[::side]]
             batches.append(np.concatenate(chosen))
         return batches
+
+    def share_of_rank(self, positions: np.ndarray) -> np.ndarray:
+        """Whole people, since the loss compares a person's windows with each other and with other people's."""
+        if ranks.count() == 1:
+            return positions
+        people = positions.reshape(-1, self.windows_each // 2 * 2)
+        if len(people) < 2 * ranks.count():
+            raise Dn3idError(
+                f"metric_learning: a batch holds {len(people)} people, and each of {ranks.count()} ranks needs two. "
+                f"Use fewer ranks; or set batch_size to {2 * ranks.count() * self.windows_each} or more, and train on "
+                f"datasets of {2 * ranks.count()} people or more."
+            )
+        return people[ranks.own() :: ranks.count()].ravel()
 
     def step(self, batch: Batch) -> torch.Tensor:
         vectors = self.network.embed(batch.x, batch.mask).float()

@@ -1,11 +1,12 @@
 """Classification with a network: the process that others extend, by overriding `loss` or `step`."""
 
-import re
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import torch
@@ -15,35 +16,34 @@ from dn3id import plugins
 from dn3id.config.tree import place
 from dn3id.config.types import Count, NonNegative, Positive, Probability, Spec, Whole
 from dn3id.data.batches.batch import Batch
-from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
-from dn3id.models.base import GivesNoScores
-from dn3id.processes import batch_norm, defaults, gradients, idle, ranks, sampling, underfitting
-from dn3id.processes.defaults import Automatic, automatic
-from dn3id.processes.holding import HoldsNetwork
-from dn3id.processes.loop import Loop, Training, chosen_in
-from dn3id.processes.schedules import OneCycle, Plateau, Schedule
+from dn3id.models.base import GivesNoScores, Model
+from dn3id.models.kinds import InputStyle
+from dn3id.models.zoo import model_spec
+from dn3id.processes import files, weighing
+from dn3id.processes.base import Process
+from dn3id.processes.inputs import electrodes
+from dn3id.processes.inputs.feed import Feed, Request
+from dn3id.processes.training import checkpoints, defaults, devices, idle, ranks, sampling, underfitting
+from dn3id.processes.training.defaults import Automatic, automatic
+from dn3id.processes.training.network import Network, arrays_of, built, load_arrays
+from dn3id.processes.training.schedules import Plateau
+from dn3id.processes.training.trainer import Plan, Trainer, Update
+from dn3id.provenance.record import Arrays, Provenance
+from dn3id.registry import KINDS
+from dn3id.releases.checkpoints import choices_of
 
-Fetch = Callable[[np.ndarray, np.random.Generator | None], Batch]
-_WINDOWS_FOR_BATCH_NORM = 2048
-_WINDOWS_FOR_FIT = 512
+_WINDOWS_TO_JUDGE_FIT = 512
 _FEWEST_TO_JUDGE_TUNING = 200
+_MOST_WINDOWS_AT_ONCE = 64  # In predicting.
+_device = devices.named
 
 
-def _device(name: str) -> torch.device:
-    available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
-    if name == "auto":
-        name = next(kind for kind, present in available.items() if present)
-    if not (re.fullmatch(r"[a-z]+(:[0-9]{1,2})?", name) and available.get(name.partition(":")[0])):
-        raise Dn3idError(
-            f"device: there is no '{name}' here. Use auto, or one of {[k for k in available if available[k]]}."
-        )
-    return torch.device(name)
+class Classification(Process):
+    """It holds an input, a network and, while it is fitted, a trainer."""
 
-
-class Classification(HoldsNetwork):
-    """An option that is `automatic` is chosen anew as each fit starts, by the rules of defaults.py."""
+    needs_model: ClassVar[bool] = True
 
     epochs: Whole = automatic(30)
     batch_size: Count = automatic(32)
@@ -52,8 +52,10 @@ class Classification(HoldsNetwork):
     optimizer: Spec = "adam"
     schedule: Spec = automatic("one_cycle")
     patience: Count | None = None
-    monitor: Literal["accuracy", "loss"] = "accuracy"
+    monitor: defaults.Monitor = "auto"
+    headline_metric: str | None = None  # The experiment's, which `monitor: auto` follows.
     balance: sampling.Balance | None = None
+    weigh_classes: weighing.Weighing = "auto"
     label_smoothing: Probability = 0.0
     freeze: bool = False  # Train the head alone.
     device: str = "auto"
@@ -62,17 +64,35 @@ class Classification(HoldsNetwork):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.model = model_spec(self.model)
+        self._model_class = plugins.find("model", self.model)
+        if not issubclass(self._model_class, Model):
+            raise Dn3idError(
+                f"{place(self.model, 'name')}it trains networks, and {self.model['name']} is none. Leave process out."
+            )
+        plugins.checked_options("model", self._model_class, self.model, positional=1)
         plugins.create("optimizer", self.optimizer, [nn.Parameter(torch.zeros(1, 1))], lr=self.lr)
-        self._schedule: Schedule = plugins.create("schedule", self.schedule)
-        self._device = _device(self.device)
-        self._head_is_random = False  # A trained network was given a new head, and no epochs.
-        self._cautions_about_fit: list[str] = []
+        plugins.create("schedule", self.schedule)
+        if self.takes_any_montage:
+            self.model_input = replace(self.model_input, select=electrodes.any_electrodes)
         self.progress = 0.0  # From 0 to 1, over the training.
+        self._chosen_device = _device(self.device)
+        self._held_network: Network | None = None
+        self._head_suits_classes = False
+        self._head_is_random = False  # A trained network was given a new head, and no epochs.
+        self._weights_of_classes: torch.Tensor | None = None
+        self._stopped_fit: checkpoints.Checkpoint | None = None
+        self._chosen_for_fit: dict[str, Any] = {}
+        self._cautions_about_fit: list[str] = []
 
     # What a subclass overrides
 
     def loss(self, outputs: torch.Tensor, batch: Batch) -> torch.Tensor:
-        return nn.functional.cross_entropy(outputs, batch.y, label_smoothing=self.label_smoothing)
+        """Cross-entropy, in which a window of a rare class counts for more if the classes are weighed."""
+        if self._weights_of_classes is None:
+            return nn.functional.cross_entropy(outputs, batch.y, label_smoothing=self.label_smoothing)
+        losses = nn.functional.cross_entropy(outputs, batch.y, label_smoothing=self.label_smoothing, reduction="none")
+        return (losses * self._weights_of_classes[batch.y]).mean()
 
     def step(self, batch: Batch) -> torch.Tensor:
         """The loss of one training batch."""
@@ -86,15 +106,142 @@ class Classification(HoldsNetwork):
         """The positions in `train` of each batch of an epoch."""
         return self._mixed_batches(train, self.batch_size, random)
 
+    def apply_updates(self, updates: Iterator[Update]) -> None:
+        """One epoch. Each update has its `batch`, and `apply()` lets the optimiser learn from it."""
+        for update in updates:
+            update.apply()
+
+    def share_of_rank(self, positions: np.ndarray) -> np.ndarray:
+        """Under torchrun, the windows of a batch that this rank trains on."""
+        return ranks.every_nth(positions)
+
+    @property
+    def network(self) -> Model:
+        return self._on_device.model
+
     @property
     def extras(self) -> nn.ModuleDict:
-        return self._modules["extras"]  # type: ignore[return-value]
+        return self._on_device.modules["extras"]  # type: ignore[return-value]
+
+    # Fitting
+
+    def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
+        if self.input is None:
+            self.check_options_agree()
+        self._stopped_fit = checkpoints.read(checkpoint, lambda chosen: choices_of(chosen, self, self._input_style()))
+        try:
+            return super().fit(train, validation, checkpoint=checkpoint)
+        finally:
+            self._stopped_fit = None
+
+    def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
+        if validation is None and self.wants_validation:
+            raise Dn3idError("patience and the plateau schedule need validation data. Give some, or leave them out.")
+        if validation is None and self._rounds and not self.history:  # With a history, this is a further fit.
+            self.warn_of_idle_options("process", {"monitor": "there are no validation data, which patience adds"})
+        torch.manual_seed(self.seed)
+        keeps_head = self._head_suits_classes
+        is_trained = self._held_network is not None or bool(self._published_checkpoints)
+        self._head_is_random = is_trained and not keeps_head and not self._rounds
+        feed = self.feed_of(train)
+        self._build_network(feed)
+        try:
+            with devices.explaining_failures(self._chosen_device, self.batch_size):
+                self._prepare_modules(train, feed)
+                trainer = Trainer(self, self._on_device, self._plan_fit(train, is_trained=is_trained), train, feed)
+                if self._stopped_fit:
+                    trainer.resume(self._stopped_fit)
+                self.history = trainer.run(self.feed_of(validation) if validation else None, checkpoint)
+        except (RuntimeError, ValueError, AssertionError, IndexError) as error:
+            is_users_own = plugins.describe(self.model)["name"] not in KINDS["model"].builtin
+            if isinstance(error, Dn3idError) or is_users_own:  # Its author needs the traceback.
+                raise
+            raise Dn3idError(
+                f"Training failed on {len(train)} windows of {len(feed.shape.channels)} x {feed.shape.samples}: "
+                f"{error}\nCheck that the model suits this length and number of windows; a model of fixed length "
+                "needs crop_and_resample in place of random_crop."
+            ) from error
+        is_judged = not keeps_head or (self.history and len(train) >= _FEWEST_TO_JUDGE_TUNING)
+        evidence = self._evidence_of_no_fit(train, feed) if is_judged else None
+        self._cautions_about_fit = [underfitting.caution(evidence, self._changes_to_try())] if evidence else []
+
+    def _build_network(self, feed: Feed) -> None:
+        """A new network. If there is one, it is kept, but with a new head for new classes."""
+        if self._held_network is None:
+            self._held_network = built(self.model, feed.shape._replace(outputs=len(self.classes)), self._chosen_device)
+            self.model |= self.network.saved_options()
+        elif not self._head_suits_classes:
+            self._held_network = self._held_network.with_new_head(self.model, len(self.classes))
+        self._head_suits_classes = True
+
+    def _prepare_modules(self, train: Windows, feed: Feed) -> None:
+        example = self._on_device.example(feed)
+        with torch.no_grad():
+            with suppress(*() if self._rounds else (GivesNoScores,)):  # With no epochs, it may serve to embed.
+                self.network.eval()(example.x, example.mask)  # Windows that do not suit it fail here.
+            if type(self).extra_modules is not Classification.extra_modules:
+                size = self.network.embed(example.x, example.mask).shape[1]
+                extras = nn.ModuleDict(self.extra_modules(train, size))
+                self._on_device.modules["extras"] = extras.to(self._chosen_device)
+        head = self.network.keys_of_head()
+        for key, weight in self.network.named_parameters():
+            weight.requires_grad_((key in head or not self.freeze) and weight.is_floating_point())
+
+    def _plan_fit(self, train: Windows, *, is_trained: bool) -> Plan:
+        """Settle what the config leaves open. A fit that resumes keeps what it began with."""
+        resumed = self._stopped_fit.chosen if self._stopped_fit else {}
+        chosen = defaults.for_fit(self, self.network, len(train), len(self.classes), is_trained=is_trained)
+        chosen = {option: resumed.get(option, value) for option, value in chosen.items()}
+        for option, value in chosen.items():
+            setattr(self, option, automatic(value))
+        weights, monitor = None, "loss"
+        if not self.target_kind.is_continuous:
+            counts = weighing.class_counts(train, self.target_kind, self.classes)
+            if resumed.get("weighs_classes", self._may_weigh_classes):
+                weights = weighing.class_weights(self.weigh_classes, counts, self.target_kind)
+            monitor = defaults.monitor(self.monitor, self.headline_metric, counts, self.target_kind)
+            monitor = resumed.get("monitor", monitor) if self.monitor == "auto" else monitor
+        self._weights_of_classes = None if weights is None else torch.tensor(weights).float().to(self._chosen_device)
+        chosen |= {"monitor": monitor, "weighs_classes": weights is not None, "input_style": self._input_style()}
+        self._chosen_for_fit = chosen
+        schedule = plugins.create("schedule", self.schedule)
+        if not self.history:
+            idle.warn_of_what_comes_too_late(self._rounds, self.patience, schedule)
+        return Plan(self._rounds, schedule, monitor, chosen)
+
+    def _mixed_batches(self, train: Windows, size: int, random: np.random.Generator) -> Sequence[np.ndarray]:
+        positions = sampling.balanced(self.truth_for(train), self.balance, random) if self.balance else len(train)
+        if self.network.any_length:
+            return sampling.in_batches_of_one_length(train, positions, size, random)
+        return sampling.in_batches(positions, size, random)
+
+    def sampled_batches(self, train: Windows, windows: int, size: int) -> Sequence[np.ndarray]:
+        """Batches of about so many training windows, which are the same each time."""
+        return self._mixed_batches(train, size, np.random.default_rng(self.seed))[: math.ceil(windows / size)]
+
+    @property
+    def _rounds(self) -> int:
+        """The trainer's epochs: the unit of the history, of validation and of checkpoints."""
+        return self.epochs
+
+    @property
+    def _may_weigh_classes(self) -> bool:
+        """A subclass's own loss is its author's to weigh."""
+        return self.balance is None and type(self).loss is Classification.loss
+
+    def _input_style(self) -> InputStyle:
+        if self._stopped_fit:
+            return self._stopped_fit.chosen["input_style"]
+        return self._model_class.preferred_input(self.model)
+
+    def _forget_classes(self) -> None:
+        self.classes, self._head_suits_classes = [], False
+
+    # Options
 
     @property
     def wants_validation(self) -> bool:
-        return self.patience is not None or isinstance(self._schedule, Plateau)
-
-    # Options
+        return self.patience is not None or issubclass(plugins.find("schedule", self.schedule), Plateau)
 
     def is_option_set(self, option: str) -> bool:
         if isinstance(getattr(self, option), Automatic):
@@ -102,9 +249,11 @@ class Classification(HoldsNetwork):
         return isinstance(getattr(type(self), option, None), Automatic) or super().is_option_set(option)
 
     def idle_options(self) -> dict[str, str]:
-        reasons = super().idle_options() | idle.training_options(self._epochs, self.optimizer)
-        if not self._epochs and self.input is None and all(each.augments for each in self._transforms):
+        reasons = super().idle_options() | idle.training_options(self._rounds, self.optimizer)
+        if not self._rounds and self.input is None and all(each.augments for each in self.model_input.transforms):
             reasons["transforms"] = idle.NO_EPOCHS
+        if self.weigh_classes is True and not self._may_weigh_classes:
+            reasons["weigh_classes"] = "balance evens the classes" if self.balance else "this process has its own loss"
         return reasons
 
     def check_options_agree(self) -> None:
@@ -115,203 +264,33 @@ class Classification(HoldsNetwork):
                     f"{place(self.optimizer, key)}process.{key} and process.optimizer.{key} are both set. Keep one."
                 )
 
-    def _choose_unless_set(self, **values: Any) -> None:
-        for option, value in values.items():
-            if isinstance(getattr(self, option), Automatic):
-                setattr(self, option, automatic(value))
-
-    def _choose_options(self, windows: int, resumed: dict[str, Any], *, is_trained: bool) -> None:
-        """A rate that a config sets with no schedule is constant. A fit that resumes keeps what it started with."""
-        own_rate = plugins.as_spec(self.optimizer).get("lr")
-        is_rate_set = own_rate is not None or not isinstance(self.lr, Automatic)
-        warms_up = isinstance(plugins.create("schedule", self.schedule), OneCycle)
-        usual = defaults.rate(self.network, self.network.keys_of_head(), is_trained=is_trained, warms_up=warms_up)
-        self._choose_unless_set(
-            batch_size=defaults.batch_size(windows),
-            lr=float(own_rate or usual),
-            schedule="constant" if is_rate_set else "one_cycle",
-        )
-        self._choose_unless_set(
-            epochs=defaults.epochs(windows, self.batch_size * self.batches_per_step, len(self.classes))
-        )
-        self._choose_unless_set(**resumed)
-        self._schedule = plugins.create("schedule", self.schedule)
-
-    # Fitting
-
-    def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
-        if self.input is None:
-            self.check_options_agree()
-        self._resumes_first_release = bool(checkpoint and checkpoint.exists() and chosen_in(checkpoint) is None)
-        return super().fit(train, validation, checkpoint=checkpoint)
-
-    def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
-        if validation is None and self.wants_validation:
-            raise Dn3idError("patience and the plateau schedule need validation data. Give some, or leave them out.")
-        torch.manual_seed(self.seed)
-        is_new, keeps_head = not self._modules, self._built_for == self.classes
-        is_trained = not is_new or self._kind.published_checkpoint(self.model) is not None
-        if is_new:
-            self._standardise(train)
-        if validation is None and self._epochs and not self.history:  # With a history, this is a further fit.
-            self.warn_of_idle_options("process", {"monitor": "there are no validation data, which patience adds"})
-        self._head_is_random = is_trained and not keeps_head and not self._epochs
-        self._build(self._view(train)[1])
-        fetch = self._network_fetcher(train)
-        example = fetch(np.arange(min(2, len(train))), None)
-        try:
-            self._prepare(train, example)
-            self._choose_options(len(train), self._resumed_options(checkpoint), is_trained=is_trained)
-            if not self.history:
-                idle.warn_of_what_comes_too_late(self._epochs, self.patience, self._schedule)
-            self.history = Loop(self._training(train, validation, fetch, example), checkpoint).run()
-        except (RuntimeError, ValueError, AssertionError, IndexError) as error:
-            if isinstance(error, Dn3idError) or not self._kind.__module__.startswith("dn3id."):
-                raise
-            raise Dn3idError(
-                f"Training failed on {len(train)} windows of {tuple(example.x.shape[1:])}: {error}\n"
-                "Check that the model suits this length and number of windows; a model of fixed length "
-                "needs crop_and_resample in place of random_crop."
-            ) from error
-        is_judged = not keeps_head or (self.history and len(train) >= _FEWEST_TO_JUDGE_TUNING)
-        evidence = self._evidence_of_no_fit(train, fetch) if is_judged else None
-        self._cautions_about_fit = [underfitting.caution(evidence, self._changes_to_try())] if evidence else []
-
-    def _resumed_options(self, checkpoint: Path | None) -> dict[str, Any]:
-        if self._resumes_first_release:
-            warn(
-                "A fit that an earlier dn3id began goes on with that release's defaults, while new fits use today's. "
-                "To train every fold of a run alike, start again with --overwrite."
-            )
-            return defaults.FIRST_RELEASE
-        return (checkpoint and checkpoint.exists() and chosen_in(checkpoint)) or {}
-
-    def _network_fetcher(self, data: Windows) -> Fetch:
-        fetch = self._fetcher(data)
-        return lambda positions, random: self.as_network_input(fetch(positions, random))
-
-    def _mixed_batches(self, train: Windows, size: int, random: np.random.Generator) -> Sequence[np.ndarray]:
-        smallest = 2 * ranks.count()  # Batch norm needs two windows on each rank.
-        positions = sampling.balanced(self.truth_for(train), self.balance, random) if self.balance else len(train)
-        if self.network.any_length and len({part.samples for part in train.parts}) > 1:
-            # A batch is cut to its shortest window, so datasets of different lengths get batches of their own.
-            positions = np.arange(positions) if isinstance(positions, int) else positions
-            lengths = np.array([part.samples for part in train.catalog.parts])[train.ids("dataset")[positions]]
-            groups = (positions[own] for own in members(lengths))
-            batches = [each for own in groups for each in sampling.in_batches(own, size, smallest, random)]
-            return [batches[index] for index in random.permutation(len(batches))]
-        return sampling.in_batches(positions, size, smallest, random)
-
-    def _sampled_batches(self, train: Windows, windows: int, size: int) -> Sequence[np.ndarray]:
-        """Batches of about so many training windows, which are the same each time."""
-        return self._mixed_batches(train, size, np.random.default_rng(self.seed))[: -(-windows // size)]
-
-    def _training(self, train: Windows, validation: Windows | None, fetch: Fetch, example: Batch) -> Training:
-        def start_epoch(epoch: int) -> Sequence[np.ndarray]:
-            self._view(train)  # Validation may have told the network of other channels.
-            self._set_training()
-            return self.epoch_batches(train, epoch, np.random.default_rng([self.seed, epoch]))
-
-        def loss_of(batch: Batch, progress: float) -> torch.Tensor:
-            self.progress = progress
-            with self._autocast():
-                return self.step(batch)
-
-        def renew_statistics() -> None:
-            self._view(train)
-            self._set_training()
-            if layers := batch_norm.tracking_layers(self.network):
-                sample = self._sampled_batches(train, _WINDOWS_FOR_BATCH_NORM, max(self.batch_size, 16))
-                batches = (fetch(positions, None) for positions in sample if len(positions) > 1)
-                batch_norm.recompute(self.network, layers, (partial(self.network, b.x, b.mask) for b in batches))
-
-        def example_outputs() -> torch.Tensor:
-            with self._autocast():
-                return self.network.eval()(example.x, example.mask)
-
-        chosen = {key: value for key in defaults.FIRST_RELEASE if isinstance(value := getattr(self, key), Automatic)}
-        weights = [weight for weight in self._modules.parameters() if weight.requires_grad]
-        is_plain_adam = plugins.as_spec(self.optimizer) in ({"name": "adam"}, {"name": "adamw"})
-        return Training(
-            modules=self._modules,
-            optimizer=plugins.create("optimizer", self.optimizer, weights, lr=self.lr, weight_decay=self.weight_decay),
-            scaler=torch.amp.GradScaler(self._device.type, enabled=self.precision == "float16"),
-            schedule=self._schedule,
-            epochs=self._epochs,
-            patience=self.patience,
-            monitor=self.monitor,
-            seed=self.seed,
-            batches_per_step=self.batches_per_step,
-            cycles_momentum=chosen.get("schedule") == "one_cycle" and is_plain_adam,
-            avoids_onednn=bool(self._epochs) and gradients.onednn_errs(self.network, example_outputs),
-            chosen=None if self._resumes_first_release else chosen,
-            start_epoch=start_epoch,
-            fetch=fetch,
-            loss_of=loss_of,
-            renew_statistics=renew_statistics,
-            validate=(lambda: self._validate(validation)) if validation else None,
-        )
-
-    def _prepare(self, train: Windows, example: Batch) -> None:
-        with torch.no_grad():
-            with suppress(*() if self._epochs else (GivesNoScores,)):  # With no epochs, it may serve to embed.
-                self.network.eval()(example.x, example.mask)  # Windows that do not suit it fail here.
-            if type(self).extra_modules is not Classification.extra_modules:
-                size = self.network.embed(example.x, example.mask).shape[1]
-                self._modules["extras"] = nn.ModuleDict(self.extra_modules(train, size)).to(self._device)
-        head = self.network.keys_of_head()
-        for key, weight in self.network.named_parameters():
-            weight.requires_grad_((key in head or not self.freeze) and weight.is_floating_point())
-
-    def _set_training(self) -> None:
-        self._modules.train()
-        if self.freeze:  # A frozen body keeps its batch-norm statistics too.
-            self.network.eval().head.train()
-
-    def _autocast(self) -> torch.autocast:
-        low = torch.float16 if self.precision == "float16" else torch.bfloat16
-        return torch.autocast(self._device.type, low, enabled=self.precision != "float32")
-
-    @property
-    def _epochs(self) -> int:
-        return self.epochs
-
-    @torch.no_grad()
-    def _validate(self, validation: Windows) -> dict[str, float]:
-        self._modules.eval()
-        loss = right = count = 0.0
-        for batch in self.batches(validation, self.batch_size):
-            known = batch.y.isfinite() if self.target_kind.is_continuous else batch.y >= 0
-            if known.any():
-                batch = self.as_network_input(Batch(*(field[known] for field in batch)))
-                outputs = self.network(batch.x, batch.mask)
-                loss, count = loss + float(self.loss(outputs, batch)) * len(outputs), count + len(outputs)
-                right += int((outputs.argmax(dim=1) == batch.y).sum())
-        if not count:
-            raise Dn3idError(
-                "No validation window is of a class that is trained on. Validate on the same people or events."
-            )
-        accuracy = {} if self.target_kind.is_continuous else {"validation_accuracy": right / count}
-        return {"validation_loss": loss / count if np.isfinite(loss) else 1e30} | accuracy
-
-    # Judging the fit
+    # Judging and describing the fit
 
     def cautions_about_fit(self) -> list[str]:
         return super().cautions_about_fit() + self._cautions_about_fit
 
+    def methods_record(self) -> dict[str, Any]:
+        record, chosen = super().methods_record(), self._chosen_for_fit
+        if not self.history:
+            return record | {"options": {"epochs": 0}}
+        record["options"] |= {option: plugins.describe(getattr(self, option)) for option in defaults.OPTIONS}
+        if "validation_loss" in self.history[-1] and chosen:
+            record["options"]["monitor"] = chosen["monitor"]
+        return record | {"weighs_classes": bool(chosen.get("weighs_classes")), "epochs_run": len(self.history)}
+
     @torch.no_grad()
-    def _evidence_of_no_fit(self, train: Windows, fetch: Fetch) -> str | None:
+    def _evidence_of_no_fit(self, train: Windows, feed: Feed) -> str | None:
         if not self._predicts_with_head:
             return None
         if not self.history:
             return "it was trained for no epochs"
-        self._view(train)
-        self._modules.eval()
-        batches = (
-            fetch(positions, None) for positions in self._sampled_batches(train, _WINDOWS_FOR_FIT, self.batch_size)
-        )
-        pairs = [(batch.y.cpu(), self.network(batch.x, batch.mask).float().cpu()) for batch in batches]
-        return self._evidence_in_outputs(*(torch.cat(side).numpy() for side in zip(*pairs, strict=True)))
+        self._on_device.modules.eval()
+        truth, outputs = [], []
+        sample = self.sampled_batches(train, _WINDOWS_TO_JUDGE_FIT, self.batch_size)
+        for batch in self._on_device.batches(feed, map(Request, sample)):
+            truth.append(batch.y)
+            outputs.append(self.network(batch.x, batch.mask).float())
+        return self._evidence_in_outputs(torch.cat(truth).cpu().numpy(), torch.cat(outputs).cpu().numpy())
 
     @property
     def _predicts_with_head(self) -> bool:
@@ -325,24 +304,79 @@ class Classification(HoldsNetwork):
 
     def _changes_to_try(self) -> list[str]:
         changes = [f"more process.epochs than {self.epochs}"]
-        if self.patience is not None and len(self.history) < self._epochs:
+        if self.patience is not None and len(self.history) < self._rounds:
             changes = [f"more process.patience than {self.patience}, which stopped it early"]
         if self.history:
-            leave = " (left out, it is chosen for the network)" * self.is_option_set("lr")
-            changes.append(f"another process.lr than {plugins.as_spec(self.optimizer).get('lr', self.lr):g}{leave}")
+            hint = " (left out, it is chosen for the network)" if self.is_option_set("lr") else ""
+            changes.append(f"another process.lr than {plugins.as_spec(self.optimizer).get('lr', self.lr):g}{hint}")
             changes.append("training the whole network, without freeze" if self.freeze else "another model")
         return changes
 
     # Using it
 
-    @property
-    def _windows_at_once(self) -> int:
-        return min(self.batch_size, super()._windows_at_once)
-
     def predict(self, data: Windows) -> np.ndarray:
         if self._head_is_random:
             warn("The model was not trained on these classes, and its new head had no epochs. Raise process.epochs.")
-        return self._apply(data, lambda x, mask: self.network(x, mask).softmax(dim=1))
+        return self._apply_to(data, lambda x, mask: self.network(x, mask).softmax(dim=1))
+
+    def embed(self, data: Windows) -> np.ndarray:
+        return self._apply_to(data, lambda x, mask: self.network.embed(x, mask))
+
+    def batches(self, data: Windows, size: int = 128, *, upto: int | None = None) -> Iterator[Batch]:
+        feed = self.feed_of(data, upto)
+        if self._held_network and upto is None:  # A subclass may hand these straight to the network.
+            self._held_network.set_up_for(feed)
+        yield from feed.in_order(size)
+
+    def as_network_input(self, batch: Batch) -> Batch:
+        """One of `batches`, on the network's device and of a length that it takes."""
+        return self._on_device.prepared(batch)
+
+    def _apply_to(self, data: Windows, function: Callable[[torch.Tensor, torch.Tensor], torch.Tensor]) -> np.ndarray:
+        return self._on_device.apply(self.feed_of(data), function, min(self.batch_size, _MOST_WINDOWS_AT_ONCE))
+
+    @property
+    def _on_device(self) -> Network:
+        if self._held_network is None:
+            raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
+        return self._held_network
+
+    @property
+    def takes_any_montage(self) -> bool:
+        return self._model_class.any_montage
+
+    @property
+    def trains_network(self) -> bool:
+        return True
+
+    @property
+    def uses_accelerator(self) -> bool:
+        return self._chosen_device.type != "cpu"
+
+    # Storing it
+
+    def state(self) -> Arrays:
+        """The network. Extra modules serve training alone, and are made anew for each fit."""
+        return files.nested("network", arrays_of(self.network)) if self._held_network else {}
+
+    def restore(self, state: Arrays) -> None:
+        if self.input is None:
+            return
+        shape = self.model_input.shape._replace(outputs=len(self.classes))
+        with torch.random.fork_rng(devices=[]):
+            self._held_network = built(self.model, shape, self._chosen_device)
+        self._head_suits_classes = True
+        load_arrays(self.network, files.within("network", state))
 
     def _saved_options(self) -> dict[str, Any]:
         return super()._saved_options() | {"device": "auto"}  # The next machine has its own.
+
+    @cached_property
+    def _published_checkpoints(self) -> list[Provenance]:
+        source = self._model_class.published_checkpoint(self.model)
+        return [Provenance.foreign(*source)] if source else []
+
+    def _contained(self) -> list[Provenance]:
+        """A saved model already lists its checkpoint, whose file may since have changed or gone."""
+        is_listed = any("training data" in each.gaps for each in self._own_provenance.parents)
+        return super()._contained() + ([] if is_listed else self._published_checkpoints)

@@ -15,8 +15,8 @@ from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
 from dn3id.models.base import head_inputs
-from dn3id.processes import idle, ranks, sampling, underfitting
 from dn3id.processes.network import Classification
+from dn3id.processes.training import idle, sampling, underfitting
 from dn3id.provenance.record import Arrays
 
 
@@ -30,7 +30,7 @@ class Regression(Classification):
         self._centre, self._spread = 0.0, 1.0
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
-        if self._built_for != self.classes:  # A new network, or a new head.
+        if not self._head_suits_classes:  # A new network, or a new head.
             targets = self.truth_for(train)
             self._centre, self._spread = float(targets.mean()), float(targets.std()) or 1.0
         super().learn(train, validation, checkpoint)
@@ -39,11 +39,12 @@ class Regression(Classification):
         return nn.functional.mse_loss(outputs[:, 0].float(), (batch.y - self._centre) / self._spread)
 
     def predict(self, data: Windows) -> np.ndarray:
-        return self._apply(data, lambda x, mask: self.network(x, mask)) * self._spread + self._centre
+        return self._apply_to(data, lambda x, mask: self.network(x, mask)) * self._spread + self._centre
 
     def idle_options(self) -> dict[str, str]:
         return super().idle_options() | {
             "label_smoothing": "regression has no classes",
+            "weigh_classes": "regression has no classes",
             "monitor": "regression always keeps the epoch of the least validation loss",
         }
 
@@ -72,12 +73,14 @@ class Cyclic(Classification):
     cycles: Count = 10
 
     @property
-    def _epochs(self) -> int:
+    def _rounds(self) -> int:
         return self.cycles
 
     def continued_copy(self, **options: Any) -> "Cyclic":
         """Calibration gives a number of epochs, and means no more than that."""
-        return super().continued_copy(**({"cycles": 1} | options if "epochs" in options else options))
+        if "epochs" in options:
+            options.setdefault("cycles", 1)
+        return super().continued_copy(**options)
 
     def epoch_batches(self, train: Windows, epoch: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         people, targets = members(train.ids("thinker")), self.truth_for(train)
@@ -85,7 +88,7 @@ class Cyclic(Classification):
         for own in (people[index] for index in random.permutation(len(people))):
             for _ in range(self.epochs):
                 positions = own[sampling.balanced(targets[own], self.balance, random)] if self.balance else own
-                batches += sampling.in_batches(positions, self.batch_size, 2 * ranks.count(), random)
+                batches += sampling.in_batches(positions, self.batch_size, random)
         return batches
 
 

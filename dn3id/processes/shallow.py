@@ -5,21 +5,22 @@ model holds the training features instead, and the estimator is fitted again, wi
 """
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import has_fit_parameter
 
 from dn3id import plugins
 from dn3id.config.types import Spec
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
 from dn3id.features.base import Feature
-from dn3id.models.kinds import Embeddings, Features, Shape
-from dn3id.processes import files, memo
+from dn3id.models.kinds import Embeddings, Features
+from dn3id.processes import files, memo, weighing
 from dn3id.processes.base import Process
 from dn3id.processes.loading import make_process, restored
 from dn3id.provenance.record import Arrays, Provenance
@@ -27,7 +28,6 @@ from dn3id.storage import digest
 from dn3id.transforms.base import Transform
 
 _DEFAULTS: dict[str, dict[str, Any]] = {"lda": {"solver": "lsqr", "shrinkage": "auto"}, "logistic": {"max_iter": 1000}}
-_LAST_NETWORK: dict[str, Process] = {}
 
 
 def estimator_of(spec: Spec, seed: int) -> Any:
@@ -45,12 +45,16 @@ def estimator_of(spec: Spec, seed: int) -> Any:
 
 
 class Shallow(Process):
+    needs_model: ClassVar[bool] = True
+
+    weigh_classes: weighing.Weighing = "auto"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not issubclass(plugins.find("model", self.model), Features | Embeddings):
             raise Dn3idError("it takes the models features and embeddings. Leave process out.")
         self._model: Features | Embeddings = plugins.create("model", self.model)
-        if any(transform.augments for transform in self._transforms):
+        if any(transform.augments for transform in self.model_input.transforms):
             raise Dn3idError("features are computed once, so random transforms would do nothing. Leave them out.")
         if is_classifier(estimator_of(self._model.classifier, self.seed)) == self.target_kind.is_continuous:
             raise Dn3idError(
@@ -63,10 +67,14 @@ class Shallow(Process):
             raise Dn3idError("list at least one feature.")
         self._training: Arrays = {}
         self._estimator: Any = None
+        self._class_weights: np.ndarray | None = None
+        self._earlier: Shallow | None = None  # Its network may serve again.
+        self._training_of_network = ""  # A digest of all that the network's fit depended on.
 
     def idle_options(self) -> dict[str, str]:
         if isinstance(self._model, Embeddings):
-            return {"transforms": "the network is given its windows by model.process, where transforms belong"}
+            reason = "the network is given its windows by model.process, where this option belongs"
+            return {"transforms": reason, "input_steps": reason}
         return {}
 
     @classmethod
@@ -100,6 +108,23 @@ class Shallow(Process):
     def trains_network(self) -> bool:
         return isinstance(self._model, Embeddings) and self._network().trains_network
 
+    @property
+    def uses_accelerator(self) -> bool:
+        return isinstance(self._model, Embeddings) and self._network().uses_accelerator
+
+    def methods_record(self) -> dict[str, Any]:
+        record = super().methods_record()
+        if self._inner is not None:
+            record |= {key: self._inner.methods_record()[key] for key in ("input", "input_in_words")}
+            record["network"] = self._inner.methods_record()
+        if self._estimator is not None:  # A protocol that compares vectors never fits it.
+            record["classifier"] = plugins.describe(self._model.classifier)
+            record["weighs_classes"] = self._class_weights is not None
+        return record
+
+    def take_over_work(self, earlier: Process) -> None:
+        self._earlier = earlier if isinstance(earlier, Shallow) else None
+
     def cautions_about_fit(self) -> list[str]:
         return self._inner.cautions_about_fit() if self._inner and self.history else []
 
@@ -121,49 +146,40 @@ class Shallow(Process):
                 return [network.embed(data)]
             facts = [network, network.model_provenance.digest, data.channels, data.ranges]
             return [memo.by_window(facts, data, network.embed)]
-        view, shape = self._view(data)
-        if (
-            self.input
-            and view.samples != self.input.samples
-            and len(view.distinct("length")) == 1
-            and not self._catalogs
-        ):
+        feed = self.feed_of(data)
+        view, is_loaded = feed.view, not self.model_input.builds
+        if self.input and is_loaded and view.samples != self.input.samples and len(view.distinct("length")) == 1:
             warn(
                 f"The saved model was fitted on windows of {self.input.samples} samples, and these have "
                 f"{view.samples}. Many features depend on the length, so give them the same tlen."
             )
-        return [self._measure(feature, data, view) for feature in self._features(shape.sfreq)]
+        return [self._measure(feature, data, view) for feature in self._features(feed.shape.sfreq)]
 
     def _measure(self, feature: Feature, data: Windows, view: Windows) -> np.ndarray:
         def measured(windows: Windows) -> np.ndarray:
-            return self._map_signals(windows, feature.measure, 16)
+            return self.feed_of(windows).map_signals(feature.measure, 16)
 
-        if self.notes_for_verdict() or any(type(each).fit is not Transform.fit for each in self._transforms):
+        transforms = (*self.model_input.transforms, *self.model_input.steps)
+        if self.notes_for_verdict() or any(type(each).fit is not Transform.fit for each in transforms):
             return measured(data)  # It depends on other windows, and so differs between folds.
         within = [each.digest for each in self._contained()]
-        facts = [
-            view.catalog.token,
-            view.channels,
-            view.ranges,
-            sorted(view.averaged),
-            self.transforms,
-            within,
-            type(feature),
-            feature.get_params(),
-        ]
-        return memo.by_window(facts, data, measured)
+        windows = [view.catalog.token, view.channels, view.ranges, sorted(view.averaged)]
+        return memo.by_window([windows, transforms, within, type(feature), feature.get_params()], data, measured)
 
     def _train_network(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """Trials that tune only the classifier share one network."""
-        rows = [
-            (side.catalog.token, side.ids("row"), side.channels, side.ranges) for side in (train, validation) if side
+        sides = [
+            (side.catalog.token, side.ids("row"), self.truth_for(side), side.channels, side.ranges)
+            for side in (train, validation)
+            if side
         ]
-        key = digest(plugins.describe([self._network(), self._network().model_provenance.digest, rows]))
-        if key not in _LAST_NETWORK:
-            _LAST_NETWORK.clear()
-            _LAST_NETWORK[key] = self._network().fit(train, validation, checkpoint=checkpoint)
-        self._inner = _LAST_NETWORK[key]
-        self.history = self._inner.history
+        network, earlier, self._earlier = self._network(), self._earlier, None
+        self._training_of_network = digest(plugins.describe([network, network.model_provenance.digest, sides]))
+        if earlier is not None and earlier._training_of_network == self._training_of_network:  # noqa: SLF001
+            self._inner = earlier._network()  # noqa: SLF001
+        else:
+            network.fit(train, validation, checkpoint=checkpoint)
+        self.history = self._network().history
 
     def _other_transforms(self) -> None:
         raise Dn3idError(
@@ -174,25 +190,17 @@ class Shallow(Process):
     def _forget_classes(self) -> None:
         self.classes, self._training = [], {}
 
-    def _learn_classes(self, train: Windows) -> None:
-        before = self.classes
-        super()._learn_classes(train)
-        if self.classes != before:
-            self._training = {}
-
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """Fitting again, as calibration does, adds to the training windows."""
         if isinstance(self._model, Embeddings):
             if not (self._network() and self._inner_is_frozen):
                 self._train_network(train, validation, checkpoint)
             self._inner_is_frozen = True
-        new = {f"measure.{index}": values for index, values in enumerate(self._measures(train))} | {
-            "targets": self.truth_for(train)
-        }
-        self._training = {
-            key: np.concatenate([self._training[key], values]) if self._training else values
-            for key, values in new.items()
-        }
+        new = {f"measure.{index}": values for index, values in enumerate(self._measures(train))}
+        new["targets"] = self.truth_for(train)
+        if self._training:
+            new = {key: np.concatenate([self._training[key], values]) for key, values in new.items()}
+        self._training = new
         self._estimator = None
 
     def _project(self, measures: list[np.ndarray]) -> np.ndarray:
@@ -206,23 +214,34 @@ class Shallow(Process):
         if self.input is None or not self._training:
             raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
         measures = [self._training[f"measure.{index}"] for index in range(len(self._training) - 1)]
-        shape = self._bound(Shape(self.input.channels, self.input.samples, self.input.sfreq), None)
-        self._fitted_features = self._features(shape.sfreq)
+        self._fitted_features = self._features(self.model_input.shape.sfreq)
         for feature, values in zip(self._fitted_features, measures, strict=False):
             feature.learn_with_targets(values, self._training["targets"])
         return measures
 
     def _fitted(self) -> Any:
-        if self._estimator is None:
-            x = self._project(self._fit_features())
-            scaler = [StandardScaler()] if self._model.standardize else []
-            try:
-                self._estimator = make_pipeline(*scaler, estimator_of(self._model.classifier, self.seed)).fit(
-                    x, self._training["targets"]
-                )
-            except (ValueError, TypeError) as error:
-                raise Dn3idError(f"The classifier cannot be fitted on {len(x)} windows: {error}") from error
+        if self._estimator is not None:
+            return self._estimator
+        x, targets = self._project(self._fit_features()), self._training["targets"]
+        classifier = estimator_of(self._model.classifier, self.seed)
+        scaler = [StandardScaler()] if self._model.standardize else []
+        pipeline, options = make_pipeline(*scaler, classifier), {}
+        self._class_weights = self._weights_for(classifier, targets)
+        if self._class_weights is not None and not hasattr(classifier, "predict_proba"):
+            options[f"{pipeline.steps[-1][0]}__sample_weight"] = self._class_weights[targets]
+        try:
+            self._estimator = pipeline.fit(x, targets, **options)
+        except (ValueError, TypeError) as error:
+            raise Dn3idError(f"The classifier cannot be fitted on {len(x)} windows: {error}") from error
         return self._estimator
+
+    def _weights_for(self, classifier: Any, targets: np.ndarray) -> np.ndarray | None:
+        """Probabilities are weighed after the fit. A classifier that gives none is fitted with weights."""
+        can_be_weighed = hasattr(classifier, "predict_proba") or has_fit_parameter(classifier, "sample_weight")
+        if self.target_kind.is_continuous or weighing.weighs_by_itself(classifier) or not can_be_weighed:
+            return None
+        counts = np.bincount(targets, minlength=len(self.classes))
+        return weighing.class_weights(self.weigh_classes, counts, self.target_kind)
 
     def predict(self, data: Windows) -> np.ndarray:
         estimator = self._fitted()
@@ -236,7 +255,10 @@ class Shallow(Process):
         if self.target_kind.is_continuous:
             return estimator.predict(x).reshape(-1, 1)
         if hasattr(estimator, "predict_proba"):
-            return estimator.predict_proba(x)
+            probabilities = estimator.predict_proba(x)
+            return (
+                probabilities if self._class_weights is None else weighing.reweighed(probabilities, self._class_weights)
+            )
         if not hasattr(estimator, "decision_function"):
             return np.eye(len(self.classes))[estimator.predict(x)]
         margins = estimator.decision_function(x)

@@ -35,7 +35,7 @@ class Input(Settings):
     scaling: Literal["deep1010", "volts"]
     # The least and greatest training value, where data_min or data_max says to measure them.
     extremes: tuple[float, float] | None = None
-    # Each distinct chain of steps among the training datasets. None: a model of format 1 does not say.
+    # Each distinct chain of steps among the training datasets. None: they are not known.
     steps: tuple[Chain, ...] | None = None
     cuts: tuple[Cut, ...] = ()  # Each distinct way in which their windows were cut.
 
@@ -93,5 +93,5 @@ def in_words(chain: Chain) -> str:
             for key, value in step.items()
             if key != "name" and (key not in defaults or value != plugins.describe(defaults[key].default))
         ]
-        words.append(name + f" ({', '.join(given)})" * bool(given))
+        words.append(f"{name} ({', '.join(given)})" if given else name)
     return ", ".join(words) or "no preprocessing"

@@ -68,6 +68,11 @@ class Provenance:
     def is_simulated(self) -> bool:
         return any(each.simulated for each in self.lineage())
 
+    def after_seeing(self, seen: Seen, *, simulated: bool) -> "Provenance":
+        """The record of a further fit. Weights that were saved become its parent."""
+        past = Provenance(parents=(self,)) if self.weights else self
+        return replace(past, seen=past.seen | seen, simulated=past.simulated or simulated)
+
     def with_parents(self, *parents: "Provenance") -> Self:
         distinct = {parent.digest: parent for parent in (*parents, *self.parents)}
         return replace(self, parents=tuple(distinct[key] for key in sorted(distinct)))

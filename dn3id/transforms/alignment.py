@@ -9,13 +9,13 @@ import torch
 from dn3id.data.batches.batch import Batch
 from dn3id.errors import Dn3idError, counted, warn
 from dn3id.features.covariances import Bands, in_bands
-from dn3id.transforms.base import Applied, Transform, valid
+from dn3id.transforms.base import Applied, BuiltIn, valid
 
 _EVERYONE = "*"
 _FEWEST_WINDOWS = 8
 
 
-class EuclideanAlignment(Transform):
+class EuclideanAlignment(BuiltIn):
     """Whitens each person by their mean covariance over the training or calibration windows.
 
     A person with no such windows gets the mean of the training people: test windows never shape it.
@@ -54,7 +54,7 @@ class EuclideanAlignment(Transform):
         self._whiteners = {name: torch.tensor(matrix) for name, matrix in state.items()}
 
 
-class Recentre(Transform):
+class Recentre(BuiltIn):
     """Whitens each session by the mean covariance of its own windows, which takes out what differs from day to day.
 
     It reads no label, but in testing it reads all of a session's test windows before any is predicted. With `bands`,

@@ -12,13 +12,13 @@ from dn3id.data.batches.batch import Batch
 from dn3id.data.views.splitting import members
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
-from dn3id.transforms.base import Transform, interpolated, valid, with_samples
+from dn3id.transforms.base import BuiltIn, Transform, interpolated, valid, with_samples
 from dn3id.transforms.sitting import new_sitting
 
 Fraction = Annotated[float, Field(gt=0, le=1)]
 
 
-class Augmentation(Transform):
+class Augmentation(BuiltIn):
     augments: ClassVar[bool] = True
 
 
@@ -123,10 +123,11 @@ class RandomChoice(Augmentation):
 
     def __post_init__(self) -> None:
         self._choices: list[Transform] = [plugins.create("transform", spec) for spec in self.transforms]
+        self.is_safe_on_threads = all(choice.is_safe_on_threads for choice in self._choices)
 
     def output(self, shape: Shape) -> Shape:
         for choice in self._choices:
-            if choice.bind(shape, self.people) != shape or type(choice).fit is not Transform.fit:
+            if choice.bind(shape, self.people) != shape or choice.learns_from_data:
                 raise Dn3idError(
                     f"random_choice: {type(choice).__name__} changes the shape or is fitted. Put it outside."
                 )

@@ -24,6 +24,12 @@ class Transform(Plugin):
     """A step on a batch. Subclass it and override `__call__`, which must not change its batch in place."""
 
     augments: ClassVar[bool] = False  # True: it runs in training alone, and keeps the channels.
+    # True: it neither sets the signal's scale nor relies on it, so dn3id may choose volts over Deep1010's scaling.
+    works_at_any_scale = False
+    # True: `__call__` changes nothing and draws from `random` alone, so it may run ahead of training on other threads.
+    is_safe_on_threads = False
+    # True: it applies a gain that suited the training windows, so windows of another size deserve a warning.
+    fixes_gain = False
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
         raise NotImplementedError
@@ -36,6 +42,11 @@ class Transform(Plugin):
         """Called before each pass. `people` names each thinker id; it is None where they are the target."""
         self.shape, self.people = shape, people
         return self.output(shape)
+
+    @property
+    def learns_from_data(self) -> bool:
+        """Whether `fit` is to be called."""
+        return type(self).fit is not Transform.fit
 
     def fit(self, batches: Iterable[Batch]) -> None:
         """Learn from training or calibration windows. It is never given others."""
@@ -68,11 +79,28 @@ class Transform(Plugin):
         return torch.tensor([own == kind for own in kinds])
 
 
+class BuiltIn(Transform):
+    """The base of dn3id's own transforms."""
+
+    works_at_any_scale = True
+    is_safe_on_threads = True
+
+
 def valid(batch: Batch) -> torch.Tensor:
     """(batch, channels, samples): true where a value is signal, not an absent channel or padding."""
     import torch
 
     return batch.mask[:, :, None] & (torch.arange(batch.x.shape[-1]) < batch.length[:, None, None])
+
+
+def is_whole(batch: Batch) -> bool:
+    """Whether every value is signal: no channel is absent, and no window is padded."""
+    return bool(batch.mask.all() and (batch.length == batch.x.shape[-1]).all())
+
+
+def with_signal(batch: Batch, x: torch.Tensor) -> Batch:
+    """The batch with the values `x`, but with its absent channels and its padding zero."""
+    return batch._replace(x=x if is_whole(batch) else x * valid(batch))
 
 
 def with_samples(batch: Batch, x: torch.Tensor) -> Batch:

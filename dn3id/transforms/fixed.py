@@ -11,22 +11,28 @@ from dn3id.config.types import Count, Positive, Real, Whole
 from dn3id.data.batches.batch import Batch
 from dn3id.errors import Dn3idError
 from dn3id.models.kinds import Shape
-from dn3id.transforms.base import Transform, interpolated, valid
+from dn3id.transforms.base import BuiltIn, interpolated, valid, with_signal
 
 
-class ZScore(Transform):
+class ZScore(BuiltIn):
     per: Literal["channel", "window"] = "channel"
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
-        axes, signal = (2,) if self.per == "channel" else (1, 2), valid(batch)
-        count = signal.sum(axes, keepdim=True).clamp(min=1)
-        centred = (batch.x - (batch.x.sum(axes, keepdim=True, dtype=torch.float64) / count).float()) * signal
+        axes: tuple[int, ...] = (2,)
+        count = (batch.mask * batch.length[:, None])[:, :, None]
+        if self.per == "window":
+            axes, count = (1, 2), count.sum(dim=1, keepdim=True)
+        count = count.clamp(min=1)
+        mean = batch.x.sum(axes, keepdim=True, dtype=torch.float64) / count
+        centred = with_signal(batch, batch.x - mean.float()).x
         deviation = (centred.square().sum(axes, keepdim=True) / count).sqrt()
         return batch._replace(x=centred / torch.where(deviation > 0, deviation, 1))
 
 
-class Scale(Transform):
+class Scale(BuiltIn):
     """Multiplies by `factor`; or, given `low` and `high`, maps each window's range onto theirs."""
+
+    works_at_any_scale = False
 
     factor: Positive | None = None
     low: Real = -1.0
@@ -42,7 +48,7 @@ class Scale(Transform):
         return batch._replace(x=torch.where(signal & (span > 0), scaled, 0))
 
 
-class Pad(Transform):
+class Pad(BuiltIn):
     before: Whole = 0
     after: Whole = 0
 
@@ -54,7 +60,7 @@ class Pad(Transform):
         return batch._replace(x=x, length=batch.length + self.before + self.after)
 
 
-class Crop(Transform):
+class Crop(BuiltIn):
     samples: Count
     start: Whole = 0
 
@@ -70,7 +76,7 @@ class Crop(Transform):
         return batch._replace(x=x, length=(batch.length - self.start).clamp(1, self.samples))
 
 
-class Resample(Transform):
+class Resample(BuiltIn):
     """By linear interpolation. The dataset's `sfreq` does it better, and once."""
 
     samples: Count
@@ -83,7 +89,7 @@ class Resample(Transform):
         return batch._replace(x=interpolated(batch.x, self.samples), length=length)
 
 
-class Subset1020(Transform):
+class Subset1020(BuiltIn):
     def output(self, shape: Shape) -> Shape:
         self._kept = [index for index, name in enumerate(shape.channels) if identity(name) in TEN_TWENTY]
         if not self._kept:
@@ -94,7 +100,7 @@ class Subset1020(Transform):
         return batch._replace(x=batch.x[:, self._kept], mask=batch.mask[:, self._kept])
 
 
-class MaskAuxiliary(Transform):
+class MaskAuxiliary(BuiltIn):
     """Zeroes every row that is not scalp EEG."""
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:

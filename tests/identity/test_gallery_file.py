@@ -17,7 +17,8 @@ from scipy import stats
 
 import dn3id
 from dn3id import Dn3idError, Gallery
-from dn3id.identity import database, fitting, store
+from dn3id import gallery_store as store
+from dn3id.identity import database, fitting
 from dn3id.identity.threshold import Strangers
 from dn3id.storage import file_digest
 

@@ -16,6 +16,7 @@ from dn3id.models import electrodes
 from dn3id.models.kinds import Shape
 from dn3id.models.moment import Moment
 from dn3id.models.zoo import Braindecode
+from dn3id.processes.training.network import load_arrays
 
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2".split()  # noqa: SIM905
 SMALL_BENDR = {"name": "BENDR", "encoder_h": 16, "contextualizer_hidden": 16, "transformer_layers": 1}
@@ -146,7 +147,7 @@ def test_bendr_gets_each_electrode_as_it_is_and_a_model_of_the_first_release_kee
         kind, info = require_braindecode("models").InterpolatedBENDR, electrodes.channel_info(names)
         released = kind(chs_info=info, n_outputs=2, n_times=256, sfreq=256, **options).eval()
     stored = {f"network.network.{key}": value for key, value in released.state_dict().items()}
-    torch.nn.ModuleDict({"network": network}).load_state_dict(stored)  # As a stopped fit's checkpoint is loaded.
+    load_arrays(torch.nn.ModuleDict({"network": network}), {key: value.numpy() for key, value in stored.items()})
     x = torch.randn(2, 19, 256)
     assert torch.allclose(network.eval()(x), released(x), atol=1e-5)
 

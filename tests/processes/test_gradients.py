@@ -11,7 +11,7 @@ import dn3id
 from dn3id.channels.deep1010 import EEG_ROWS
 from dn3id.errors import require_braindecode
 from dn3id.models.combined_convolution import CombinedConvolution, ConformerFront, with_faster_layers
-from dn3id.processes import gradients
+from dn3id.processes.training import gradients
 
 
 class Spanning(dn3id.Model):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from builders import SPECTRUM, TINY, Power, separable
+from sklearn.metrics import log_loss
 
 import dn3id
 from dn3id import Classification, Dn3idError, plugins
@@ -54,7 +55,7 @@ def test_training_stops_early_and_keeps_the_best_weights(data):
     )
     losses = [row["validation_loss"] for row in process.history]
     assert (len(losses), np.argmin(losses)) == (9, 4)
-    assert process._validate(validation)["validation_loss"] == pytest.approx(losses[4])
+    assert log_loss(process.truth_for(validation), process.predict(validation)) == pytest.approx(losses[4], rel=1e-4)
 
 
 def test_a_stopped_fit_resumes_to_the_same_weights(tmp_path, data):
@@ -187,9 +188,9 @@ def test_windows_of_differing_length_are_measured_without_their_padding():
 
 
 def test_a_saved_model_records_what_it_expects_and_refuses_other_data(tmp_path, data):
-    make_process(TINY, {"epochs": 1}).fit(data).save(tmp_path)
+    make_process(TINY, {"epochs": 1, "input_steps": ["deep1010"]}).fit(data).save(tmp_path)
     saved = json.loads((tmp_path / "model.json").read_text())
-    assert (saved["format"], saved["input"]["sfreq"], saved["input"]["scaling"]) == (2, 128, "deep1010")
+    assert (saved["format"], saved["input"]["sfreq"], saved["input"]["scaling"]) == (3, 128, "deep1010")
     assert saved["input"]["channels"] == ["FP1", "FP2", "C3", "C4", "P3", "P4", "O1", "O2"]
     model = dn3id.load_model(tmp_path)
     for keys, message in (({"sfreq": 100}, "Set sfreq: 128"), ({"deep1010": False}, "Set deep1010: true")):

@@ -13,8 +13,8 @@ from torch import nn
 import dn3id
 from dn3id import Classification, Dn3idError, Dn3idWarning
 from dn3id.errors import collect_warnings
-from dn3id.processes import defaults
 from dn3id.processes.loading import make_process
+from dn3id.processes.training import defaults
 
 
 class Slow(dn3id.Model):

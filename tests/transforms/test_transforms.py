@@ -104,7 +104,7 @@ def test_alignment_whitens_training_people_and_never_fits_to_test_people():
 
 def test_alignment_does_not_tell_people_apart_where_they_are_the_target():
     process = dn3id.Classification(model=Power, epochs=0, transforms=["euclidean_alignment"]).fit(separable())
-    assert list(process._transforms[0].state()) == ["*"]
+    assert list(process.model_input.transforms[0].state()) == ["*"]
 
 
 def test_tvectors_as_an_extra_input_travel_with_the_model(tmp_path):

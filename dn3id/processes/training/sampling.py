@@ -7,6 +7,8 @@ import numpy as np
 
 from dn3id.data.batches.batch import shuffled
 from dn3id.data.views.splitting import members
+from dn3id.data.views.windows import Windows
+from dn3id.processes.training import ranks
 
 Balance = Literal["undersample", "oversample", "median"]
 
@@ -34,12 +36,26 @@ class Batches(Sequence[np.ndarray]):
         )
 
 
-def in_batches(positions: np.ndarray | int, batch_size: int, smallest: int, random: np.random.Generator) -> Batches:
+def in_batches(positions: np.ndarray | int, batch_size: int, random: np.random.Generator) -> Batches:
     """These positions, or this many, in a random order."""
+    smallest = 2 * ranks.count()  # Batch norm needs two windows on each rank.
     if isinstance(positions, int):
         return Batches(shuffled(positions, random), positions, batch_size, smallest)
     order = random.permutation(positions)
     return Batches(lambda start, stop: order[start:stop], len(order), batch_size, smallest)
+
+
+def in_batches_of_one_length(
+    train: Windows, positions: np.ndarray | int, batch_size: int, random: np.random.Generator
+) -> Sequence[np.ndarray]:
+    """For a network that cuts a batch to its shortest window: datasets of different lengths get their own batches."""
+    if len({part.samples for part in train.parts}) == 1:
+        return in_batches(positions, batch_size, random)
+    if isinstance(positions, int):
+        positions = np.arange(positions)
+    lengths = np.array([part.samples for part in train.catalog.parts])[train.ids("dataset")[positions]]
+    batches = [batch for same in members(lengths) for batch in in_batches(positions[same], batch_size, random)]
+    return [batches[index] for index in random.permutation(len(batches))]
 
 
 def balanced(targets: np.ndarray, balance: Balance, random: np.random.Generator) -> np.ndarray:

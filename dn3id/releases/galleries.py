@@ -1,4 +1,4 @@
-"""From format 1, which had one table of recordings and no fit, to format 2."""
+"""Galleries of format 1 (release 0.1.0), which had one table of recordings and no fit."""
 
 import json
 import sqlite3
@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from dn3id import gallery_store as store
 from dn3id.encoders.default import UNROUNDED, DefaultEncoder, symmetric
+from dn3id.encoders.montage import has_own_reference
 from dn3id.features.cross_spectra import FEW_ELECTRODES, FREQUENCIES
-from dn3id.identity import store
-from dn3id.identity.montage import has_own_reference
-from dn3id.identity.store import Entry, Store
+from dn3id.gallery_store import Entry, Store
 
 TABLES = {
     "settings": store.TABLES["settings"],

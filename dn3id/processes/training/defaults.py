@@ -4,9 +4,19 @@ benchmarks/training.py measures these rules against a plain loop.
 """
 
 import math
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from torch import nn
+
+from dn3id import plugins
+from dn3id.models.base import Model
+from dn3id.processes.training.schedules import OneCycle
+from dn3id.targets.base import Target
+from dn3id.targets.headline import default_metric
+
+OPTIONS = ("epochs", "batch_size", "lr", "schedule")
+Monitor = Literal["auto", "loss", "accuracy", "balanced_accuracy", "auc"]
 
 _USUAL_EPOCHS, _FEWEST_EPOCHS, _MOST_EPOCHS = 30, 10, 100
 _FEWEST_STEPS = 600
@@ -30,11 +40,32 @@ class _Name(Automatic, str): ...
 
 
 def automatic(value: Any) -> Any:
-    return (_Name if isinstance(value, str) else _Real if isinstance(value, float) else _Whole)(value)
+    if isinstance(value, str):
+        return _Name(value)
+    return _Real(value) if isinstance(value, float) else _Whole(value)
 
 
-# What release 0.1.0 trained with. Its checkpoints do not say so themselves.
-FIRST_RELEASE = {"epochs": 30, "batch_size": 64, "lr": 1e-3, "schedule": "constant"}
+def for_fit(process: Any, model: Model, windows: int, classes: int, *, is_trained: bool) -> dict[str, Any]:
+    """A value for each of `OPTIONS` that the process leaves open. A rate that is set with no schedule is constant."""
+    open_options = [option for option in OPTIONS if isinstance(getattr(process, option), Automatic)]
+    optimizers_rate = plugins.as_spec(process.optimizer).get("lr")
+    is_rate_set = optimizers_rate is not None or "lr" not in open_options
+    warms_up = issubclass(plugins.find("schedule", process.schedule), OneCycle)
+    size = batch_size(windows) if "batch_size" in open_options else process.batch_size
+    values = {
+        "epochs": epochs(windows, size * process.batches_per_step, classes),
+        "batch_size": size,
+        "lr": float(optimizers_rate or rate(model, model.keys_of_head(), is_trained=is_trained, warms_up=warms_up)),
+        "schedule": "constant" if is_rate_set else "one_cycle",
+    }
+    return {option: values[option] for option in open_options}
+
+
+def monitor(wanted: str, headline_metric: str | None, counts: np.ndarray, target: Target) -> str:
+    """What chooses the best epoch. `counts` are the training windows of each class."""
+    if wanted != "auto":
+        return wanted
+    return headline_metric or default_metric(np.arange(len(counts)), counts, names_people=target.names_people)
 
 
 def batch_size(windows: int) -> int:

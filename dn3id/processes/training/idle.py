@@ -3,11 +3,12 @@
 from dn3id import plugins
 from dn3id.config.types import Spec
 from dn3id.errors import counted, listing, warn
-from dn3id.processes.schedules import Plateau, Schedule, StepDown
+from dn3id.processes.training.schedules import Plateau, Schedule, StepDown
 
 NO_EPOCHS = "epochs is 0, so nothing is trained"
 _OF_TRAINING = """
     batches_per_step lr weight_decay optimizer schedule patience monitor balance label_smoothing freeze precision
+    weigh_classes
 """
 
 
