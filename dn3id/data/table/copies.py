@@ -3,23 +3,21 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from dn3id.copies import Index
 from dn3id.data.preparing import cache
+from dn3id.data.table.stored import Part, Stored
 from dn3id.errors import counted, listing, warn
 from dn3id.version import __version__
-
-if TYPE_CHECKING:
-    from dn3id.data.table.catalog import Catalog, Part, Stored
 
 _WORTH_CACHING = 200  # Recordings.
 _MOST_WARNED, _MOST_KEPT = 20, 1000
 
 
-def identical(recordings: Sequence["Stored"]) -> list[list[int]]:
+def identical(recordings: Sequence[Stored]) -> list[list[int]]:
     """The recordings' numbers, grouped by their exact samples."""
     groups = defaultdict(list)
     for number, item in enumerate(recordings):
@@ -27,7 +25,7 @@ def identical(recordings: Sequence["Stored"]) -> list[list[int]]:
     return list(groups.values())
 
 
-def _searched(recordings: Sequence["Stored"]) -> list[tuple[int, int]]:
+def _searched(recordings: Sequence[Stored]) -> list[tuple[int, int]]:
     """The result for many recordings is cached, so that opening them again reads no marks."""
     paths = [item.path for item in recordings if item.path]
     where = None
@@ -41,14 +39,21 @@ def _searched(recordings: Sequence["Stored"]) -> list[tuple[int, int]]:
     return pairs
 
 
-def inexact_copies(recordings: Sequence["Stored"]) -> list[tuple[int, int]]:
+def inexact_copies(recordings: Sequence[Stored]) -> list[tuple[int, int]]:
     """The pairs that share signal though their samples differ, in order, each with its lower number first."""
     groups = identical(recordings)
     pairs = _searched([recordings[group[0]] for group in groups])
     return sorted((min(a, b), max(a, b)) for one, other in pairs for a in groups[one] for b in groups[other])
 
 
-def side_by_side(catalogs: Sequence["Catalog"]) -> tuple[list["Part"], list["Stored"]]:
+class HoldsRecordings(Protocol):
+    """A catalog, as far as copies are concerned."""
+
+    parts: list[Part]
+    recordings: list[Stored]
+
+
+def side_by_side(catalogs: Sequence[HoldsRecordings]) -> tuple[list[Part], list[Stored]]:
     """The parts and recordings of catalogs that need not be fit to join, numbered through."""
     parts: list[Part] = []
     recordings = []
@@ -59,7 +64,7 @@ def side_by_side(catalogs: Sequence["Catalog"]) -> tuple[list["Part"], list["Sto
 
 
 def warn_of_copies(
-    parts: Sequence["Part"], recordings: Sequence["Stored"], inexact: Sequence[tuple[int, int]], sides: Sequence[int]
+    parts: Sequence[Part], recordings: Sequence[Stored], inexact: Sequence[tuple[int, int]], sides: Sequence[int]
 ) -> None:
     """Warn of the copies that lie on two `sides`, and keep each warning with the later recording's dataset."""
 

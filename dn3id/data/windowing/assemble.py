@@ -9,11 +9,12 @@ from dn3id.channels.labels import identity, without_common_reference
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.preparing import cache
 from dn3id.data.preparing.prepare import Prepared, prepare
-from dn3id.data.table.catalog import Catalog, Part, Stored
+from dn3id.data.table.catalog import Catalog
 from dn3id.data.table.class_checks import warn_of_lacking_classes
 from dn3id.data.table.copies import warn_of_copies
 from dn3id.data.table.labels import LabelMap, Named, label_map, named_alike, named_events
 from dn3id.data.table.runs import Run, WindowTable
+from dn3id.data.table.stored import Part, Stored
 from dn3id.data.table.timing import believable_starts, sitting_of
 from dn3id.data.windowing.cutting import Cutter
 from dn3id.data.windowing.rejection import reject

@@ -15,8 +15,8 @@ from dn3id.readers.delimited import Sheet
 from dn3id.readers.sheets.columns import floats, named, split_unit
 from dn3id.readers.sheets.counters import count_of
 from dn3id.readers.sheets.marks import Mark
+from dn3id.readers.sheets.options import file_beside
 from dn3id.readers.sheets.times import SECONDS, posix_unit
-from dn3id.readers.table import file_beside
 from dn3id.text import as_number, decode
 
 _MUSE = ("TP9", "AF7", "AF8", "TP10")

@@ -12,8 +12,8 @@ from dn3id.readers.delimited import Sheet, filled_lines, parse_table, read_text,
 from dn3id.readers.sheets import shapes
 from dn3id.readers.sheets.arff import is_arff, read_arff
 from dn3id.readers.sheets.columns import named
+from dn3id.readers.sheets.options import TableOptions
 from dn3id.readers.sources import Part
-from dn3id.readers.table import TableReader
 from dn3id.text import event_name, matches
 
 _FEW_LINES = 600  # More than a table with a row for each channel has.
@@ -22,7 +22,7 @@ _SAMPLE_NUMBER = r"(?i)sample[ _]?(num|number|no|index|idx|id)?|time[ _]?point"
 _last: dict[str, tuple[Sheet, dict[Part, np.ndarray], list[str]]] = {}
 
 
-def given_column(reader: TableReader, option: str, sheet: Sheet) -> str | None:
+def given_column(reader: TableOptions, option: str, sheet: Sheet) -> str | None:
     """The column that an option names."""
     if not (wanted := getattr(reader, option)):
         return None
@@ -31,12 +31,12 @@ def given_column(reader: TableReader, option: str, sheet: Sheet) -> str | None:
     return str(found[0])
 
 
-def _columns_for(reader: TableReader, role: str, sheet: Sheet) -> list[str]:
+def _columns_for(reader: TableOptions, role: str, sheet: Sheet) -> list[str]:
     is_free = getattr(reader, role) is None
     return named(role, sheet) if is_free else list(filter(None, [given_column(reader, role, sheet)]))
 
 
-def _parsed(reader: TableReader, path: Path, most_bytes: int | None) -> Sheet:
+def _parsed(reader: TableOptions, path: Path, most_bytes: int | None) -> Sheet:
     text, is_whole = read_text(path, reader.encoding, most_bytes)
     if is_arff(text):
         return replace(read_arff(text), is_whole=is_whole)
@@ -51,7 +51,7 @@ def _parsed(reader: TableReader, path: Path, most_bytes: int | None) -> Sheet:
     return replace(parse_table(text, separator=separator, decimal=reader.decimal), is_whole=is_whole)
 
 
-def open_sheet(reader: TableReader, path: Path, most_bytes: int | None = None) -> Sheet:
+def open_sheet(reader: TableOptions, path: Path, most_bytes: int | None = None) -> Sheet:
     """With `most_bytes`, only the start of a long file is read."""
     sheet = _parsed(reader, path, most_bytes)
     if sheet.cells.empty:
@@ -69,7 +69,7 @@ def open_sheet(reader: TableReader, path: Path, most_bytes: int | None = None) -
     return sheet
 
 
-def rows_of_parts(reader: TableReader, sheet: Sheet) -> dict[Part, np.ndarray]:
+def rows_of_parts(reader: TableOptions, sheet: Sheet) -> dict[Part, np.ndarray]:
     """The positions of each person's and session's rows, in the order in which they first appear."""
     keys = {}
     for role in ("subject", "session"):
@@ -87,7 +87,7 @@ def rows_of_parts(reader: TableReader, sheet: Sheet) -> dict[Part, np.ndarray]:
     return {Part(subject or None, session or None): rows for (subject, session), rows in in_order}
 
 
-def _split(reader: TableReader, path: Path) -> tuple[Sheet, dict[Part, np.ndarray], list[str]]:
+def _split(reader: TableOptions, path: Path) -> tuple[Sheet, dict[Part, np.ndarray], list[str]]:
     status = path.stat()
     key = repr((reader, path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
     if key not in _last:
@@ -98,11 +98,11 @@ def _split(reader: TableReader, path: Path) -> tuple[Sheet, dict[Part, np.ndarra
     return _last[key]
 
 
-def parts_of(reader: TableReader, path: Path) -> list[Part]:
+def parts_of(reader: TableOptions, path: Path) -> list[Part]:
     return list(_split(reader, path)[1])
 
 
-def open_part(reader: TableReader, path: Path, part: Part | None) -> Sheet:
+def open_part(reader: TableOptions, path: Path, part: Part | None) -> Sheet:
     if not reader.subject and not reader.session:
         return open_sheet(reader, path)
     sheet, rows, notes = _split(reader, path)

@@ -19,8 +19,8 @@ from dn3id.readers.sheets.counters import Count, count_of
 from dn3id.readers.sheets.devices import Export, recognise
 from dn3id.readers.sheets.marks import Mark, events_of_marks, events_of_runs, in_trials
 from dn3id.readers.sheets.opening import given_column
+from dn3id.readers.sheets.options import TableOptions
 from dn3id.readers.sheets.times import clock_of, read_times, settle_rate
-from dn3id.readers.table import TableReader
 from dn3id.text import event_name, matches
 
 Roles = dict[str, str | None]
@@ -45,7 +45,7 @@ class _Timing(NamedTuple):
     started: float | None
 
 
-def _roles(reader: TableReader, sheet: Sheet, export: Export) -> Roles:
+def _roles(reader: TableOptions, sheet: Sheet, export: Export) -> Roles:
     roles = {role: given_column(reader, role, sheet) for role in ("subject", "session")}
     options = ("trial", "label", "marker", "time", "counter")
     roles |= {role: given_column(reader, role, sheet) for role in options}
@@ -68,7 +68,7 @@ def _fitting(pattern: str, sheet: Sheet) -> list[str]:
     return found or [name for name, bare in names.items() if identity(bare) == identity(pattern)]
 
 
-def _channels(reader: TableReader, sheet: Sheet, export: Export, roles: Roles) -> dict[str, str]:
+def _channels(reader: TableOptions, sheet: Sheet, export: Export, roles: Roles) -> dict[str, str]:
     """Each column of signal, to the name of its channel."""
     fitting = {pattern: _fitting(pattern, sheet) for pattern in reader.channels}
     are_names = not any(fitting.values()) and all(map(_is_unnamed, sheet.cells))
@@ -122,14 +122,14 @@ def _are_samples(sheet: Sheet, data: np.ndarray, roles: Roles) -> np.ndarray:
     return ~(empty & others)
 
 
-def _count(reader: TableReader, sheet: Sheet, column: str | None) -> Count | None:
+def _count(reader: TableOptions, sheet: Sheet, column: str | None) -> Count | None:
     count = count_of(columns.floats(sheet, column)) if column else None
     if reader.counter and count is None:
         raise Dn3idError(f"reader.counter: the column '{column}' does not count samples or packets. Name another.")
     return count
 
 
-def _timing(reader: TableReader, sheet: Sheet, export: Export, roles: Roles) -> _Timing:
+def _timing(reader: TableOptions, sheet: Sheet, export: Export, roles: Roles) -> _Timing:
     given = reader.sfreq or stated.stated_rate(sheet)
     expected = (given,) if given else export.rates
     count, times, clock = _count(reader, sheet, roles["counter"]), None, None
@@ -181,7 +181,7 @@ def _with_events(recording: Recording, sheet: Sheet, roles: Roles, timing: _Timi
     return replace(recording, events=markers if unlabelled_trials else recording.events + markers)
 
 
-def interpret(reader: TableReader, sheet: Sheet, path: Path) -> Reading:
+def interpret(reader: TableOptions, sheet: Sheet, path: Path) -> Reading:
     export = recognise(sheet, path)
     roles = _roles(reader, sheet, export)
     channels = _channels(reader, sheet, export, roles)
