@@ -47,6 +47,14 @@ def _download_folder(settings: DatasetSettings) -> Iterator[None]:
     """As in DN3, `toplevel` says where MOABB keeps its files. A dataset's own key in MNE's config would overrule it."""
     import mne
 
+    if settings.toplevel is not None:  # MNE refuses a folder that does not exist yet.
+        try:
+            settings.toplevel.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise Dn3idError(
+                f"{settings.about('toplevel')}: the folder {settings.toplevel} cannot be made ({error.strerror}). "
+                "Give a folder that MOABB may download into."
+            ) from error
     own = [key for key in {*mne.get_config(), *os.environ} if re.fullmatch(r"MNE_DATASETS_.+_PATH", key)]
     before = {key: os.environ.get(key) for key in ["MNE_DATA", *own] if settings.toplevel is not None}
     os.environ.update(dict.fromkeys(before, str(settings.toplevel)))

@@ -49,6 +49,18 @@ def test_toplevel_overrules_the_datasets_own_folder(tmp_path, monkeypatch):
     assert (asked, os.environ["MNE_DATASETS_BNCI_PATH"]) == ([tmp_path], "elsewhere")
 
 
+def test_a_toplevel_that_does_not_exist_is_made(tmp_path, monkeypatch):
+    def load(*_):
+        assert Path(download.get_dataset_path("BNCI", None)) == tmp_path / "new/downloads"
+        return {"0train": {"0": run()}}
+
+    monkeypatch.setattr(BNCI2014_001, "_get_single_subject_data", load)
+    assert len(build(tmp_path / "new/downloads", tmp_path, moabb=BNCI))
+    (tmp_path / "file").touch()
+    with pytest.raises(ValueError, match="toplevel: the folder .* cannot be made"):
+        build(tmp_path / "file/downloads", tmp_path, moabb=BNCI)
+
+
 def test_drop_bad_leaves_out_the_same_trials_by_either_route(tmp_path):
     folder = tmp_path / "MNE-bnci-data/~bci/database/001-2014"
     folder.mkdir(parents=True)

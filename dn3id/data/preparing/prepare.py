@@ -168,6 +168,8 @@ def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry 
                 return [(source, entry) for source, entry in zip(sources, entries, strict=True) if entry]
         try:
             runs = moabb_source.runs(settings, subject)
+        except Dn3idError as error:
+            return [(Source(subject, subject, ""), str(error))]
         except Exception as error:  # A download can fail in many ways.
             return [(Source(subject, subject, ""), f"MOABB could not load it ({type(error).__name__}: {error}).")]
         sources = [source_of(session, run) for session, run, _ in runs]
