@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 
 from dn3id.config.dataset import DatasetSettings
@@ -10,9 +10,12 @@ from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.readers import moabb_source
 from dn3id.readers.discover import discover
 from dn3id.readers.sidecar import Columns, is_given, read_columns
+from dn3id.readers.spelling import one_spelling
 from dn3id.text import event_name
 
 _ID_COLUMNS = re.compile(r"(?i)(participant|subject|subj|sub|person|thinker|patient)[ _.-]?(id|code|name)?|id")
+# How R, pandas, databases and people write that a value is not known. "None" and "no" may be real answers.
+_NO_VALUE = re.compile(r"(?i)[<(#]?n ?[./\\]? ?a\.?[>)]?|null|[-\u2013\u2014?.]+|#(value!|ref!|div/0!|name\?)")
 
 
 def participants_path(settings: DatasetSettings) -> Path:
@@ -26,6 +29,12 @@ def participants_path(settings: DatasetSettings) -> Path:
         f"{settings.about('participants')}: no table of the participants was found (tried: {listing(tried)}). "
         "Set this key to a TSV or CSV file with a header and one row for each person."
     )
+
+
+def _has_value(cell: str, column: Container[str]) -> bool:
+    """A dash is a class only in a column that also has plus signs."""
+    is_sign = cell == "-" and "+" in column
+    return is_sign or (is_given(cell) and not _NO_VALUE.fullmatch(cell))
 
 
 def _bare(name: str) -> str:
@@ -92,9 +101,11 @@ def traits_of(settings: DatasetSettings, people: Iterable[str] | None = None) ->
     traits = {}
     for column, cells in columns.items():
         found = defaultdict(set)
-        for person, cell in zip(owners, cells, strict=True):
-            if is_given(person) and is_given(cell):
-                found[person].add(cell)
+        values = set(cells)
+        rows = [row for row in zip(owners, cells, strict=True) if is_given(row[0]) and _has_value(row[1], values)]
+        classes = one_spelling((cell for _, cell in rows), f"{path.name}, column '{column}'")
+        for person, cell in rows:
+            found[person].add(classes[cell])
         if differing := [person for person, texts in found.items() if len(texts) > 1]:
             warn(f"{path.name}: the column '{column}' is left out, as rows of {listing(differing, 3)} differ in it.")
         else:

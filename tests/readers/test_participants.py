@@ -57,3 +57,22 @@ def test_free_keys_of_these_names_stay_free(tmp_path):
     assert {key: getattr(dataset, key) for key in free} == free
     with pytest.raises(Dn3idError, match="triggers.shortist"):
         described(tmp_path, tmp_path, triggers={"mask": 3, "shortist": 1})
+
+
+def test_values_are_spelt_with_the_care_that_events_get(tmp_path):
+    rows = [
+        ("t\u00e9moin", "1", "Patient", "+"),
+        ("te\u0301moin", "1.0", "patient", "-"),
+        ("NA", "2.0", "None", "?"),
+        (" t\u00e9moin\xa0", "n.a.", "-", "#VALUE!"),
+    ]
+    lines = ["participant_id\tgroup\tcode\tcase\tsign", *(f"p{n}\t" + "\t".join(row) for n, row in enumerate(rows))]
+    (tmp_path / "participants.tsv").write_text("\n".join(lines), "utf-8")
+    with pytest.warns(dn3id.Dn3idWarning, match="column 'case'.*'Patient' and 'patient'"):
+        traits = traits_of(described(tmp_path).settings, ["p0", "p1", "p2", "p3"])
+    assert traits == {
+        "group": dict.fromkeys(["p0", "p1", "p3"], "t\u00e9moin"),
+        "code": {"p0": "1", "p1": "1", "p2": "2.0"},
+        "case": {"p0": "Patient", "p1": "patient", "p2": "None"},
+        "sign": {"p0": "+", "p1": "-"},
+    }

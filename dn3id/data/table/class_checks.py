@@ -1,29 +1,11 @@
-"""Warnings about classes that look like a slip: one that somebody lacks, or two that are spelt almost alike."""
+"""The warning about a class that somebody lacks, which looks like a slip."""
 
-import re
-import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from dn3id.errors import listing, warn
 from dn3id.readers.sources import Source
 from dn3id.text import natural_key
-
-_SPACES = re.compile(r"[\s\u00ad\u200b-\u200f\u2060\ufeff]")  # Those of no width too.
-
-
-def warn_of_near_names(labels: Mapping[str, int | None], start: str) -> None:
-    """`labels` gives each name's label, or None for an event that is not used."""
-    groups = defaultdict(list)
-    for name in labels:
-        groups[_SPACES.sub("", unicodedata.normalize("NFKC", name)).casefold()].append(name)
-    near = [sorted(names) for names in groups.values() if len({labels[name] for name in names}) > 1]
-    if near:
-        warn(
-            f"{start}: these names differ only in case, spaces or Unicode form, and are not taken as one class: "
-            f"{'; '.join(' and '.join(map(ascii, names)) for names in near[:5])}. "
-            "If they mean the same, map them to one name in events."
-        )
 
 
 def _usual(groups: Iterable[set[str]]) -> set[str]:

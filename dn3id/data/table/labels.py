@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import as_typed
-from dn3id.data.table.class_checks import warn_of_near_names
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.readers.recording import Event, Segment
 from dn3id.readers.sources import Source
+from dn3id.readers.spelling import warn_of_near_names
 from dn3id.text import as_number, event_name, matches, natural_key
 
 _LARGEST_FORCED = 1_000_000
