@@ -12,7 +12,7 @@ from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, require
 from dn3id.evaluation import metrics
 from dn3id.processes.base import Process
-from dn3id.processes.steps import averaged_datasets
+from dn3id.processes.inputs.preprocessing import averaged_datasets
 from dn3id.targets.measures import LOWER_IS_BETTER
 
 

@@ -14,7 +14,7 @@ def rank() -> int:
 def wait() -> None:
     """Until every rank has come here. The first call joins them."""
     if count() > 1:
-        from dn3id.processes import ranks
+        from dn3id.processes.training import ranks
 
         ranks.start()
         ranks.wait()
