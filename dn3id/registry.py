@@ -14,6 +14,43 @@ def _within(package: str, **names: str) -> dict[str, str]:
     return {name: f"{package}.{path}" for name, path in names.items()}
 
 
+_FEATURES = _within(
+    "dn3id.features",
+    moments="statistics:Moments",
+    stv="statistics:NineStatistics",
+    wavelet_energy="wavelets:WaveletEnergy",
+    iwe="wavelets:InstantaneousEnergy",
+    twe="wavelets:TeagerEnergy",
+    log_spectrum="spectra:LogSpectrum",
+    tangent_space="covariances:TangentSpace",
+    csp="covariances:CommonSpatialPatterns",
+)
+_CLASSIFIERS = {
+    "svm": "sklearn.svm:SVC",
+    "xgboost": "xgboost:XGBClassifier",
+    "random_forest": "sklearn.ensemble:RandomForestClassifier",
+    "lda": "sklearn.discriminant_analysis:LinearDiscriminantAnalysis",
+    "knn": "sklearn.neighbors:KNeighborsClassifier",
+    "logistic": "sklearn.linear_model:LogisticRegression",
+    "ridge": "sklearn.linear_model:Ridge",
+}
+_METHODS = _within(
+    "dn3id.pipelines.methods",
+    bandpass="filtering:Bandpass",
+    downsample="evoked:Downsample",
+    damp_artifacts="evoked:DampArtifacts",
+    waveform="evoked:Waveform",
+    xdawn_covariances="evoked:XdawnCovariances",
+    filter_bank="steady_state:FilterBank",
+    cca="steady_state:Cca",
+    trca="steady_state:Trca",
+    covariances="geometry:Covariances",
+    band_covariances="geometry:BandCovariances",
+    tangent_space="geometry:TangentSpace",
+    band_power="spectra:BandPower",
+    shrinkage_lda="discriminant:ShrinkageLda",
+) | {"mdm": "pyriemann.classification:MDM", "standardize": "sklearn.preprocessing:StandardScaler"}
+
 KINDS = {
     "reader": Kind(
         "dn3id.readers.base:Reader",
@@ -66,32 +103,13 @@ KINDS = {
         )
         | {"tvectors": "dn3id.processes.extra_input:AppendVectors"},
     ),
-    "feature": Kind(
-        "dn3id.features.base:Feature",
-        _within(
-            "dn3id.features",
-            moments="statistics:Moments",
-            stv="statistics:NineStatistics",
-            wavelet_energy="wavelets:WaveletEnergy",
-            iwe="wavelets:InstantaneousEnergy",
-            twe="wavelets:TeagerEnergy",
-            log_spectrum="spectra:LogSpectrum",
-            tangent_space="covariances:TangentSpace",
-            csp="covariances:CommonSpatialPatterns",
-        ),
-    ),
-    "classifier": Kind(
+    "feature": Kind("dn3id.features.base:Feature", _FEATURES),
+    "classifier": Kind("sklearn.base:BaseEstimator", _CLASSIFIERS, ("sklearn", "xgboost", "pyriemann")),
+    # A step of a pipeline. Here tangent_space follows a step that gives covariances.
+    "estimator": Kind(
         "sklearn.base:BaseEstimator",
-        {
-            "svm": "sklearn.svm:SVC",
-            "xgboost": "xgboost:XGBClassifier",
-            "random_forest": "sklearn.ensemble:RandomForestClassifier",
-            "lda": "sklearn.discriminant_analysis:LinearDiscriminantAnalysis",
-            "knn": "sklearn.neighbors:KNeighborsClassifier",
-            "logistic": "sklearn.linear_model:LogisticRegression",
-            "ridge": "sklearn.linear_model:Ridge",
-        },
-        ("sklearn", "xgboost", "pyriemann"),
+        _FEATURES | _CLASSIFIERS | _METHODS,
+        ("sklearn", "pyriemann", "mne.decoding", "moabb.pipelines"),
     ),
     "model": Kind(
         "dn3id.models.kinds:ModelKind",
@@ -108,6 +126,7 @@ KINDS = {
             embeddings="kinds:Embeddings",
             pretrained="kinds:Pretrained",
         )
+        | _within("dn3id.pipelines", pipeline="kinds:Pipeline", auto="kinds:Auto")
         | _within(
             "dn3id.encoders",
             default_encoder="default:DefaultEncoder",
@@ -141,6 +160,7 @@ KINDS = {
             adversarial="objectives:Adversarial",
             metric_learning="metric_learning:MetricLearning",
             shallow="shallow:Shallow",
+            pipeline="pipeline:PipelineProcess",
             encoder="encoder:EncoderProcess",
             encoder_training="encoder_training:EncoderTraining",
         ),
