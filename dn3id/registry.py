@@ -172,6 +172,7 @@ KINDS = {
             kfold="within:KFold",
             session_holdout="within:SessionHoldout",
             leave_one_session_out="within:LeaveOneSessionOut",
+            within_session="within_session:WithinSession",
             within_person="each_person:WithinPerson",
             personalised="each_person:Personalised",
             loso="across_people:Loso",

@@ -38,6 +38,8 @@ class NotPlainError(Exception):
 
 
 def _is_plain(kind: type) -> bool:
+    if (kind.__module__, kind.__name__) == ("mne.decoding.transformer", "_ConstantScaler"):  # Within MNE's Scaler.
+        return True
     ancestors = [parent.__module__ for parent in kind.__mro__]
     is_listed = any(f"{kind.__module__}.".startswith(f"{package}.") for package in _PLAIN_PACKAGES)
     return is_listed and issubclass(kind, BaseEstimator) and not any(a.startswith("sklearn.svm") for a in ancestors)
@@ -62,7 +64,7 @@ def _encoded(value: Any, arrays: Arrays) -> Any:
         return {type(value).__name__: [_encoded(item, arrays) for item in value]}
     if type(value) is dict:
         return {"dict": [[_encoded(key, arrays), _encoded(item, arrays)] for key, item in value.items()]}
-    if isinstance(value, BaseEstimator):
+    if _is_plain(type(value)):
         path = f"{type(value).__module__}:{type(value).__name__}"
         return {"estimator": path, "state": fitted_state(value, {}, arrays)}
     if isinstance(value, float | np.generic | np.ndarray) and np.asarray(value).dtype.kind in "biuf":
