@@ -90,6 +90,10 @@ KINDS = {
             resample="fixed:Resample",
             subset_1020="fixed:Subset1020",
             mask_auxiliary="fixed:MaskAuxiliary",
+            level="scaling:Level",
+            centre="scaling:Centre",
+            pre_emphasis="scaling:PreEmphasis",
+            unit_variance="scaling:UnitVariance",
             random_crop="augment:RandomCrop",
             crop_and_resample="augment:CropAndResample",
             channel_dropout="augment:ChannelDropout",
@@ -140,9 +144,9 @@ KINDS = {
         ("torch.optim",),
     ),
     "schedule": Kind(
-        "dn3id.processes.schedules:Schedule",
+        "dn3id.processes.training.schedules:Schedule",
         _within(
-            "dn3id.processes",
+            "dn3id.processes.training",
             constant="schedules:Schedule",
             step="schedules:StepDown",
             cosine="schedules:Cosine",
