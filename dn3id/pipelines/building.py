@@ -37,6 +37,7 @@ class Setting:
     channels: tuple[str, ...]
     classes: tuple[str, ...] = ()
     seed: int = 0
+    weighs_classes: bool = False
 
     def mne_info(self, channels: int | None = None) -> Any:
         """`channels` is their number, where earlier steps may have changed it."""
@@ -86,9 +87,16 @@ def _offered(kind: type, spec: Section, setting: Setting) -> dict[str, Any]:
         is_required = parameters["info"].default is not None
         if is_required or (kind.__name__ == "Scaler" and not isinstance(spec.get("scalings"), str)):
             offered["info"] = setting.mne_info()
+    if setting.weighs_classes and not _gives_probabilities(kind, spec):  # Probabilities are weighed afterwards.
+        offered["class_weight"] = "balanced"
     if "solver" not in spec:
         offered |= _SHORT_NAME_DEFAULTS.get(title_of(spec), {})
     return offered
+
+
+def _gives_probabilities(kind: type, spec: Section) -> bool:
+    is_svm = "probability" in plugins.parameters(kind)
+    return spec.get("probability") is True if is_svm else hasattr(kind, "predict_proba")
 
 
 def _refuse_key(key: object, where: str) -> None:

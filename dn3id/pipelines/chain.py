@@ -14,7 +14,7 @@ from dn3id.errors import Dn3idError
 from dn3id.features.base import Feature
 from dn3id.pipelines import storing
 from dn3id.pipelines.building import Setting, build, title_of
-from dn3id.pipelines.epochs import on_arrays
+from dn3id.pipelines.epochs import on_arrays, takes_epochs
 from dn3id.pipelines.methods.base import PerWindow
 from dn3id.pipelines.methods.evoked import Downsample
 from dn3id.pipelines.storing import Arrays
@@ -58,6 +58,13 @@ class Step:
         if kind.__module__.startswith("dn3id."):
             return issubclass(kind, PerWindow) or getattr(self.built, "learns_nothing", False)
         return kind.__name__ in _PER_WINDOW.get(kind.__module__, ())
+
+    @property
+    def has_equal_priors(self) -> bool:
+        """Whether its answers owe nothing to how common each class was in training."""
+        kind = type(self.built)
+        by_distance = kind.__module__.startswith("pyriemann.") and kind.__name__ in ("MDM", "FgMDM", "MeanField")
+        return by_distance or takes_epochs(self.built) or hasattr(self.built, "class_scores")
 
     @property
     def sfreq_after(self) -> float:

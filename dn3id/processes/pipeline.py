@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import is_classifier, is_regressor
@@ -12,22 +12,28 @@ from dn3id import plugins
 from dn3id.data.views.splitting import units
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, warn
+from dn3id.models.kinds import InputStyle
 from dn3id.pipelines.auto.ensemble import Ensemble, Training
-from dn3id.pipelines.auto.wording import choice_in_words
 from dn3id.pipelines.building import Setting, spec_of
 from dn3id.pipelines.chain import Chain, Signals, signals_of
 from dn3id.pipelines.kinds import Auto, Pipeline
-from dn3id.processes import memo
+from dn3id.processes import memo, weighing
 from dn3id.processes.base import Process
 from dn3id.provenance.record import Arrays
+from dn3id.storage import plain
 
 MICROVOLTS = 1e6  # MOABB's unit. In volts, the libraries' default penalties and tolerances would swamp the signal.
+_LARGEST_VOLTS = 0.01  # Windows that a transform has made larger than this are in a unit of its own, and keep it.
 _BLOCK_WINDOWS = 64
 _LEAST_PEOPLE_TO_HOLD_OUT = 5
 
 
 class PipelineProcess(Process):
     """Fits a chain of estimators. What it saves is their fitted state, as plain arrays."""
+
+    needs_model: ClassVar[bool] = True
+
+    weigh_classes: weighing.Weighing = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,6 +44,7 @@ class PipelineProcess(Process):
         self._context = plugins.current()  # Steps are built again for each fit, and must be trusted as they are now.
         self._fitted: Chain | Ensemble | None = None
         self._training: list[Windows] = []
+        self._class_factors: np.ndarray | None = None  # By which probabilities are multiplied.
         self._state: Arrays = {}
         self._check_steps()
 
@@ -51,8 +58,8 @@ class PipelineProcess(Process):
         if not self.target_kind.is_continuous and is_regressor(last.built):
             raise Dn3idError(f"the target is a class, and {last.title} is a regressor. End with one such as lda.")
 
-    def _wants_volts(self, train: Windows) -> bool:
-        return True
+    def _input_style(self) -> InputStyle:
+        return "volts"
 
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         """Fitting again, as calibration does, starts anew on the earlier windows and these together."""
@@ -62,32 +69,46 @@ class PipelineProcess(Process):
                 "`dn3id predict` does, or name its steps under model and fit them on all the data."
             )
         self._training = [*self._training, train]
-        _, shape = self._view(train)
+        feed = self.feed_of(train)
         classes = () if self.target_kind.is_continuous else tuple(self.classes)
-        self._setting = Setting(shape.sfreq, tuple(shape.channels), classes, self.seed)
-        self._samples = shape.samples
         y = np.concatenate([self.truth_for(part) for part in self._training])
         if classes and (y < 0).any():
             raise Dn3idError("These windows' classes differ from those that the pipeline was fitted on. Fit a new one.")
+        counts = np.bincount(y, minlength=len(classes)) if classes else np.empty(0)
+        weights = weighing.class_weights(self.weigh_classes, counts, self.target_kind) if classes else None
+        self._setting = Setting(feed.shape.sfreq, feed.shape.channels, classes, self.seed, weights is not None)
+        self._samples = feed.shape.samples
+        is_rescaled = bool(feed.stages) and float(feed.sample().x.std(dim=-1).median()) > _LARGEST_VOLTS
+        self._gain = 1.0 if is_rescaled else MICROVOLTS
         signals = self._signals(*self._training)
         with plugins.within(self._context):
             if isinstance(self._model, Auto):
                 self._fitted = Ensemble(self._model, self._setting).fit(self._for_auto(signals, y))
+                self._class_factors = counts if classes and weights is None else None
             else:
                 self._fitted = Chain(self._model.steps, self._setting).fit(signals, y)
+                last = self._fitted.last
+                is_even_already = last.has_equal_priors or weighing.weighs_by_itself(last.built)
+                self._class_factors = None if is_even_already else weights
         self._state = {}
 
     def predict(self, data: Windows) -> np.ndarray:
-        return self._require_fitted().predict(self._signals(data))
+        scores = self._require_fitted().predict(self._signals(data))
+        return scores if self._class_factors is None else weighing.reweighed(scores, self._class_factors)
 
     def embed(self, data: Windows) -> np.ndarray:
         """What the last step is given; for `auto`, the scores of each chosen method."""
         return self._require_fitted().features(self._signals(data)).reshape(len(data), -1)
 
     def methods_record(self) -> dict[str, Any]:
+        record = super().methods_record()
+        if self._fitted is not None:
+            record["weighs_classes"] = self._setting.weighs_classes
         if isinstance(self._fitted, Ensemble):
-            return {"auto": self._fitted.record, "sentence": choice_in_words(self._fitted.record)}
-        return {}
+            record["auto"] = self._fitted.record
+        elif self._fitted is not None:
+            record["pipeline"] = self._fitted.specs
+        return record
 
     def continued_copy(self, *, new_head: bool = False, **options: Any) -> Self:
         with plugins.within(self._context):
@@ -119,7 +140,7 @@ class PipelineProcess(Process):
         shapes = set()
 
         def of_block(volts: np.ndarray) -> np.ndarray:
-            result = function(volts.astype(float) * MICROVOLTS)
+            result = function(volts.astype(float) * self._gain)
             shapes.add(result.shape[1:])
             if len(shapes) > 1:
                 raise Dn3idError(
@@ -129,14 +150,23 @@ class PipelineProcess(Process):
             return result
 
         def compute(windows: Windows) -> np.ndarray:
-            return self._map_signals(windows, of_block, _BLOCK_WINDOWS)
+            return (feed if windows is data else self.feed_of(windows)).map_signals(of_block, _BLOCK_WINDOWS)
 
-        if not facts or self.transforms or len(data.distinct("length")) > 1:
+        feed = self.feed_of(data)
+        if not facts or feed.stages or len(data.distinct("length")) > 1:
             return compute(data)
-        view, _ = self._view(data)
+        view = feed.view
         people = data.distinct("thinker")
         only_person = people[0] if len(people) == 1 else None  # A model for each person never needs the others'.
-        known = [view.catalog.token, view.channels, sorted(view.averaged), data.distinct("length"), only_person, facts]
+        known = [
+            view.catalog.token,
+            view.channels,
+            view.ranges,
+            sorted(view.averaged),
+            data.distinct("length"),
+            only_person,
+            facts,
+        ]
         return memo.by_window(known, data, compute)
 
     def _for_auto(self, signals: Signals, y: np.ndarray) -> Training:
@@ -168,6 +198,7 @@ class PipelineProcess(Process):
         if self._fitted is not None and not self._state:
             fitted, arrays = self._fitted.state()
             description = {"setting": asdict(self._setting), "samples": self._samples, "fitted": fitted}
+            description |= {"gain": self._gain, "class_factors": plain(self._class_factors)}
             self._state = arrays | {
                 "description": np.frombuffer(json.dumps(description).encode(), dtype=np.uint8),
                 "probe": self._probe(),
@@ -179,8 +210,9 @@ class PipelineProcess(Process):
             return
         description = json.loads(state["description"].tobytes())
         stored = description["setting"]
-        self._setting = Setting(stored["sfreq"], tuple(stored["channels"]), tuple(stored["classes"]), stored["seed"])
-        self._samples, self._state = description["samples"], state
+        self._setting = Setting(**stored | {key: tuple(stored[key]) for key in ("channels", "classes")})
+        self._samples, self._gain, self._state = description["samples"], description["gain"], state
+        self._class_factors = description["class_factors"] and np.array(description["class_factors"])
         if isinstance(self._model, Auto):
             self._fitted = Ensemble(self._model, self._setting).restore(description["fitted"], state)
         else:

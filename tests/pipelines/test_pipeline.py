@@ -94,6 +94,20 @@ def test_a_pipeline_learns_and_reloads_with_the_same_answers(tmp_path, recwarn, 
     assert any(key.endswith(".x") for key in process.state()) != is_plain
 
 
+def test_a_rare_class_is_weighed_once_and_only_where_the_classifier_does_not():
+    data = as_dataset(*evoked())
+
+    def odds(steps, weigh):
+        process = make_process({"name": "pipeline", "steps": steps}, {"weigh_classes": weigh}, target="event")
+        scores = process.fit(data).predict(data)
+        return scores[:, 1] / scores[:, 0]
+
+    logistic = ["band_power", "logistic"]
+    np.testing.assert_allclose(odds(logistic, "auto"), 4 * odds(logistic, False))
+    np.testing.assert_allclose(odds(["covariances", "mdm"], "auto"), odds(["covariances", "mdm"], False))
+    assert np.median(odds(["band_power", "svm"], "auto")) > np.median(odds(["band_power", "svm"], False))
+
+
 def test_moabbs_ssvep_classifiers_get_epochs_and_the_names_of_classes():
     x, y = flicker((8.6, 13, 17), windows=12, size=10)
     setting = Setting(SFREQ, tuple(CHANNELS), ("8.6", "13", "17"))
