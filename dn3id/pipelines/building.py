@@ -84,9 +84,10 @@ def _offered(kind: type, spec: Section, setting: Setting) -> dict[str, Any]:
     elif (library, kind.__name__) == ("moabb", "Resampler_Epoch"):
         del offered["sfreq"]  # It is the rate to resample to.
     elif library == "mne" and "info" in (parameters := plugins.parameters(kind)):
-        is_required = parameters["info"].default is not None
-        if is_required or (kind.__name__ == "Scaler" and not isinstance(spec.get("scalings"), str)):
+        if parameters["info"].default is not None:
             offered["info"] = setting.mne_info()
+        elif kind.__name__ == "Scaler" and not isinstance(spec.get("scalings"), str):
+            offered |= {"info": setting.mne_info(), "scalings": {"eeg": 1.0}}  # Its default is for volts.
     if setting.weighs_classes and not _gives_probabilities(kind, spec):  # Probabilities are weighed afterwards.
         offered["class_weight"] = "balanced"
     if "solver" not in spec:

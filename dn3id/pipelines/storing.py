@@ -51,8 +51,8 @@ def fitted_state(estimator: Any, unfitted: dict[str, Any], arrays: Arrays) -> di
         raise NotPlainError
     state = {}
     for name, value in vars(estimator).items():
-        is_as_built = name in unfitted and value is unfitted[name]
-        if not (is_as_built and (callable(value) or name == "info")):
+        is_built_anew = name in unfitted and (callable(unfitted[name]) or name == "info")
+        if not is_built_anew and name != "_info":  # MNE's scaler needs its `Info` only to be fitted.
             state[name] = _encoded(value, arrays)
     return state
 
