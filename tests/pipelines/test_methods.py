@@ -54,10 +54,24 @@ def test_covariances_and_their_tangent_space_are_pyriemanns():
     x, _ = imagery()
     matrices = Covariances().transform(x)
     np.testing.assert_allclose(matrices, estimation.Covariances("oas").transform(x))
-    step = TangentSpace()
+    step = TangentSpace(tolerance=1e-6)
     expected = tangentspace.TangentSpace().fit_transform(matrices)
-    np.testing.assert_allclose(step.fit_transform(matrices), expected, atol=0.01 * np.abs(expected).max())
+    np.testing.assert_allclose(step.fit_transform(matrices), expected, atol=1e-6)
     np.testing.assert_allclose(step.transform(matrices), step.fit_transform(matrices))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_mean_is_found_for_matrices_that_lie_far_apart(seed):
+    random = np.random.default_rng(seed)
+    x = random.standard_normal((30, 8, 12)) * np.exp(1.5 * random.standard_normal((30, 8, 1)))
+    vectors = TangentSpace(tolerance=1e-6).fit_transform(x @ x.mT)
+    assert np.linalg.norm(vectors.mean(axis=0)) < 1e-6
+
+
+def test_singular_covariances_are_refused_with_a_cure():
+    x, _ = imagery()
+    with pytest.raises(Dn3idError, match="singular.*oas"):
+        TangentSpace().fit(Covariances(0).transform(x - x.mean(axis=1, keepdims=True)))
 
 
 def test_each_band_has_a_tangent_space_of_its_own():

@@ -1,13 +1,14 @@
 """Covariances between channels, and their tangent space.
 
 These give pyriemann's values, which the tests check. They are here because importing pyriemann imports torch, which
-`auto` must do without, and because a mean that serves as a point of reference needs only a few iterations.
+`auto` must do without, and because its mean takes about a dozen passes over the matrices, which are most of a pipeline's time.
 """
 
 from collections.abc import Callable, Iterator
 from typing import Any, Literal, Self
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from dn3id.config.types import Count, NonNegative, Positive, Probability
@@ -16,7 +17,7 @@ from dn3id.features.base import TINY
 from dn3id.pipelines.methods.base import PerWindow, as_windows, centred
 from dn3id.pipelines.methods.filtering import Bands, in_bands
 
-_MEAN_TOLERANCE = 1e-2  # The gradient's size, as a share of the matrices' distance from the mean.
+_SINGULAR = 1e-11  # The least eigenvalue, as a share of the largest.
 _MOST_ITERATIONS = 30
 
 
@@ -68,21 +69,39 @@ def tangent_vectors(matrices: np.ndarray, whitener: np.ndarray) -> np.ndarray:
     return upper_triangles(logarithm(whitener @ matrices @ whitener.mT))
 
 
-def whitened_by_mean(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse square root of the matrices' Riemannian mean, and their logarithms after whitening with it."""
-    mean, step, last_size = matrices.mean(axis=0), 1.0, np.inf
+def whitened_by_mean(matrices: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse square root of the matrices' Riemannian mean, and their logarithms after whitening with it.
+
+    The mean is where those logarithms sum to zero. Newton's method finds it in two or three passes over the matrices.
+    """
+    mean = matrices.mean(axis=0)
     for _ in range(_MOST_ITERATIONS):
         whitener = whitener_of(mean)
-        logarithms = logarithm(whitener @ matrices @ whitener)
+        values, vectors = np.linalg.eigh(whitener @ matrices @ whitener)
+        log_values = np.log(_floored(values))
+        logarithms = (vectors * log_values[:, None, :]) @ vectors.mT
         gradient = logarithms.mean(axis=0)
-        size = np.linalg.norm(gradient)
-        if size <= _MEAN_TOLERANCE * np.linalg.norm(logarithms) / np.sqrt(len(matrices)):
+        if np.linalg.norm(gradient) <= tolerance:  # It bounds the distance from the true mean.
             break
-        if size > last_size / 2:
-            step *= 0.7
-        root, last_size = np.linalg.inv(whitener), size
-        mean = root @ of_eigenvalues(step * gradient, np.exp) @ root
+        root = np.linalg.inv(whitener)
+        mean = root @ of_eigenvalues(_newton_step(gradient, log_values, vectors), np.exp) @ root
     return whitener, logarithms
+
+
+def _newton_step(gradient: np.ndarray, log_values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """In each matrix's own eigenvectors, the Hessian multiplies an entry by h coth(h), where h is half the gap between
+    the two log eigenvalues. A step need not be exact, so single precision serves."""
+    vectors, halves = vectors.astype(np.float32), log_values.astype(np.float32) / 2
+    gaps = np.abs(halves[:, :, None] - halves[:, None, :]) + np.float32(1e-6)
+    curvature = gaps / np.tanh(gaps)
+
+    def times_hessian(flat: np.ndarray) -> np.ndarray:
+        direction = flat.reshape(gradient.shape).astype(np.float32)
+        return (vectors @ (curvature * (vectors.mT @ direction @ vectors)) @ vectors.mT).mean(axis=0).ravel()
+
+    hessian = LinearOperator((gradient.size, gradient.size), times_hessian, dtype=float)
+    step = cg(hessian, gradient.ravel(), rtol=1e-3, maxiter=20)[0].reshape(gradient.shape)
+    return (step + step.T) / 2
 
 
 class Covariances(PerWindow):
@@ -123,8 +142,13 @@ class TangentSpace(TransformerMixin, BaseEstimator):
     towards the training windows' arithmetic mean, which suits narrow bands, whose covariances are nearly singular.
     """
 
-    def __init__(self, mean: Literal["riemann", "arithmetic"] = "riemann", shrinkage: Probability = 0.0) -> None:
-        self.mean, self.shrinkage = mean, shrinkage
+    def __init__(
+        self,
+        mean: Literal["riemann", "arithmetic"] = "riemann",
+        shrinkage: Probability = 0.0,
+        tolerance: Positive = 0.01,
+    ) -> None:
+        self.mean, self.shrinkage, self.tolerance = mean, shrinkage, tolerance
 
     def fit(self, x: np.ndarray, y: Any = None) -> Self:
         self.fit_transform(x)
@@ -132,10 +156,17 @@ class TangentSpace(TransformerMixin, BaseEstimator):
 
     def fit_transform(self, x: np.ndarray, y: Any = None) -> np.ndarray:
         self.average_ = _by_band(x).mean(axis=1)
+        values = np.linalg.eigvalsh(self.average_)
+        if (values[:, 0] < _SINGULAR * values[:, -1]).any():
+            raise Dn3idError(
+                "the covariances are singular, as after an average reference. Shrink them: use the step covariances, "
+                "or give pyriemann's `estimator: oas`."
+            )
         if self.mean == "arithmetic":
             self.whiteners_ = whitener_of(self.average_)
             return self.transform(x)
-        whiteners, logarithms = zip(*map(whitened_by_mean, self._shrunk_bands(x)), strict=True)
+        found = [whitened_by_mean(band, self.tolerance) for band in self._shrunk_bands(x)]
+        whiteners, logarithms = zip(*found, strict=True)
         self.whiteners_ = np.stack(whiteners)
         return np.hstack([upper_triangles(band) for band in logarithms])
 
