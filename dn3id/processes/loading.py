@@ -8,6 +8,7 @@ from dn3id.config.tree import Section, place
 from dn3id.config.types import Spec
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.models.kinds import Pretrained
+from dn3id.pipelines.from_features import as_pipeline_if_meant
 from dn3id.processes import files
 from dn3id.processes.base import Process
 from dn3id.registry import KINDS
@@ -69,7 +70,7 @@ def _without_model(spec: Section, **shared: Any) -> Process:
 def _model_spec(model: Spec) -> Section:
     spec = plugins.as_spec(model)
     if isinstance(name := spec.get("name"), str) and name in KINDS["model"].builtin:
-        return spec
+        return as_pipeline_if_meant(spec)
     from dn3id.models.zoo import model_spec  # Any other name may be braindecode's, which needs torch.
 
     return model_spec(spec)
