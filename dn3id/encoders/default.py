@@ -1,12 +1,13 @@
 """The default encoder: log spectra and band covariances. It takes any rate above 88 Hz, and needs no training."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from dn3id.encoders import packing
+from dn3id.encoders import packing, segments
 from dn3id.encoders.base import Encoder
+from dn3id.encoders.matrices import of_matrices, shrunk_log
 from dn3id.encoders.scoring import SCORING, Enrolled, fit_cosine
 from dn3id.features.cross_spectra import FEW_ELECTRODES, FLOOR, FREQUENCIES, average_referenced, cross_spectra
 from dn3id.provenance.record import Arrays
@@ -24,7 +25,18 @@ def summary(spectra: np.ndarray, *, average: bool = False) -> np.ndarray:
     """
     if average or spectra.shape[-1] > FEW_ELECTRODES:
         spectra = average_referenced(spectra)
-    return _joined(_log_power(spectra), np.add.reduceat(spectra, BAND_STARTS, axis=1))
+    return _as_referenced(spectra)
+
+
+def _as_referenced(spectra: np.ndarray) -> np.ndarray:
+    bands = [own.sum(axis=1) for own in np.split(spectra, BAND_STARTS[1:], axis=1)]
+    return _joined(_log_power(spectra), np.stack(bands, axis=1))
+
+
+def _measured(x: np.ndarray, sfreq: float) -> np.ndarray:
+    """The summary of the windows' cross-spectra, in single precision."""
+    parts = np.concatenate(segments.coefficients(x, sfreq, step=2), axis=-1)
+    return _as_referenced(parts @ parts.mT)
 
 
 def _log_power(matrices: np.ndarray) -> np.ndarray:
@@ -33,12 +45,6 @@ def _log_power(matrices: np.ndarray) -> np.ndarray:
 
 def _joined(power: np.ndarray, covariances: np.ndarray) -> np.ndarray:
     return np.concatenate([power, covariances.reshape(len(power), -1, power.shape[-1])], axis=1)
-
-
-def of_matrices(function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray) -> np.ndarray:
-    """A function of symmetric or Hermitian matrices, such as their logarithm, through their eigenvalues."""
-    values, axes = np.linalg.eigh(matrices)
-    return (axes * function(values)[..., None, :]) @ axes.swapaxes(-1, -2).conj()
 
 
 def _mean_power(matrices: np.ndarray) -> np.ndarray:
@@ -50,6 +56,17 @@ def _covariances(summaries: np.ndarray) -> np.ndarray:
     return summaries[:, FREQUENCIES:].reshape(len(summaries), -1, size, size)
 
 
+def _vectors(summaries: np.ndarray, whitener: np.ndarray | None) -> np.ndarray:
+    covariances, size = _covariances(summaries).astype(float), summaries.shape[-1]
+    if whitener is not None:
+        covariances = whitener @ covariances @ whitener
+    power = _mean_power(covariances)
+    rows, columns = np.triu_indices(size)
+    upper = shrunk_log(covariances / power, _WINDOW_SHRINKAGE)[..., rows, columns]
+    upper = np.where(rows == columns, upper + np.log(power[..., 0]), upper * np.sqrt(2))
+    return np.concatenate([part.reshape(len(part), -1) for part in (summaries[:, :FREQUENCIES], upper)], axis=1)
+
+
 class DefaultEncoder(Encoder):
     """A vector is the log spectrum, and the matrix logarithm of each band's covariance about the mean of the
     enrolment windows. The two parts are scored with equal variance."""
@@ -58,7 +75,7 @@ class DefaultEncoder(Encoder):
     share_of_rate: ClassVar[float] = 0.5
 
     def measure(self, x: np.ndarray, sfreq: float, electrodes: Sequence[str]) -> np.ndarray:
-        return summary(cross_spectra(x, sfreq)).astype(np.float32)
+        return segments.in_small_blocks(lambda block: _measured(block, sfreq), x)
 
     def adapt(self, statistics: np.ndarray, electrodes: Sequence[str]) -> Arrays:
         mean = sum(own.astype(float) / _mean_power(own) for own in _covariances(statistics)) / len(statistics)
@@ -66,13 +83,7 @@ class DefaultEncoder(Encoder):
         return {"whitener": of_matrices(lambda values: values**-0.5, shrunk)}
 
     def vectors(self, statistics: np.ndarray, electrodes: Sequence[str], adapted: Arrays) -> np.ndarray:
-        covariances, size = _covariances(statistics).astype(float), statistics.shape[-1]
-        if adapted:
-            covariances = adapted["whitener"] @ covariances @ adapted["whitener"]
-        logs = of_matrices(np.log, covariances + _WINDOW_SHRINKAGE * _mean_power(covariances) * np.eye(size))
-        rows, columns = np.triu_indices(size)
-        upper = logs[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
-        return np.concatenate([part.reshape(len(part), -1) for part in (statistics[:, :FREQUENCIES], upper)], axis=1)
+        return segments.in_small_blocks(lambda block: _vectors(block, adapted.get("whitener")), statistics)
 
     def fit(self, enrolled: Enrolled) -> Arrays:
         variances = enrolled.windows.var(axis=0)

@@ -37,18 +37,23 @@ class Enrolment:
         *,
         recordings: np.ndarray | None = None,
         sessions: np.ndarray | None = None,
+        vectors: np.ndarray | None = None,
     ) -> Self:
-        """Each array has a row for each window. By default all of a person's windows are one recording."""
+        """Each array has a row for each window. By default all of a person's windows are one recording.
+
+        The `vectors` of an encoder that adapts to nothing may be given, if they are at hand.
+        """
         recordings = people if recordings is None else recordings
         sessions = recordings if sessions is None else sessions
         adapted = encoder.adapt(statistics, electrodes)
-        vectors = encoder.vectors(statistics, electrodes, adapted).astype(float, copy=False)
+        if vectors is None:
+            vectors = encoder.vectors(statistics, electrodes, adapted)
         # With `target: event` the classes take the place of people, and one recording holds several.
         _, first, rows, counts = np.unique(
             np.c_[people, recordings], axis=0, return_index=True, return_inverse=True, return_counts=True
         )
         rows = rows.ravel()
-        means = np.stack([vectors[rows == row].mean(axis=0) for row in range(len(counts))])
+        means = np.stack([vectors[rows == row].mean(axis=0, dtype=float) for row in range(len(counts))])
         sessions = np.unique(np.c_[people, sessions][first], axis=0, return_inverse=True)[1].ravel()
         enrolled = Enrolled(tuple(electrodes), people[first], sessions, counts, means, vectors, rows)
         return cls.of_vectors(encoder, adapted, enrolled)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dn3id.encoders.default import of_matrices
 from dn3id.encoders.enrolment import evenly
+from dn3id.encoders.matrices import of_matrices
 from dn3id.encoders.person import spectra
 from dn3id.encoders.scoring import Enrolled
 from dn3id.provenance.record import Arrays

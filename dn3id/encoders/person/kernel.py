@@ -43,6 +43,14 @@ def _room(enrolled: Enrolled, most: int) -> int:
     return min(most, _MOST_VALUES // enrolled.means.shape[1]) if enrolled.for_gallery else most
 
 
+def _strongest(gram: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` largest eigenvalues, rising, and their vectors. SciPy's `eigh` can leave out the others."""
+    from scipy.linalg import eigh  # A gallery that is only probed starts sooner without it.
+
+    values, axes = eigh(gram.astype(float), subset_by_index=(max(0, len(gram) - count), len(gram) - 1))
+    return values.astype(gram.dtype), axes.astype(gram.dtype)
+
+
 def _nuisance(enrolled: Enrolled, means: np.ndarray, shrinkage: float) -> np.ndarray:
     """N, such that multiplying by (I - N'N) whitens the directions in which one person's vectors vary most."""
     chosen = _at_most(np.arange(len(enrolled.windows)), max(_MOST_RESIDUALS, 2**20 // means.shape[1]))
@@ -56,8 +64,9 @@ def _nuisance(enrolled: Enrolled, means: np.ndarray, shrinkage: float) -> np.nda
     residuals = np.concatenate([within, between * (_SESSION_WEIGHT / max(1, len(between))) ** 0.5])
     ridge = shrinkage * float(np.square(within).sum()) / means.shape[1] + _TINY
     tall = len(residuals) > residuals.shape[1]
-    values, axes = np.linalg.eigh(residuals.T @ residuals if tall else residuals @ residuals.T)
-    strong = np.flatnonzero(values > max(1e-3 * ridge, 1e-5 * values[-1]))[-_room(enrolled, _MOST_DIRECTIONS) :]
+    gram = residuals.T @ residuals if tall else residuals @ residuals.T
+    values, axes = _strongest(gram, _room(enrolled, _MOST_DIRECTIONS))
+    strong = np.flatnonzero(values > max(1e-3 * ridge, 1e-5 * values[-1]))
     values, axes = values[strong, None], axes.T[strong]
     directions = axes if tall else axes @ residuals / np.sqrt(values)
     return directions * np.sqrt(1 - (1 + values / ridge) ** -0.5)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dn3id.encoders.default import of_matrices
-from dn3id.features.cross_spectra import FEW_ELECTRODES, MAINS, OVERLAP, TAPER
-from dn3id.features.fourier import short_time
+from dn3id.encoders import segments
+from dn3id.encoders.matrices import shrunk_log
 from dn3id.provenance.record import Arrays
 
 MOST_ELECTRODES = 32
@@ -17,6 +16,7 @@ _PREFERRED = """
 """
 _FREQUENCIES = np.arange(1.0, 45.0)
 _FLOOR = 1e-12  # Microvolts squared a hertz, far below any amplifier's noise.
+_MICROVOLTS = 1e6
 _DEAD = 1e-3  # No electrode counts as weaker than this share of the median one, so a dead one has a bounded effect.
 _SHRINKAGE = 0.05  # A covariance's weakest directions change most with the electrodes' gain and place.
 
@@ -55,46 +55,52 @@ def _in_bands(bands: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     return means.reshape(len(spectra), -1, *spectra.shape[2:])
 
 
-def _coefficients(x: np.ndarray, sfreq: float) -> np.ndarray:
-    """Fourier coefficients (windows, frequencies, electrodes, segments) of half seconds, at every whole hertz."""
-    even, odd = (
-        short_time(x, sfreq, low=low, high=low + 42, step=2.0, overlap=OVERLAP, taper=TAPER, hum=MAINS)
-        for low in (2.0, 1.0)
-    )
-    parts = np.empty((len(x), len(_FREQUENCIES), *odd.shape[2:]), np.float32)
-    parts[:, 0::2], parts[:, 1::2] = odd, even
-    return parts.view(np.complex64)
-
-
-def _steadied(coefficients: np.ndarray) -> np.ndarray:
-    """Scales each segment to the window's typical power in four broad bands, so that a blink or a twitch of
-    muscle counts no more than any other half second."""
-    power = np.einsum("bf,nfct->nbct", _ARTEFACT_BANDS, np.abs(coefficients) ** 2, optimize=True) + _FLOOR
-    weights = 1 / (power / np.median(power, axis=-1, keepdims=True)).mean(axis=2).clip(0.1)
+def _steadying(power: np.ndarray) -> np.ndarray:
+    """Weights (windows, frequencies, 1, segments) that scale each segment to the window's typical power in four
+    broad bands, so that a blink or a twitch of muscle counts no more than any other half second."""
+    broad = (_ARTEFACT_BANDS @ power.reshape(*power.shape[:2], -1)).reshape(len(power), -1, *power.shape[2:]) + _FLOOR
+    ordered, count = np.sort(broad, axis=-1), broad.shape[-1]
+    medians = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    weights = 1 / (broad / medians[..., None]).mean(axis=2).clip(0.1)
     weights /= weights.mean(axis=-1, keepdims=True)
-    return coefficients * np.sqrt(_ARTEFACT_BANDS.T @ weights)[:, :, None]
+    return (_ARTEFACT_BANDS.T @ weights)[:, :, None]
+
+
+def _summed_spectra(x: np.ndarray, sfreq: float, dtype: type) -> np.ndarray:
+    """The real plus the imaginary part of `band_spectra`. One is symmetric and the other antisymmetric, so their sum
+    holds both."""
+    real, imaginary = segments.coefficients(x, sfreq, step=1, gain=_MICROVOLTS, dtype=dtype)
+    gains = np.sqrt(_steadying(real * real + imaginary * imaginary)).repeat(x.shape[1], axis=2)
+    real *= gains
+    imaginary *= gains
+    return _in_bands(_POWER_BANDS, real @ (real - imaginary).mT + imaginary @ (real + imaginary).mT)
+
+
+def _hermitian(sums: np.ndarray) -> np.ndarray:
+    return (sums + sums.mT + 1j * (sums - sums.mT)) / 2
 
 
 def band_spectra(x: np.ndarray, sfreq: float) -> np.ndarray:
     """Complex cross-spectra (windows, bands, electrodes, electrodes) of windows in volts. They are in an average
     reference, unless the electrodes are few."""
-    x = x * np.float64(1e6)
-    if x.shape[1] > FEW_ELECTRODES:
-        x -= x.mean(axis=1, keepdims=True)
-    coefficients = _steadied(_coefficients(x, sfreq)).astype(complex)
-    return _in_bands(_POWER_BANDS, coefficients @ coefficients.mT.conj())
+    return _hermitian(_summed_spectra(x, sfreq, float))
+
+
+def _summary_of_sums(sums: np.ndarray) -> np.ndarray:
+    power = sums.diagonal(axis1=2, axis2=3).clip(0)
+    logs = np.log(power + _DEAD * np.median(power, axis=2, keepdims=True) + _FLOOR)
+    covariances = _in_bands(_COVARIANCE_BANDS, sums).reshape(len(logs), -1, logs.shape[-1])
+    return np.concatenate([logs, covariances], axis=1, dtype=np.float32)
 
 
 def summary(spectra: np.ndarray) -> np.ndarray:
-    """Each electrode's log spectrum and then the covariances of broader bands, as one real array.
+    """Each electrode's log spectrum and then the covariances of broader bands, as one real array."""
+    return _summary_of_sums(spectra.real + spectra.imag)
 
-    A covariance's real part is symmetric and its imaginary part is antisymmetric, so their sum holds both.
-    """
-    power = spectra.diagonal(axis1=2, axis2=3).real.clip(0)
-    logs = np.log(power + _DEAD * np.median(power, axis=2, keepdims=True) + _FLOOR)
-    covariances = _in_bands(_COVARIANCE_BANDS, spectra)
-    sums = (covariances.real + covariances.imag).reshape(len(logs), -1, logs.shape[-1])
-    return np.concatenate([logs, sums], axis=1, dtype=np.float32)
+
+def measured(x: np.ndarray, sfreq: float) -> np.ndarray:
+    """The summary of the windows' band spectra, in single precision."""
+    return _summary_of_sums(segments.in_small_blocks(lambda block: _summed_spectra(block, sfreq, np.float32), x))
 
 
 def families(statistics: np.ndarray) -> Arrays:
@@ -102,8 +108,7 @@ def families(statistics: np.ndarray) -> Arrays:
     power, size = statistics[:, : len(_POWER_BANDS)], statistics.shape[-1]
     sums = statistics[:, len(_POWER_BANDS) :].reshape(len(statistics), -1, size, size)
     sums = sums / (sums.diagonal(axis1=2, axis2=3).mean(axis=2)[..., None, None] + _FLOOR)
-    covariances = (sums + sums.mT + 1j * (sums - sums.mT)) / 2
-    logs = of_matrices(lambda values: np.log(values.clip(0) + _SHRINKAGE), covariances)
+    logs = shrunk_log(_hermitian(sums), _SHRINKAGE)
     level, variance = power.mean(axis=2, keepdims=True), logs.diagonal(axis1=2, axis2=3).real
     pairs = logs[(..., *np.triu_indices(size, 1))]
     return {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dn3id.encoders.default import of_matrices
+from dn3id.encoders.matrices import of_matrices
 from dn3id.encoders.person import spectra
 from dn3id.encoders.person.encoder import SETTINGS, PersonEncoder, fit_parts, fused, outputs_of_parts, projected
 from dn3id.encoders.person.focus import band_covariance
