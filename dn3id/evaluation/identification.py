@@ -1,5 +1,6 @@
 """Enrolling some windows and probing with others: the curves beyond rank-1 and equal error rate."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from dn3id.channels.positions import position
 from dn3id.data.views.splitting import members
 from dn3id.data.views.windows import Windows
+from dn3id.encoders.base import Encoder
 from dn3id.encoders.enrolment import Enrolment
 from dn3id.errors import Dn3idError, collect_warnings
 from dn3id.processes.base import Process
@@ -28,26 +30,43 @@ def spread_out(channels: list[str], count: int) -> list[str]:
 
 
 class Trial:
-    """One enrolment, and its probes."""
+    """One enrolment, and its probes. Each window is measured once, whatever is asked of it afterwards."""
 
     def __init__(self, process: Process, enrol: Windows, probe: Windows) -> None:
         self.process, self.enrol, self.probe = process, enrol, probe
         self.people, self.enrolled = np.unique(enrol.ids("thinker"), return_inverse=True)
         self.truth = np.searchsorted(self.people, probe.ids("thinker"))
+        self._encoder = encoder_of(process)
         self._known, self._unknown = measured(process, enrol), measured(process, probe)
-        self._enrolment = self._enrolling(np.ones(len(enrol), dtype=bool))
-        self._vectors = self._enrolment.vectors(self._unknown.statistics)
+        # Otherwise a window has one vector, whoever is enrolled.
+        self._adapts = type(self._encoder).adapt is not Encoder.adapt
+        self._enrolment, self._vectors = self._enrolling(slice(None))
         self.scores = self._enrolment.scores(self._vectors)
 
-    def _enrolling(self, chosen: np.ndarray) -> Enrolment:
-        return Enrolment.of_windows(
-            encoder_of(self.process),
+    @cached_property
+    def _unadapted(self) -> list[np.ndarray]:
+        """The vectors of the enrolment windows and of the probes, where nobody is enrolled."""
+        return [self._encoder.vectors(*side, {}) for side in (self._known, self._unknown)]
+
+    def _enrolling(self, chosen: np.ndarray | slice) -> tuple[Enrolment, np.ndarray]:
+        """Of the chosen enrolment windows, with the vectors that it gives to the probes."""
+        enrolment = Enrolment.of_windows(
+            self._encoder,
             self._known.statistics[chosen],
             self._known.electrodes,
             np.unique(self.enrolled[chosen], return_inverse=True)[1],
             recordings=self.enrol.ids("recording")[chosen],
             sessions=self.enrol.ids("session")[chosen],
+            vectors=None if self._adapts else self._unadapted[0][chosen],
         )
+        return enrolment, enrolment.vectors(self._unknown.statistics) if self._adapts else self._unadapted[1]
+
+    def embedded(self, data: Windows) -> np.ndarray:
+        """What the process would embed `data` as. Each of its windows must be enrolled or a probe."""
+        rows = np.r_[self.enrol.ids("row"), self.probe.ids("row")]
+        order = np.argsort(rows)
+        places = order[np.searchsorted(rows[order], data.ids("row"))]
+        return np.concatenate(self._unadapted)[places]
 
     def against_strangers(self) -> dict[str, float]:
         """Half the people are enrolled and the rest are strangers, then the reverse. It takes four people.
@@ -59,8 +78,8 @@ class Trial:
             return {}
         named, errors = [], []
         for side in (0, 1):
-            enrolment, genuine = self._enrolling(self.enrolled % 2 == side), self.truth % 2 == side
-            scores = enrolment.scores(enrolment.vectors(self._unknown.statistics))
+            enrolment, vectors = self._enrolling(self.enrolled % 2 == side)
+            scores, genuine = enrolment.scores(vectors), self.truth % 2 == side
             own, strange, truth = scores[genuine], scores[~genuine], self.truth[genuine] // 2
             threshold = np.quantile(strange.max(axis=1), 0.99, method="higher")
             named.append(np.mean((own.argmax(axis=1) == truth) & (own.max(axis=1) > threshold)))

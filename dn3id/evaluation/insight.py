@@ -59,8 +59,10 @@ def feature_maps(process: Process, test: Windows) -> dict[str, np.ndarray] | Non
     names: dict[torch.nn.Module, str] = dict(layers[:3])
     hooks = [module.register_forward_hook(keep) for module in names]
     session = test.having("session", test.ids("session")[:1])
+    # To predict, such a process would first enrol all the people that it was trained on.
+    through_network = process.embed if process.predicts_by_enrolling else process.predict
     try:
-        process.predict(session if process.notes_for_verdict() else test.take([0]))
+        through_network(session if process.notes_for_verdict() else test.take([0]))
     finally:
         for hook in hooks:
             hook.remove()

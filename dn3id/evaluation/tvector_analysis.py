@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dn3id.data.views.splitting import members
+from dn3id.encoders.neighbours import Neighbours
 
 NEIGHBOURS = FOLDS = 5
 AVERAGES = (1, 2, 3, 4)
@@ -43,38 +44,51 @@ def targets(windows: pd.DataFrame) -> dict[str, np.ndarray]:
     }
 
 
-def averaged(
-    vectors: np.ndarray, windows: pd.DataFrame, target: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Means of `count` successive vectors with one recording and one target. No vector is used twice."""
+def successive(windows: pd.DataFrame, target: np.ndarray, count: int) -> np.ndarray:
+    """Positions (pools, count) of successive windows with one recording and one target. None is used twice."""
     groups = windows.assign(target=target).groupby(["dataset", "recording", "target"]).ngroup().to_numpy()
-    pools = np.concatenate([own[: len(own) // count * count].reshape(-1, count) for own in members(groups)])
-    return vectors[pools].mean(axis=1), target[pools[:, 0]]
+    return np.concatenate([own[: len(own) // count * count].reshape(-1, count) for own in members(groups)])
+
+
+def _stratified_folds(classes: np.ndarray, seed: int) -> np.ndarray:
+    """The fold that tests each point."""
+    from sklearn.model_selection import StratifiedKFold
+
+    folds = np.empty(len(classes), dtype=int)
+    splitter = StratifiedKFold(FOLDS, shuffle=True, random_state=seed)
+    for number, (_, tested) in enumerate(splitter.split(classes, classes)):
+        folds[tested] = number
+    return folds
+
+
+def _commonest(votes: np.ndarray) -> np.ndarray:
+    """Of each row. A tie goes to the lowest class, as in scikit-learn."""
+    votes = np.sort(votes, axis=1)
+    support = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)
+    return votes[np.arange(len(votes)), support.argmax(axis=1)]
 
 
 def nearest_neighbours(vectors: np.ndarray, windows: pd.DataFrame, names: Sequence[str], seed: int) -> dict[str, Any]:
     """For each target, the accuracy with 1 to 4 vectors averaged. None: a class has fewer points than folds."""
-    from sklearn.model_selection import StratifiedKFold, cross_val_predict
-    from sklearn.neighbors import KNeighborsClassifier
-
     result: dict[str, Any] = {}
-    every_target = targets(windows)
+    every_target, search = targets(windows), Neighbours(vectors)
     for name in names:
         target = every_target[name].astype(str)
-        labelled = target != "" if name == "task" else np.ones(len(target), dtype=bool)
-        if len(np.unique(target[labelled])) < 2:
+        labelled = np.flatnonzero(target != "") if name == "task" else np.arange(len(target))
+        class_names, classes = np.unique(target[labelled], return_inverse=True)
+        if len(class_names) < 2:
             continue
         result[name] = dict.fromkeys(map(str, AVERAGES))
         for count in AVERAGES:
-            x, texts = averaged(vectors[labelled], windows[labelled], target[labelled], count)
-            classes, y, sizes = np.unique(texts, return_inverse=True, return_counts=True)  # Numbers sort faster.
-            if len(classes) < len(np.unique(target[labelled])) or sizes.min() < FOLDS:
+            pools = successive(windows.iloc[labelled], classes, count)
+            truth = classes[pools[:, 0]]
+            if np.bincount(truth, minlength=len(class_names)).min() < FOLDS:
                 continue
-            folds = StratifiedKFold(FOLDS, shuffle=True, random_state=seed)
-            right = cross_val_predict(KNeighborsClassifier(NEIGHBOURS), x, y, cv=folds) == y
+            nearest = search.in_other_folds(labelled[pools], _stratified_folds(truth, seed), NEIGHBOURS)
+            right = _commonest(truth[nearest]) == truth
             result[name][str(count)] = float(right.mean())
             if name == "subject":
                 result.setdefault("by_person", {})[str(count)] = {
-                    person: float(right[y == number].mean()) for number, person in enumerate(classes)
+                    person: float(right[truth == number].mean()) for number, person in enumerate(class_names)
                 }
     return result

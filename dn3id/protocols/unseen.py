@@ -19,6 +19,7 @@ from dn3id.processes.inputs import chosen_channels
 from dn3id.protocols.base import Protocol, Task
 from dn3id.protocols.sessions import idle_share, two_parts, without_people
 from dn3id.protocols.trainer import Fold, Trainer
+from dn3id.readers.select import is_named
 
 
 class People(Settings):
@@ -118,13 +119,15 @@ class UnseenThinkers(Protocol):
             outcome = trainer.outcome(process, own, enrol.parts[0].name, classes, trial.scores)
             further = trial.against_strangers()
             outcomes.append(outcome.changed(metrics=outcome.metrics | further, details=trial.curves()))
-            analysed.append(both)
+            if self.paper_analysis:
+                analysed.append((both, trial.embedded(both)))
         return self._analysed(process, analysed, outcomes, trainer) if self.paper_analysis else outcomes
 
     def _analysed(
-        self, process: Process, datasets: list[Dataset], outcomes: list[Outcome], trainer: Trainer
+        self, process: Process, embedded: list[tuple[Dataset, np.ndarray]], outcomes: list[Outcome], trainer: Trainer
     ) -> list[Outcome]:
-        settings, extended, vectors = [], [], [process.embed(data) for data in datasets]
+        datasets, vectors = zip(*embedded, strict=True)
+        settings, extended = [], []
         for data, own, outcome in zip(datasets, vectors, outcomes, strict=True):
             result = tvector_analysis.nearest_neighbours(
                 own, data.windows, ("subject", "session", "task"), trainer.experiment.seed
@@ -133,13 +136,13 @@ class UnseenThinkers(Protocol):
             if (accuracy := result["subject"]["1"]) is not None:
                 settings.append(
                     tvector_analysis.Setting(
-                        len(data.thinkers), accuracy, _channels(process, data), data.samples / data.sfreq
+                        len(data.thinkers), accuracy, _electrodes_worn(process, data), data.samples / data.sfreq
                     )
                 )
                 metrics["paper_accuracy"], result["u"] = accuracy, settings[-1].u
             extended.append(outcome.changed(metrics=metrics, details=outcome.details | {"paper": result}))
         across: dict[str, Any] = {"t_u": tvector_analysis.t_u(settings)} if settings else {}
-        if len({own.shape[1] for own in vectors}) == 1:
+        if len(datasets) > 1 and len({own.shape[1] for own in vectors}) == 1:
             across |= tvector_analysis.nearest_neighbours(
                 np.concatenate(vectors), Dataset.join(datasets).windows, ["dataset"], trainer.experiment.seed
             )
@@ -147,5 +150,9 @@ class UnseenThinkers(Protocol):
         return extended
 
 
-def _channels(process: Process, data: Windows) -> int:
-    return len(set(process.conformed_view(data).channels) & set(data.filled()))
+def _electrodes_worn(process: Process, data: Windows) -> int:
+    """For U: those of the test recordings that the config allows, whether or not the model can hear them."""
+    electrodes = [name for name in data.filled() if data.catalog.kinds[name] == "eeg"]
+    if not isinstance(process.channels, str):
+        return sum(any(is_named(name, wanted) for wanted in process.channels) for name in data.filled())
+    return len(electrodes or data.filled())
