@@ -77,6 +77,7 @@ KINDS = {
             average_reference="spatial:AverageReference",
             reference="spatial:Reference",
             ica="spatial:Ica",
+            bipolar="bipolar:Bipolar",
         ),
     ),
     "transform": Kind(
