@@ -1,7 +1,8 @@
 """Values that depend on one window alone, kept for the other folds and trials that this process runs."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,17 @@ from dn3id.storage import digest
 _MOST_BYTES = 2**29
 # A key, to sorted row numbers and their values.
 _KEPT: OrderedDict[str, tuple[np.ndarray, np.ndarray]] = OrderedDict()
+
+
+@contextmanager
+def not_kept() -> Iterator[None]:
+    """For windows that will not come again."""
+    before = set(_KEPT)
+    try:
+        yield
+    finally:
+        for key in set(_KEPT) - before:
+            del _KEPT[key]
 
 
 def by_window(facts: list[Any], data: Windows, compute: Callable[[Windows], np.ndarray]) -> np.ndarray:
