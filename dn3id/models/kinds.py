@@ -6,7 +6,17 @@ from dn3id.config.types import Spec, Specs
 from dn3id.plugins import Plugin
 
 # What a model learns best from. processes/inputs/choosing.py says what each means, and turns it into steps.
-InputStyle = Literal["untouched", "volts", "as_given", "by_training_data", "one_gain", "by_window"]
+InputStyle = Literal[
+    "untouched",
+    "volts",
+    "as_given",
+    "one_gain",
+    "by_training_data",
+    "by_window",
+    "by_channel_in_window",
+    "microvolts",
+    "tenths_of_millivolts",
+]
 
 
 class Shape(NamedTuple):

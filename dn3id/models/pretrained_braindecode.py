@@ -24,18 +24,37 @@ def _parameters(kind: type) -> dict[str, inspect.Parameter]:
     return plugins.parameters(kind.__mro__[1]) | own if "kwargs" in own else own
 
 
-def settings_of(kind: type, config: dict[str, Any], shape: Shape, source: str) -> dict[str, Any]:
+def _check_rate(stated: float | None, usual: float | None, found: float, source: str) -> None:
+    """`usual` is the rate of the architecture's published checkpoints."""
+    rate = usual if stated is None else stated
+    if rate is None:
+        warn(
+            f"{source} does not state its sampling rate, so it is given the data at {found:g} Hz. If it was trained "
+            "at another, set that as sfreq under Configuratron. An sfreq in its config.json ends this warning."
+        )
+    elif abs(rate - found) > 1e-3:
+        other_cure = "" if stated else " If this copy was trained at another, add that to its config.json as sfreq."
+        raise Dn3idError(
+            f"{source} was trained at {rate:g} Hz, and the data are at {found:g} Hz. "
+            f"Set sfreq: {rate:g} under Configuratron.{other_cure}"
+        )
+    elif usual is not None and abs(usual - found) > 1e-3:
+        warn(
+            f"The config.json of {source} says {found:g} Hz, but this network's published checkpoints were trained at "
+            f"{usual:g} Hz. If it is one of those, correct that file and set sfreq: {usual:g} under Configuratron."
+        )
+
+
+def settings_of(
+    kind: type, config: dict[str, Any], shape: Shape, source: str, usual_rate: float | None
+) -> dict[str, Any]:
     """What rebuilds the checkpoint's network: its options, and what it says of its channels and length."""
     try:
         rate = None if config.get("sfreq") is None else float(config["sfreq"])
         names = [str(channel["ch_name"]) for channel in config.get("chs_info") or ()]
     except (TypeError, ValueError, KeyError) as error:
         raise Dn3idError(f"{source}: config.json has a faulty sfreq or chs_info ({error!r}).") from error
-    if rate is not None and abs(rate - shape.sfreq) > 1e-3:
-        raise Dn3idError(
-            f"{source} was trained at {rate:g} Hz, and the data are at {shape.sfreq:g} Hz. "
-            f"Set sfreq: {rate:g} under Configuratron."
-        )
+    _check_rate(rate, usual_rate, shape.sfreq, source)
     taken = _parameters(kind)
     options = {key: value for key, value in config.items() if key in taken and key not in _NOT_TAKEN}
     return {"options": options, "channels": names, "count": config.get("n_chans"), "samples": config.get("n_times")}

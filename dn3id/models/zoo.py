@@ -12,7 +12,7 @@ from dn3id.channels.labels import identity
 from dn3id.config.tree import Section, place
 from dn3id.config.types import Ids, Spec
 from dn3id.errors import Dn3idError, collect_warnings, listing, require_braindecode, suggest, warn
-from dn3id.models import electrodes, pretrained_braindecode, published
+from dn3id.models import electrodes, known_checkpoints, pretrained_braindecode, published
 from dn3id.models.base import GivesNoScores, Model, head_inputs
 from dn3id.models.combined_convolution import with_faster_layers
 from dn3id.models.kinds import InputStyle, Shape
@@ -31,14 +31,15 @@ _ANY_ELECTRODES = (
 )
 # Weights outside the final layer that belong to the classes, or that a checkpoint cannot hold.
 _ALSO_HEAD = {
-    "BDTCN": "base_tcn.final_layer.",
-    "MSVTNet": "branch_head.",
-    "SSTDPN": "proto_",
-    "SignalJEPA_PreLocal": "spatial_conv.",
+    "BDTCN": ("base_tcn.final_layer.",),
+    "MSVTNet": ("branch_head.",),
+    "SSTDPN": ("proto_",),
+    "SignalJEPA_PreLocal": ("spatial_conv.",),
 }
 # On a CPU these train a quarter faster with the channels last in memory.
 _CHANNELS_LAST = ("EEGNet", "EEGConformer")
 _MATRIX = "network.interpolation_layer.matrix"
+_EEGPT_ELECTRODES = "chans_id"  # It follows from the names of the channels that the network is given.
 
 
 def architectures() -> dict[str, type]:
@@ -97,12 +98,15 @@ class Braindecode(Model):
             raise Dn3idError(f"braindecode has no model '{architecture}'. {suggest(architecture, known)}")
         if from_pretrained is None and (revision or filename or checkpoint_channels):
             raise Dn3idError("revision, filename and checkpoint_channels describe from_pretrained, which is missing.")
-        self.architecture, kind, files = architecture, known[architecture], None
+        self.architecture, kind, weights = architecture, known[architecture], None
         self.classifies = architecture not in require_braindecode("models.util").non_classification_models
         self.settings = settings or {}
         if from_pretrained is not None and not settings:
             files = published.find(from_pretrained, filename=filename, revision=revision)
-            self.settings = pretrained_braindecode.settings_of(kind, files.config(), shape, from_pretrained)
+            weights, usual_rate = files.weights(), known_checkpoints.pretraining_of(architecture).sfreq
+            config = files.config() | known_checkpoints.options_for(architecture, filename, weights)
+            self.settings = pretrained_braindecode.settings_of(kind, config, shape, from_pretrained, usual_rate)
+            self.settings["new"] = known_checkpoints.layers_left_out(architecture, config | options, weights)
         options = pretrained_braindecode.with_layers(kind, self.settings.get("options", {}) | options)
         self.channels = list(shape.channels)
         self.register_buffer("mixing", None)
@@ -110,12 +114,12 @@ class Braindecode(Model):
             self.network = self._built(kind, fixed, options)
             self._interpolate_to(_names(fixed))
         else:
-            if wanted := list(checkpoint_channels) or self._expected_channels(options, warns=files is not None):
+            if wanted := list(checkpoint_channels) or self._expected_channels(options, warns=weights is not None):
                 self.channels, self.mixing = wanted, electrodes.mixing(shape.channels, wanted, architecture)
             names = map(electrodes.usual_spelling, self.channels) if architecture == "REVE" else self.channels
             self.network = self._built(kind, electrodes.channel_info(list(names)), options)
-        if files is not None:
-            self._start_from(files.weights(), str(from_pretrained))
+        if weights is not None:
+            self._start_from(weights, str(from_pretrained))
 
     def _expected_channels(self, options: dict[str, Any], *, warns: bool) -> list[str]:
         """The channels that the network must be given, if they are not simply the data's."""
@@ -129,7 +133,7 @@ class Braindecode(Model):
             spelling = {each.upper(): each for each in known}
             found = [spelling.get(each.upper()) or spelling.get(identity(each)) for each in have]
             return [] if found == list(have) else [each for each in found if each] or known
-        if not self.settings or name in _ANY_ELECTRODES:
+        if not self.settings or name in _ANY_ELECTRODES or self.settings.get("new"):
             return []
         if self.settings["channels"]:
             return self.settings["channels"]
@@ -181,9 +185,10 @@ class Braindecode(Model):
     def _start_from(self, weights: dict[str, torch.Tensor], source: str) -> None:
         head = {key.removeprefix("network.") for key in self.keys_of_head()}
         matrix = _MATRIX.removeprefix("network.")
-        if self.architecture in _ANY_ELECTRODES:  # Whole numbers index the electrodes of the checkpoint's own data.
+        if self.architecture in _ANY_ELECTRODES or self.settings["new"]:
+            # Whole numbers index the electrodes of the checkpoint's own data.
             weights = {key: value for key, value in weights.items() if value.is_floating_point()}
-        weights = {key: value for key, value in weights.items() if key != matrix}
+        weights = {key: value for key, value in weights.items() if key not in (matrix, _EEGPT_ELECTRODES)}
         if lacking := pretrained_braindecode.load(self.network, weights, head | {matrix}, source):
             cures = [f"that it is a checkpoint of {self.architecture}"]
             if self.settings["samples"] not in (None, self.shape.samples):
@@ -196,7 +201,7 @@ class Braindecode(Model):
 
     def _refuse_unless_classifier(self) -> None:
         if not self.classifies:
-            other = " Use SignalJEPA_Contextual, _PreLocal or _PostLocal." * ("JEPA" in self.architecture)
+            other = " Use SignalJEPA_Contextual, _PreLocal or _PostLocal." if "JEPA" in self.architecture else ""
             raise GivesNoScores(
                 f"{self.architecture} is no classifier: it gives a sequence, and not one score for each class.{other}"
             )
@@ -206,7 +211,7 @@ class Braindecode(Model):
         return getattr(self.network, "final_layer", None) or list(self.network.children())[-1]
 
     def keys_of_head(self) -> set[str]:
-        also = _ALSO_HEAD.get(self.architecture, ())
+        also = (*_ALSO_HEAD.get(self.architecture, ()), *self.settings.get("new", ()))
         return super().keys_of_head() | {f"network.{key}" for key in self.network.state_dict() if key.startswith(also)}
 
     def saved_options(self) -> dict[str, Any]:
@@ -216,7 +221,9 @@ class Braindecode(Model):
     def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:
         if "BENDR" in options["architecture"]:  # It was designed for Deep1010's scaling.
             return "as_given"
-        return "one_gain" if options.get("from_pretrained") else "by_training_data"
+        if options.get("from_pretrained"):
+            return known_checkpoints.pretraining_of(options["architecture"]).input
+        return "by_training_data"
 
     @classmethod
     def published_checkpoint(cls, options: Mapping[str, Any]) -> tuple[str, Path | None] | None:

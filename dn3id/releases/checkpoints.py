@@ -22,4 +22,6 @@ def choices_of(stored: dict[str, Any] | None, process: object, style: InputStyle
     is_overridden = not all(method.__module__.startswith("dn3id.") for method in methods)
     if style != "volts" and (stored is None or is_overridden or style == "by_window"):
         style = "as_given"
+    elif style in ("microvolts", "tenths_of_millivolts", "by_channel_in_window"):  # It knew no checkpoint's unit.
+        style = "one_gain"
     return (_OF_FIRST_RELEASE if stored is None else stored) | _OF_BOTH | {"input_style": style}

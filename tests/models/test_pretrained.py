@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from builders import ROOT, lab, run
+from safetensors.torch import save_file
 
 import dn3id
 from dn3id import Classification, Dn3idError, Dn3idWarning
@@ -192,3 +193,67 @@ def test_gradient_checkpointing_gives_moment_the_same_gradients_from_fewer_activ
 
     (plain, many), (checkpointed, few) = trained(False), trained(True)
     assert torch.allclose(plain, checkpointed, atol=1e-6) and few < many / 4
+
+
+def as_published(folder, network, config, *, filename="model.safetensors", without=()):
+    """A checkpoint in the layout that its publisher describes, with random weights."""
+    weights = {key: value.clone() for key, value in network.state_dict().items() if not key.startswith(without)}
+    save_file(weights, folder / filename)
+    if config is not None:
+        (folder / "config.json").write_text(json.dumps(config))
+    return weights
+
+
+def test_eegpt_loads_its_encoder_alone_and_looks_up_the_electrodes_that_it_is_given(tmp_path):
+    models, sizes = require_braindecode("models"), {"depth": 1, "embed_dim": 32, "num_heads": 2}
+
+    def encoder(names):
+        info = [{"ch_name": name} for name in names]
+        return models.EEGPT(chs_info=info, n_times=250, chan_proj_type="none", return_encoder_output=True, **sizes)
+
+    weights = as_published(tmp_path, encoder(["O1", "C4", "FZ"]), sizes | {"n_chans": 3})
+    ours = started(tmp_path, noise(["C3", "CZ", "C4"], 250, 250), "EEGPT").network.network
+    assert torch.equal(ours.chans_id, encoder(["C3", "CZ", "C4"]).chans_id)
+    assert all(torch.equal(ours.state_dict()[key], value) for key, value in weights.items() if key != "chans_id")
+
+
+def test_jepa_without_its_channel_embedding_gets_microvolts_and_trains_a_new_one_even_when_frozen(tmp_path):
+    sizes = {"transformer__num_encoder_layers": 1, "transformer__num_decoder_layers": 1}
+    info = electrodes.channel_info(["F3", "O2"])
+    network = require_braindecode("models").SignalJEPA(chs_info=info, sfreq=128, input_window_seconds=2, **sizes)
+    as_published(tmp_path, network, sizes, without=("pos_encoder.pos_encoder_spat",))
+    data = noise(["C3", "Pz", "F4"], 256, 128)
+    process = started(tmp_path, data, "SignalJEPA_Contextual")
+    x = data.to_numpy()[0]
+    np.testing.assert_allclose(next(process.batches(data)).x, 1e6 * (x - x.mean(axis=2, keepdims=True)), atol=1e-3)
+    before, after = (
+        each.network.state_dict() for each in (process, process.continued_copy(epochs=1, freeze=True).fit(data))
+    )
+    changed = {key.split(".")[1] for key in before if not torch.equal(before[key], after[key])}
+    assert changed == {"pos_encoder", "final_layer"}
+
+
+def test_luna_gets_its_size_from_the_name_of_its_file_and_needs_no_config(tmp_path):
+    sizes = {"embed_dim": 96, "num_queries": 6, "depth": 10}
+    with collect_warnings():
+        network = require_braindecode("models").LUNA(n_outputs=2, n_chans=3, n_times=280, **sizes)
+    as_published(tmp_path, network, None, filename="LUNA_large.safetensors")
+    process = started(tmp_path, noise(["C3", "Cz", "C4"], 280, 256), "LUNA", filename="LUNA_large.safetensors")
+    assert process.model["settings"]["options"] == sizes
+
+
+@pytest.mark.parametrize(
+    ("architecture", "rate"),
+    [("REVE", 200), ("InterpolatedLaBraM", 200), ("SignalJEPA_PreLocal", 128), ("BENDR", 256), ("EEGPT", 250)],
+)
+def test_a_checkpoint_that_does_not_state_its_rate_is_held_to_its_publishers(tmp_path, architecture, rate):
+    as_published(tmp_path, torch.nn.Linear(1, 1), {})
+    with pytest.raises(Dn3idError, match=f"trained at {rate} Hz.*Set sfreq: {rate}"):
+        started(tmp_path, noise(["C3", "C4"]), architecture)
+
+
+def test_a_rate_that_nobody_states_is_a_warning(tmp_path):
+    publish(tmp_path)
+    rewrite(tmp_path, sfreq=None)
+    with pytest.warns(Dn3idWarning, match="does not state its sampling rate.*100 Hz"):
+        started(tmp_path, noise(["C3", "P7", "C4"]))

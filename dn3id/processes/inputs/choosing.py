@@ -7,7 +7,9 @@ one_gain          Volts, centred and given one gain, which keeps the channels' s
 by_training_data  Volts, with each channel standardised by the training windows.
 by_window         Volts, standardised within each window, which suits several amplifiers at once.
 
-The last three fall back on `as_given` where the config asks for Deep1010's scaling or a transform may rely on it.
+Published checkpoints add `by_channel_in_window`, and the units `microvolts` and `tenths_of_millivolts`.
+From `one_gain` on, all fall back on `as_given` where the config asks for Deep1010's scaling, or where a transform
+may rely on it.
 """
 
 from collections.abc import Sequence
@@ -26,6 +28,7 @@ DEEP1010: Final = "deep1010"
 _SMALL_DEVIATION = 0.05  # Volts are far below this, and below what the epsilons of normalisation layers assume.
 _LARGE_LEVEL = 3  # Times the deviation of a channel within a window.
 _USUAL_EMPHASIS = 0.95
+_UNITS_IN_A_VOLT = {"microvolts": 1e6, "tenths_of_millivolts": 1e4}
 
 
 def _is_deep1010(written: Specs) -> bool:
@@ -64,7 +67,7 @@ def scaling(
     parts = train.catalog.parts
     is_asked_for = any({"deep1010", "data_min", "data_max"} & part.settings.model_fields_set for part in parts)
     mixes_kinds = any(train.catalog.kinds.get(name) != "eeg" for name in channels)
-    mixes_amplifiers = len(parts) > 1 and style != "by_window"
+    mixes_amplifiers = len(parts) > 1 and style in ("one_gain", "by_training_data")
     return DEEP1010 if is_asked_for or mixes_kinds or mixes_amplifiers else "volts"
 
 
@@ -74,6 +77,10 @@ def steps(train: Feed, style: InputStyle, transforms: Sequence[Transform]) -> Sp
         return ()
     if not _leave_scale_open(transforms):
         style = "as_given"
+    if style in _UNITS_IN_A_VOLT:
+        return ({"name": "level", "per": "channel"}, {"name": "scale", "factor": _UNITS_IN_A_VOLT[style]})
+    if style == "by_channel_in_window":
+        return ("zscore",)
     emphasises = train.labels.target.names_people  # Events are often told by slow waves, and people seldom are.
     if style == "by_window":
         emphasis = [{"name": "pre_emphasis", "share": _USUAL_EMPHASIS}] if emphasises else []

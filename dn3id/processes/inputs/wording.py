@@ -23,6 +23,8 @@ def _phrase(step: dict[str, Any]) -> str:
             return "division by each channel's training standard deviation (unit_variance)"
         case {"name": "unit_variance"}:
             return "division by the training standard deviation of all channels (unit_variance)"
+        case {"name": "scale", "factor": float(factor)}:
+            return f"multiplication by {factor:g} (scale)"
         case {"name": "zscore", "per": "window"}:
             return "standardising of each window as a whole (zscore)"
         case {"name": "zscore"}:
