@@ -60,7 +60,7 @@ class Model(nn.Module, ModelKind):
     @classmethod
     def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:
         """What it learns best from. processes/inputs/choosing.py turns this into steps."""
-        return "volts" if cls.any_montage else "as_given"
+        return "any_montage" if cls.any_montage else "as_given"
 
     @classmethod
     def published_checkpoint(cls, options: Mapping[str, Any]) -> tuple[str, Path | None] | None:

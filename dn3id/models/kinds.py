@@ -9,6 +9,7 @@ from dn3id.plugins import Plugin
 InputStyle = Literal[
     "untouched",
     "volts",
+    "any_montage",
     "as_given",
     "one_gain",
     "by_training_data",

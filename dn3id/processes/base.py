@@ -42,6 +42,7 @@ class Process(plugins.Plugin):
     channels: Channels = "eeg"
     transforms: Specs = ()
     input_steps: Literal["auto"] | Specs = "auto"
+    missing_electrodes: Literal["zero", "interpolate"] = "zero"
     scoring: Literal["cosine", "whitened"] | None = None
 
     def __post_init__(self) -> None:
@@ -49,7 +50,8 @@ class Process(plugins.Plugin):
         self.history: list[dict[str, float]] = []
         self.target_kind = target_of(self.target)
         transforms = tuple(copy.deepcopy(plugins.create("transform", spec)) for spec in self.transforms)
-        self.model_input = ModelInput(self.channels, electrodes.as_in_training, transforms)
+        interpolates = self.missing_electrodes == "interpolate"
+        self.model_input = ModelInput(self.channels, electrodes.as_in_training, transforms, interpolates)
         if self.input_steps != "auto":
             choosing.steps_among(self.input_steps)  # A faulty step is refused before any data are read.
         self._learnt_target = LearntTarget(target=self._described_target())
@@ -81,9 +83,10 @@ class Process(plugins.Plugin):
         return False
 
     def idle_options(self) -> dict[str, str]:
+        idle = {"missing_electrodes": "this model takes any montage"} if self.takes_any_montage else {}
         if not self.trains_network and any(transform.augments for transform in self.model_input.transforms):
-            return {"transforms": "a random transform serves the training of a network, and this process has none"}
-        return {}
+            idle["transforms"] = "a random transform serves the training of a network, and this process has none"
+        return idle
 
     # What callers use
 
@@ -267,7 +270,16 @@ class Process(plugins.Plugin):
 
 
 # Options that the methods paragraph takes from the experiment, or from the list of input steps.
-_GIVEN_ELSEWHERE = ("model", "target", "seed", "channels", "headline_metric", "transforms", "input_steps")
+_GIVEN_ELSEWHERE = (
+    "model",
+    "target",
+    "seed",
+    "channels",
+    "headline_metric",
+    "transforms",
+    "input_steps",
+    "missing_electrodes",
+)
 
 
 def _fixed_transforms(specs: Specs) -> list[Any]:

@@ -57,7 +57,9 @@ class EncoderProcess(Process):
         self.encoder: Encoder = plugins.create("model", self.model)
         if self.channels == "eeg" and not self.needs_training:  # An absent channel has no spectrum to compare.
             self.channels = "common"
-        self.model_input = replace(self.model_input, channels=self.channels, select=_electrodes_to_encode)
+        self.model_input = replace(
+            self.model_input, channels=self.channels, select=_electrodes_to_encode, interpolates=False
+        )
         self._enrolled: Arrays = {}
 
     @property

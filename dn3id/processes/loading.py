@@ -108,6 +108,7 @@ def _from_saved(saved: files.Saved, spec: Section, **shared: Any) -> Process:
         raise Dn3idError("model pretrained: that is a process of its own, with no model. Use it from Python.")
     spec.setdefault("transforms", before["transforms"])
     spec.setdefault("scoring", before["scoring"])
+    spec.setdefault("missing_electrodes", before.get("missing_electrodes", "zero"))
     if before["name"] == "shallow":  # It is fitted again on first use, and must answer as it did.
         spec.setdefault("weigh_classes", before["weigh_classes"])
     if before["name"] == "encoder_training":  # Any other process would use the shipped weights.

@@ -74,7 +74,7 @@ class Classification(Process):
         plugins.create("optimizer", self.optimizer, [nn.Parameter(torch.zeros(1, 1))], lr=self.lr)
         plugins.create("schedule", self.schedule)
         if self.takes_any_montage:
-            self.model_input = replace(self.model_input, select=electrodes.any_electrodes)
+            self.model_input = replace(self.model_input, select=electrodes.any_electrodes, interpolates=False)
         self.progress = 0.0  # From 0 to 1, over the training.
         self._chosen_device = _device(self.device)
         self._held_network: Network | None = None

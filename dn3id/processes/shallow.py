@@ -74,7 +74,7 @@ class Shallow(Process):
     def idle_options(self) -> dict[str, str]:
         if isinstance(self._model, Embeddings):
             reason = "the network is given its windows by model.process, where this option belongs"
-            return {"transforms": reason, "input_steps": reason}
+            return dict.fromkeys(("transforms", "input_steps", "missing_electrodes"), reason)
         return {}
 
     @classmethod
@@ -163,7 +163,7 @@ class Shallow(Process):
         if self.notes_for_verdict() or any(type(each).fit is not Transform.fit for each in transforms):
             return measured(data)  # It depends on other windows, and so differs between folds.
         within = [each.digest for each in self._contained()]
-        windows = [view.catalog.token, view.channels, view.ranges, sorted(view.averaged)]
+        windows = [view.catalog.token, view.channels, view.ranges, sorted(view.averaged), self.model_input.listed()]
         return memo.by_window([windows, transforms, within, type(feature), feature.get_params()], data, measured)
 
     def _train_network(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:

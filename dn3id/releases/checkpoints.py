@@ -20,7 +20,7 @@ def choices_of(stored: dict[str, Any] | None, process: object, style: InputStyle
     # Release 0.2.0 chose no input for the T-Vector, nor for a process that might read its batches itself.
     methods = (getattr(type(process), name) for name in ("learn", "predict", "embed"))
     is_overridden = not all(method.__module__.startswith("dn3id.") for method in methods)
-    if style != "volts" and (stored is None or is_overridden or style == "by_window"):
+    if style != "any_montage" and (stored is None or is_overridden or style == "by_window"):
         style = "as_given"
     elif style in ("microvolts", "tenths_of_millivolts", "by_channel_in_window"):  # It knew no checkpoint's unit.
         style = "one_gain"

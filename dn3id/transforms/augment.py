@@ -27,12 +27,17 @@ def _draw(values: np.ndarray) -> torch.Tensor:
 
 
 class RandomCrop(Augmentation):
-    """Crops the whole batch in time, to a share of its length drawn between `shortest` and 1."""
+    """Crops the whole batch in time, to a share of its length drawn between `shortest` and `longest`."""
 
     shortest: Fraction = 0.2
+    longest: Fraction = 1.0
+
+    def __post_init__(self) -> None:
+        if self.shortest > self.longest:
+            raise Dn3idError(f"shortest is {self.shortest:g}, and longest only {self.longest:g}. Swap them.")
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
-        share, where = random.uniform(self.shortest, 1), random.random()
+        share, where = random.uniform(self.shortest, self.longest), random.random()
         length = int(batch.length.min())
         kept = max(1, round(length * share))
         start = int(where * (length - kept + 1))

@@ -2,6 +2,7 @@
 
 untouched         What the dataset gives: Deep1010's scaling, or volts.
 volts             Volts, whatever the dataset gives.
+any_montage       The same, for a network whose channels differ from dataset to dataset.
 as_given          What the dataset gives, but volts are brought to the size that networks expect.
 one_gain          Volts, centred and given one gain, which keeps the channels' sizes as a checkpoint knows them.
 by_training_data  Volts, with each channel standardised by the training windows.
@@ -55,12 +56,14 @@ def scaling(
     """Whether windows are read with Deep1010's scaling."""
     is_offered = train.ranges is not None
     if written is not None:
-        if _is_deep1010(written) and style == "volts":
+        if _is_deep1010(written) and style in ("volts", "any_montage"):
             raise Dn3idError("input_steps: this model takes volts. Leave out deep1010.")
+        if style == "any_montage" and any(step.learns_from_data for step in steps_among(written)):
+            raise Dn3idError("input_steps: this model takes any montage, so no step can be fitted to its channels.")
         if _is_deep1010(written) and not is_offered:
             raise Dn3idError("input_steps starts with deep1010, and the data have deep1010: false. Change one.")
         return DEEP1010 if _is_deep1010(written) else "volts"
-    if not is_offered or style == "volts":
+    if not is_offered or style in ("volts", "any_montage"):
         return "volts"
     if style in ("untouched", "as_given") or not _leave_scale_open(transforms):
         return DEEP1010
@@ -73,7 +76,7 @@ def scaling(
 
 def steps(train: Feed, style: InputStyle, transforms: Sequence[Transform]) -> Specs:
     """For windows that are read in volts."""
-    if style in ("untouched", "volts"):
+    if style in ("untouched", "volts", "any_montage"):
         return ()
     if not _leave_scale_open(transforms):
         style = "as_given"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dn3id.channels.labels import identity
 from dn3id.config.experiment import Channels
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError, listing, warn
+from dn3id.errors import Dn3idError, counted, listing, warn
 from dn3id.provenance.input import Input
 from dn3id.readers.select import is_named
 
@@ -35,7 +35,7 @@ def as_in_training(data: Windows, wanted: Channels, expected: Input | None) -> W
     """The channels that the model was fitted on, by name and in order. Those that `data` lacks are zero."""
     if expected is None:
         raise Dn3idError("The model has not been fitted. Give the protocol people or datasets to train on.")
-    _check_rate(data, expected)
+    check_rate(data, expected)
     data = _narrowed(data, wanted)
     filled = data.filled()
     spelling = {identity(name): name for name in filled} | {name: name for name in filled}
@@ -49,6 +49,14 @@ def as_in_training(data: Windows, wanted: Channels, expected: Input | None) -> W
             f"{listing(part.name for part in data.parts)} lacks channels that the model has, which are zero: "
             f"{listing(absent)}"
         )
+    unheard = [name for name in filled if name not in names and data.catalog.kinds.get(name) == "eeg"]
+    if unheard and wanted in ("eeg", "all"):  # Otherwise the config has chosen to leave electrodes out.
+        cure = " To let them stand in for those that it lacks, set process.missing_electrodes: interpolate."
+        warn(
+            f"The model was not trained with {counted(len(unheard), 'electrode')} of "
+            f"{listing(part.name for part in data.parts)}, and cannot hear them: {listing(unheard, 30)}."
+            + (cure if absent else "")
+        )
     return data.read_as(names, _scale_ranges(data, expected))
 
 
@@ -56,7 +64,7 @@ def any_electrodes(data: Windows, wanted: Channels, expected: Input | None) -> W
     """For a network that takes any montage: the electrodes that `data` has, in volts."""
     if expected is None:
         return as_in_training(data, wanted, expected)
-    _check_rate(data, expected)
+    check_rate(data, expected)
     data = _narrowed(data, wanted)
     return data.in_volts().pick(chosen_channels(data, "common" if wanted == "common" else "eeg"))
 
@@ -66,7 +74,7 @@ def common_electrodes(data: Windows, wanted: Channels, expected: Input | None) -
     return data.in_volts().pick(chosen_channels(data, "common" if wanted == "eeg" else wanted))
 
 
-def _check_rate(data: Windows, expected: Input) -> None:
+def check_rate(data: Windows, expected: Input) -> None:
     if data.sfreq != expected.sfreq:
         raise Dn3idError(
             f"The model expects {expected.sfreq:g} Hz and the data are at {data.sfreq:g} Hz. "

@@ -48,6 +48,7 @@ class Feed:
     labels: Labels
     usual_size: float | None
     stages: tuple[Stage, ...] = ()
+    has_targets: bool = True  # False: `y` is -1, so that windows need no label to be predicted.
 
     def followed_by(self, stage: Stage, shape: Shape) -> Self:
         return replace(self, stages=(*self.stages, stage), shape=shape)
@@ -69,7 +70,8 @@ class Feed:
         From the first stage that is not safe on threads, such as a user's own, the rest wait for their turn.
         """
         safe = [*(stage.is_safe_on_threads for stage in self.stages), False].index(False)
-        _ = self._targets  # Any error or warning comes from this thread.
+        if self.has_targets:
+            _ = self._targets  # Any error or warning comes from this thread.
 
         def begin(request: Request) -> Batch:
             return self._through(self.stages[:safe], self._read(request.positions), request.random)
@@ -80,7 +82,7 @@ class Feed:
     def map(self, function: Callable[[Batch], np.ndarray], size: int) -> np.ndarray:
         """`function` of every window, in order. It is given batches of one length, without padding."""
         blocks, results, found_sizes = self._blocks(size), [], []
-        for batch in self.ahead(map(Request, blocks)):
+        for batch in replace(self, has_targets=False).ahead(map(Request, blocks)):
             if self.usual_size:
                 found_sizes.append(sizes(batch))
             results.append(function(with_samples(batch, batch.x[..., : int(batch.length.min())])))
@@ -113,8 +115,11 @@ class Feed:
     def _read(self, positions: np.ndarray) -> Batch:
         import torch
 
+        batch = self.view.batch(positions)
+        if not self.has_targets:
+            return batch._replace(y=torch.full_like(batch.y, -1))
         ids = self.view.catalog.ids_of(self.labels.target.level, self.view.table.at(np.asarray(positions)))
-        return self.view.batch(positions)._replace(y=torch.from_numpy(self._targets[ids]))
+        return batch._replace(y=torch.from_numpy(self._targets[ids]))
 
     def _through(self, stages: Iterable[Stage], batch: Batch, random: np.random.Generator | None) -> Batch:
         for stage in stages:

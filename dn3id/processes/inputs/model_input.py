@@ -3,7 +3,8 @@
 The cache holds whole recordings in volts, filtered, referenced and resampled. A window of one then goes through:
 
 1. The filters and reference of the training data, if its own dataset lacks them.
-2. The model's channels, by name and in order. An average reference is taken again over those alone.
+2. The model's channels, by name and in order. One that the data lack is zero, or on request interpolated. An average
+   reference is taken again over the model's channels alone.
 3. Deep1010's scaling to [-1, 1], if the input steps start with `deep1010`.
 4. The process's `transforms`, in order. The random ones run in training alone.
 5. The other `input_steps`, such as standardising. Where a config has none, choosing.py chooses them.
@@ -25,11 +26,16 @@ from dn3id.config.types import Specs
 from dn3id.data.views.windows import Windows
 from dn3id.models.kinds import InputStyle, Shape
 from dn3id.processes import files
-from dn3id.processes.inputs import choosing
+from dn3id.processes.inputs import choosing, interpolation
 from dn3id.processes.inputs.choosing import DEEP1010
 from dn3id.processes.inputs.electrodes import Selection, chosen_channels
 from dn3id.processes.inputs.feed import Feed, Labels, Stage, sizes
-from dn3id.processes.inputs.preprocessing import chains_of, hearing_only_its_channels, with_model_steps
+from dn3id.processes.inputs.preprocessing import (
+    averaged_datasets,
+    chains_of,
+    hearing_only_its_channels,
+    with_model_steps,
+)
 from dn3id.provenance.input import Cut, Input
 from dn3id.provenance.record import Arrays
 from dn3id.transforms.base import Transform
@@ -42,31 +48,38 @@ class ModelInput:
     channels: Channels  # As the experiment asks for them.
     select: Selection
     transforms: tuple[Transform, ...]
+    interpolates: bool = False
     # The rest is set by fitting.
     expected: Input | None = None  # The channels, rate, preprocessing and scaling of the training windows.
     steps: tuple[Transform, ...] = ()
     usual_size: float | None = None  # Of a training window after the steps, where they scale by the training data.
     builds: frozenset[str] = frozenset()  # Those that it was fitted on. They keep the filters of their config.
 
-    def view(self, data: Windows) -> Windows:
-        """Steps 1 to 3."""
-        if self.expected and self.expected.steps is None:  # Its preprocessing is unknown, so none is applied.
-            return self.select(data, self.channels, self.expected)
-        return hearing_only_its_channels(self.select(self._preprocessed(data), self.channels, self.expected))
-
     def feed(self, data: Windows, labels: Labels, upto: int | None = None) -> Feed:
         """All five steps. With `upto`, it stops after so many transforms."""
-        view = self.view(data)
-        channels = tuple(name.removeprefix("absent ") for name in view.channels)
-        feed = Feed(view, Shape(channels, view.samples, view.sfreq), labels, self.usual_size)
+        feed = self._read(self._preprocessed(data), labels)
         people = None if labels.target.names_people else data.catalog.full_names
         for transform in (*self.transforms, *self.steps)[:upto]:
             shape = transform.bind(feed.shape, people)
-            apply = transform.for_pass(feed.in_order(), data.catalog.session_names)
+            apply = transform.for_pass(replace(feed, has_targets=False).in_order(), data.catalog.session_names)
             feed = feed.followed_by(Stage(apply, transform.augments, transform.is_safe_on_threads), shape)
         return feed
 
+    def _read(self, data: Windows, labels: Labels) -> Feed:
+        """Steps 2 and 3."""
+        expected = self.expected
+        if self.interpolates and expected and interpolation.missing(data, expected):
+            view = interpolation.sources(data, expected)
+            stage = interpolation.stage(view.channels, expected, averages=bool(averaged_datasets(view)))
+            return Feed(view, Shape(expected.channels, view.samples, view.sfreq), labels, self.usual_size, (stage,))
+        view = self.select(data, self.channels, expected)
+        if expected is None or expected.steps is not None:  # Otherwise its reference is unknown, and left alone.
+            view = hearing_only_its_channels(view)
+        channels = tuple(name.removeprefix("absent ") for name in view.channels)
+        return Feed(view, Shape(channels, view.samples, view.sfreq), labels, self.usual_size)
+
     def _preprocessed(self, data: Windows) -> Windows:
+        """Step 1."""
         if self.expected is None:
             return data
         return with_model_steps(data, self.expected, as_configured=data.catalog.token in self.builds)
@@ -146,6 +159,8 @@ class ModelInput:
         chains = self.expected.steps or ((),)
         steps = list(chains[0]) if len(chains) == 1 else [{"name": "preprocess", "one_of": plugins.describe(chains)}]
         steps.append({"name": "channels", "channels": list(self.expected.channels), "sfreq": self.expected.sfreq})
+        if self.interpolates:
+            steps.append({"name": "missing_electrodes", "are": "interpolate"})
         if self.expected.scaling == DEEP1010:
             steps.append({"name": DEEP1010})
         return steps + plugins.describe([*self.transforms, *self.steps])
@@ -165,7 +180,9 @@ class ModelInput:
                 if state := files.within(f"{prefix}.{index}", arrays):
                     transform.restore(state)
         usual_size = arrays["input_steps.size"].item() if "input_steps.size" in arrays else None
-        return type(self)(self.channels, self.select, transforms, expected, steps, usual_size, builds)
+        return replace(
+            self, transforms=transforms, expected=expected, steps=steps, usual_size=usual_size, builds=builds
+        )
 
 
 def _measured(train: Windows, channels: list[str], scaling: Literal["deep1010", "volts"]) -> Input:

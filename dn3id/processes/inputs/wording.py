@@ -9,6 +9,8 @@ def _phrase(step: dict[str, Any]) -> str:
     match step:
         case {"name": "channels"}:
             return f"{counted(len(step['channels']), 'channel')} at {step['sfreq']:g} Hz"
+        case {"name": "missing_electrodes"}:
+            return "spherical-spline interpolation of any that a dataset lacks (missing_electrodes)"
         case {"name": "deep1010"}:
             return "scaling of each window to [-1, 1] (deep1010)"
         case {"name": "level", "per": "window"}:
