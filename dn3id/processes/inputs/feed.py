@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,6 +27,7 @@ class Labels(NamedTuple):
     target: Target
     classes: list[str]
     seed: int  # For a user's transform that draws numbers in testing too.
+    people: Callable[[Windows], list[str]] = attrgetter("catalog.full_names")  # Each thinker id's, for transforms.
 
 
 class Stage(NamedTuple):

@@ -58,7 +58,7 @@ class ModelInput:
     def feed(self, data: Windows, labels: Labels, upto: int | None = None) -> Feed:
         """All five steps. With `upto`, it stops after so many transforms."""
         feed = self._read(self._preprocessed(data), labels)
-        people = None if labels.target.names_people else data.catalog.full_names
+        people = None if labels.target.names_people else labels.people(data)
         for transform in (*self.transforms, *self.steps)[:upto]:
             shape = transform.bind(feed.shape, people)
             apply = transform.for_pass(replace(feed, has_targets=False).in_order(), data.catalog.session_names)
@@ -126,7 +126,7 @@ class ModelInput:
             if transform.learns_from_data:
                 before = fitted.feed(train, labels, upto=index)
                 learner = copy.deepcopy(transform)
-                learner.bind(before.shape, None if labels.target.names_people else train.catalog.full_names)
+                learner.bind(before.shape, None if labels.target.names_people else labels.people(train))
                 learner.fit(before.in_order())
                 fitted = replace(
                     fitted, transforms=(*fitted.transforms[:index], learner, *self.transforms[index + 1 :])
