@@ -80,7 +80,8 @@ def test_the_papers_worked_values():
 def test_vectors_are_never_averaged_across_a_target_or_a_recording():
     windows = pd.DataFrame({"dataset": "d", "recording": list("aaaaabbb")})
     vectors, target = np.arange(8.0)[:, None], np.array(list("xyxyxxxx"))
-    means, labels = tvector_analysis.averaged(vectors, windows, target, 2)
+    pools = tvector_analysis.successive(windows, target, 2)
+    means, labels = vectors[pools].mean(axis=1), target[pools[:, 0]]
     assert (means.ravel().tolist(), labels.tolist()) == ([1, 2, 5.5], ["x", "y", "x"])
 
 

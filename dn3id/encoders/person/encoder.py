@@ -93,7 +93,7 @@ class PersonEncoder(Encoder):
         return list(available) if len(available) <= spectra.MOST_ELECTRODES else spectra.kept_electrodes(shared)
 
     def measure(self, x: np.ndarray, sfreq: float, electrodes: Sequence[str]) -> np.ndarray:
-        return _in_blocks(lambda block: spectra.summary(spectra.band_spectra(block, sfreq)), x)
+        return _in_blocks(lambda block: spectra.measured(block, sfreq), x)
 
     def vectors(self, statistics: np.ndarray, electrodes: Sequence[str], adapted: Arrays) -> np.ndarray:
         return _in_blocks(lambda block: projected(spectra.families(block), self.weights), statistics)
