@@ -196,6 +196,13 @@ class Windows(_BeforeTorch[Batch]):
         for pattern in patterns:
             if strict and not any(matches(own, [pattern]) for own in names.values()):
                 known = listing(dict.fromkeys(own[0] for own in names.values() if own[0]), 12)
+                built = np.unique(self.catalog.ids.get(level, [])).tolist()
+                if any(matches(self.catalog.names_of(level, number), [pattern]) for number in built):
+                    raise Dn3idError(
+                        f"The selector '{pattern}' names a {level} that has no windows here: they have no label for "
+                        "the target, or a selection left them out. To label windows, give their dataset events and "
+                        f"tmin. Those that have windows are: {known}."
+                    )
                 raise Dn3idError(f"The selector '{pattern}' matches no {level}. There are: {known}.")
         return np.array([number for number, own in names.items() if matches(own, patterns)], dtype=int)
 
