@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from dn3id import plugins
+from dn3id.channels.deep1010 import ROWS
 from dn3id.channels.labels import identity
 from dn3id.config.experiment import Channels
 from dn3id.data.views.memory import from_mne
@@ -26,6 +27,7 @@ from dn3id.provenance.input import Input
 from dn3id.provenance.record import Arrays, Provenance
 from dn3id.readers.recording import from_trials
 from dn3id.registry import KINDS
+from dn3id.text import natural_key
 
 _SHARPNESS = 10.0
 _FEWEST_ELECTRODES, _SHARE_OF_ELECTRODES = 4, 0.8  # That a saved model needs in a gallery.
@@ -41,6 +43,11 @@ class Measured(NamedTuple):
 def _electrodes_to_encode(data: Windows, wanted: Channels, expected: Input | None) -> Windows:
     """Once people are enrolled, probes need the same electrodes."""
     return (as_in_training if expected else common_electrodes)(data, wanted, expected)
+
+
+def _place_in_standard_order(electrode: str) -> tuple[int, list[tuple[int, str]]]:
+    """Deep1010's rows, and then other channels by name."""
+    return ROWS.index(electrode) if electrode in ROWS else len(ROWS), natural_key(electrode)
 
 
 class EncoderProcess(Process):
@@ -80,13 +87,16 @@ class EncoderProcess(Process):
     def _input_style(self) -> InputStyle:
         return "volts"
 
-    def measured(self, data: Windows) -> Measured:
+    def measured(self, data: Windows, *, in_standard_order: bool = False) -> Measured:
+        """Enrolled statistics keep the order of the channels that they were stored in, and probes follow it."""
         if self.input is None:  # No fit has warned of them.
             self.warn_of_idle_options("process encoder")
         feed = self.feed_of(data)
         view, shape = feed.view, feed.shape
         available = [identity(name) for name in shape.channels]
         used = self.encoder.electrodes_used(available, None)
+        if in_standard_order:
+            used = sorted(used, key=_place_in_standard_order)
         rows = slice(None) if used == available else [available.index(name) for name in used]
 
         def measure(windows: Windows) -> np.ndarray:
@@ -126,7 +136,8 @@ class EncoderProcess(Process):
         return softmax(_SHARPNESS * enrolment.scores(enrolment.vectors(probes.statistics)), axis=1)
 
     def embed(self, data: Windows) -> np.ndarray:
-        return self.encoder.vectors(*self.measured(data), {}).astype(np.float32)
+        """Vectors of the same electrodes can be compared, in whatever order the datasets have them."""
+        return self.encoder.vectors(*self.measured(data, in_standard_order=True), {}).astype(np.float32)
 
     def state(self) -> Arrays:
         return self._enrolled
@@ -182,4 +193,6 @@ def encoder_of(process: Process) -> Encoder:
 
 def measured(process: Process, data: Windows) -> Measured:
     """What `encoder_of(process)` takes. Embeddings are no longer tied to electrodes, so they name none."""
-    return process.measured(data) if isinstance(process, EncoderProcess) else Measured(process.embed(data), [])
+    if isinstance(process, EncoderProcess):
+        return process.measured(data, in_standard_order=True)
+    return Measured(process.embed(data), [])
