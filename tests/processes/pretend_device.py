@@ -4,7 +4,7 @@ Its tensors say that they are on the meta device, and keep their values in a CPU
 and nothing of speed, memory or missing operators.
 """
 
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from unittest import mock
 
 import numpy as np
@@ -106,5 +106,10 @@ class _PythonValues(TorchFunctionMode):
 @contextmanager
 def pretend_accelerator():
     """Within it, a process that is made trains on the stand-in."""
-    with mock.patch("dn3id.processes.network._device", lambda name: DEVICE), _PythonValues(), _Operators():
+    with (
+        mock.patch("dn3id.processes.network._device", lambda name: DEVICE),
+        mock.patch("torch.autocast", lambda *_, **__: nullcontext()),  # torch has none for the meta device.
+        _PythonValues(),
+        _Operators(),
+    ):
         yield
