@@ -1,9 +1,9 @@
 """The 90 rows of Deep1010, in DN3's order, and which channel goes to which."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from dn3id.channels.labels import OLD_NAMES, is_lettered_cap, parse
+from dn3id.channels.labels import OLD_NAMES, parse
 
 _SCALP = """
     NZ FP1 FPZ FP2 AF7 AF3 AFZ AF4 AF8 F9 F7 F5 F3 F1 FZ F2 F4 F6 F8 F10
@@ -35,22 +35,31 @@ def _eog_rows(core: str) -> list[str]:
 
 
 def assign_rows(
-    labels: Sequence[str], kinds: Sequence[str], *, merge_aliases: bool = True, picked: bool = False
+    labels: Sequence[str],
+    kinds: Sequence[str],
+    sites: Mapping[str, str | None] | None = None,
+    *,
+    merge_aliases: bool = True,
+    picked: bool = False,
 ) -> list[str | None]:
     """The row of each channel, or None.
 
-    Where two channels name one row, the one with the row's own name has it, else the first. The
-    extra rows take ECG, EMG and breathing, and anything else that the user `picked`.
+    `sites` gives the electrode of each channel whose label does not tell it. None there means that a channel has no
+    row of its own. Where two channels name one row, the one with the row's own name has it, else the
+    first. The extra rows take ECG, EMG and breathing, and anything else that the user `picked`.
     """
     wishes: list[list[str]] = []
-    lettered = is_lettered_cap(labels)
+    sites = sites or {}
     for label, kind in zip(labels, kinds, strict=True):
         electrode, _, core = parse(label)
+        electrode = sites.get(label, electrode)
         if core in (*EOG_ROWS, *EXTRA_ROWS):
             wishes.append([core])
         elif kind in ("eeg", "ref"):
             row = OLD_NAMES.get(electrode or "", electrode) if merge_aliases else electrode
-            wishes.append([row] if row in KIND_OF_ROW and row and not lettered else [])
+            wishes.append([row] if row in KIND_OF_ROW and row else [])
+        elif label in sites:
+            wishes.append(list(EXTRA_ROWS) if picked else [])
         elif kind == "eog":
             wishes.append(_eog_rows(core))
         else:

@@ -9,6 +9,7 @@ OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 KINDS = ("eeg", "eog", "ref", "ecg", "emg", "resp", "stim", "misc")
 # Kinds that are potentials on the head, measured against the same reference.
 HEAD_KINDS = ("eeg", "eog", "ref")
+EARS = ("A1", "A2", "M1", "M2")
 
 _REGIONS = "N|NFP|FP|AFP|AF|AFF|F|FFC|FFT|FC|FT|FCC|FTT|C|T|CCP|TTP|CP|TP|CPP|TPP|P|PPO|PO|POO|O|OI|I"
 _ELECTRODE = re.compile(rf"({_REGIONS})(Z|10|[1-9])H?")
@@ -51,15 +52,29 @@ def other_measure(label: str) -> str | None:
     return next(fitting, None)
 
 
+def without_prefix(label: str) -> str:
+    """'EEG Fp1-Ref.' gives 'FP1-REF'."""
+    return re.sub(r"^(EEG|RAW)[ ._:-]+", "", label.upper().strip(" .\x00"))
+
+
+def is_site(name: str) -> bool:
+    """Whether a name in capitals is a place on the scalp, an ear or a mastoid."""
+    return bool(_ELECTRODE.fullmatch(name)) or name in EARS
+
+
+def site_name(name: str) -> str:
+    """One name for each site: T3 gives T7, and M1 gives A1."""
+    return OLD_NAMES.get(name) or _REFERENCES.get(name, name)
+
+
 @lru_cache(maxsize=4096)
 def parse(label: str) -> Label:
-    text = label.upper().strip(" .\x00")
-    text = re.sub(r"^(EEG|RAW)[ ._:-]+", "", text)
+    text = without_prefix(label)
     core = _AGAINST_REFERENCE.sub("", text).strip(" .")
     if _ELECTRODE.fullmatch(core) and core not in ("T1", "T2"):  # T1 and T2 have no 10-10 name.
         return Label(core, "eeg", core)
     if core in _REFERENCES:  # A2-A1 is a derivation, not the electrode A2.
-        derived = text[len(core) + 1 :].strip() in ("A1", "A2", "M1", "M2")
+        derived = text[len(core) + 1 :].strip() in EARS
         return Label(None, "misc", text) if derived else Label(_REFERENCES[core], "ref", core)
     pair = [part.strip() for part in core.split("-")]
     if len(pair) == 2 and all(_ELECTRODE.fullmatch(part) for part in pair):
@@ -88,18 +103,13 @@ def identity(label: str) -> str:
     return OLD_NAMES.get(electrode, electrode) if electrode else label.strip().upper()
 
 
-def is_lettered_cap(labels: Sequence[str]) -> bool:
-    """BioSemi's A1 to H32 numbering, in which C3 and F4 are not the 10-20 electrodes."""
-    return {"A3", "A4", "B1", "B2"} <= {parse(label).core for label in labels}
-
-
 def kinds_of(labels: Sequence[str], declared: Sequence[str]) -> tuple[str, ...]:
-    """The kind of each channel, from the file's word for it and from its label.
+    """A first guess at each channel's kind, from the file's word for it and from its label alone.
 
-    EDF and its like declare everything as EEG. A label that says nothing is taken as EEG only on a
-    cap that is numbered, not named: where such labels outnumber the electrodes, and those are few.
+    It chooses the channels that a recording's marks are computed from. Models and galleries store those marks, so
+    it must not change. The kinds that a dataset has come from `dn3id.channels.kinds`.
     """
-    lettered = is_lettered_cap(labels)
+    lettered = {"A3", "A4", "B1", "B2"} <= {parse(label).core for label in labels}
     said: list[str | None] = []
     for label, kind in zip(labels, declared, strict=True):
         if kind != "eeg":

@@ -23,12 +23,29 @@ def init(folder: Annotated[Path, typer.Argument(help="A folder of recordings.")]
     print(draft_config(folder), end="")
 
 
+def _channel_lines(about: dict[str, Any]) -> list[str]:
+    channels = []
+    for label, row in about["channels"].items():
+        text = label if label == row else f"{label} -> {row or 'left out'}"
+        if label in about["millimetres"]:
+            text += f" ({about['millimetres'][label]:.0f} mm)"
+        channels.append(text)
+    lines = [f"  channels: {listing(channels, 300)}"]
+    if about["derived"]:
+        lines.append(f"  channels that the steps made: {listing(about['derived'], 300)}")
+    if about["millimetres"]:
+        farthest = max(about["millimetres"].values())
+        lines.append(f"  placed by position: {len(about['millimetres'])}, at most {farthest:.0f} mm from their rows")
+    if others := [f"{label} ({kind})" for label, kind in about["kinds"].items() if kind != "eeg"]:
+        lines.append(f"  not EEG: {listing(others, 60)}")
+    return lines
+
+
 def _summary(name: str, about: dict[str, Any]) -> str:
+    from dn3id.data.preparing.refusals import by_reason
+
     people = (f"{person} ({len(sessions)})" for person, sessions in about["people"].items())
     sessions = dict.fromkeys(session for own in about["people"].values() for session in own)
-    channels = (
-        f"{label} -> {row or 'left out'}" if label != row else label for label, row in about["channels"].items()
-    )
     lines = [
         f"{name}{' (simulated)' * about['simulated']}: {counted(about['thinkers'], 'thinker')}, "
         f"{counted(about['sessions'], 'session')}, {counted(about['windows'], 'window')} "
@@ -37,9 +54,9 @@ def _summary(name: str, about: dict[str, Any]) -> str:
         f"  sessions: {listing(sessions, 12)}",
         f"  classes (windows): {listing((f'{label} ({count})' for label, count in about['classes'].items()), 30)}",
         f"  events in the files: {listing((f'{label} ({count})' for label, count in about['events'].items()), 30)}",
-        f"  channels: {listing(channels, 300)}",
+        *_channel_lines(about),
     ]
-    lines += [f"  skipped {item['path']}: {item['reason']}" for item in about["skipped"]]
+    lines += [f"  skipped {line}" for line in by_reason((item["path"], item["reason"]) for item in about["skipped"])]
     return "\n".join(lines)
 
 

@@ -27,6 +27,8 @@ from dn3id.errors import Dn3idError, listing, warn
 from dn3id.text import as_number, event_name
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+POSITION_FILES = (".csv", ".tsv", ".txt", ".xyz", ".sfp", ".elc", ".elp", ".loc", ".locs", ".eloc", ".csd", ".bvef")
+ChannelKind = Literal["eeg", "eog", "ref", "ecg", "emg", "resp", "stim", "misc"]
 _UNIT_WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV"}
 
 
@@ -105,6 +107,8 @@ class Deep1010Settings(Settings):
 class SpanSettings(Settings):
     idle: Id | None = None
     boundary: Literal["drop", "centre"] = "drop"
+    align: Literal["recording", "span"] = "recording"
+    join: bool = False
 
 
 class RejectSettings(Settings):
@@ -126,13 +130,27 @@ class TriggerSettings(Settings):
     shortest: NonNegative | None = None
 
 
+class MontageSettings(Settings):
+    name: Annotated[str | None, BeforeValidator(_path_text)] = None  # None: the positions in each recording.
+    within: Positive = 25.0  # Millimetres.
+
+    @property
+    def is_file(self) -> bool:
+        return self.name is not None and self.name.lower().endswith(POSITION_FILES)
+
+
+def _montage(value: Any) -> Any:
+    value = _switch(value)
+    return {"name": value} if isinstance(value, str | Path) else value
+
+
 class DatasetSettings(Settings):
     name: Id = "dataset"
     recipe: str | None = None
     # Finding and reading files
     toplevel: Path | None = None
     filename_format: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
-    annotation_format: str | None = None
+    annotation_format: str | tuple[str, ...] | None = None
     extensions: Annotated[tuple[Annotated[str, AfterValidator(_extension)], ...], BeforeValidator(as_list)] = ()
     prefer: Ids = ()
     session_order: Ids = ()
@@ -150,6 +168,8 @@ class DatasetSettings(Settings):
     picks: Ids = ()
     rename_channels: Annotated[dict[Id, Id], OrEmpty] = {}
     exclude_channels: Ids = ()
+    channel_types: Annotated[dict[Id, ChannelKind], OrEmpty] = {}
+    montage: Annotated[MontageSettings | None, BeforeValidator(_montage)] = MontageSettings()
     deep1010: Annotated[Deep1010Settings | None, Switch] = Deep1010Settings()
     data_min: Real | bool | None = None
     data_max: Real | bool | None = None
@@ -211,11 +231,12 @@ class DatasetSettings(Settings):
         """The start of a message about one key of this dataset."""
         return f"{place(self._source, key)}datasets.{self.name}.{key}"
 
-    def places_of(self, key: str) -> list[Path]:
+    def places_of(self, key: str, name: str | None = None) -> list[Path]:
         """Where the file that a key names may lie: under toplevel, beside the config, or in the working directory."""
         origin = origin_of(self._source, [key])
         folders = [self.toplevel, origin.file.parent if origin and origin.file else None, Path.cwd()]
-        path = Path(os.path.expanduser(getattr(self, key)))  # noqa: PTH111 (It leaves an unknown ~name as it is.)
+        name = name or getattr(self, key)
+        path = Path(os.path.expanduser(name))  # noqa: PTH111 (It leaves an unknown ~name as it is.)
         return list(dict.fromkeys(folder / path for folder in folders if folder is not None))
 
     def warn_of_unused(self, key: str, patterns: list[str]) -> None:

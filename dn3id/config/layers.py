@@ -1,10 +1,11 @@
 """From a config's tree to one dataset's keys: the recipe, then the header, then the entry."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from dn3id.config.dataset import DatasetSettings, TriggerSettings
+from dn3id.config.dataset import POSITION_FILES, ChannelKind, DatasetSettings, MontageSettings, TriggerSettings
 from dn3id.config.tree import Section, origin_of, place
 from dn3id.config.types import as_list, as_typed, misspelling
 from dn3id.config.yaml_io import read_yaml
@@ -14,12 +15,15 @@ HEADER = "Configuratron"
 HEADER_KEYS = ("use_only", "relative_directory")
 # Free keys of real DN3 files. Some look like slips for known keys, and are not.
 DN3_FREE_KEYS = {"train_params", "lr", "folds", "test_subjects", "thinkers", "total", "limit", "min", "max"}
+_LIKE_MNES_MONTAGES = re.compile(
+    r"(?i)biosemi\d+|(gsn|easycap|brainproducts)-.+|egi_\d+|mgh\d+|(standard|colin27|fsaverage|spherical)_\w+"
+)
 _SPELLINGS = {"file_extensions": "extensions"}
 # A key that the user gives cancels the recipe's keys that would contradict it.
 _CANCELS = {
     "stride": ("tmin", "chunk_duration"),
     "label_spans": ("tmin", "chunk_duration"),
-    "tmin": ("chunk_duration",),
+    "tmin": ("chunk_duration", "label_spans"),
     "events": ("chunk_duration",),
     "moabb": ("filename_format", "prefer", "reader", "extensions"),
 }
@@ -74,9 +78,28 @@ def _recipe(layer: Section, chain: tuple[str, ...] = ()) -> Section:
     return recipe
 
 
+def _is_montage(value: Any) -> bool:
+    """Whether a value is meant for the key `montage`. A note such as '10-20' or 'bipolar' is not."""
+    if isinstance(value, Mapping):
+        return all(misspelling(str(each), MontageSettings.model_fields) for each in value)
+    if isinstance(value, str):
+        return value.lower().endswith(POSITION_FILES) or bool(_LIKE_MNES_MONTAGES.fullmatch(value))
+    return isinstance(value, bool | Path | None)
+
+
+def _is_channel_types(value: Any) -> bool:
+    if not isinstance(value, Mapping):
+        return value is None
+    return any(misspelling(str(each), get_args(ChannelKind)) for each in value.values()) or not value
+
+
 def _is_users_own(key: str, value: Any) -> bool:
     """Whether a key such as `participants: 20` or `triggers: {left: 1}` is a note, and not meant for dn3id."""
-    meant = misspelling(key, ["participants", "triggers"])
+    meant = misspelling(key, ["participants", "triggers", "montage", "channel_types"])
+    if meant == "montage":
+        return key != meant or not _is_montage(value)
+    if meant == "channel_types":
+        return key != meant or not _is_channel_types(value)
     if meant == "participants":
         return not isinstance(value, str | Path | None) or (isinstance(value, str) and "." not in value)
     if meant == "triggers" and isinstance(value, Mapping):

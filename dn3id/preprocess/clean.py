@@ -9,10 +9,19 @@ SHORTEST_PADDING_SECONDS = 0.05
 SHORTEST_PADDING_SAMPLES = 8
 # The deviation of a channel, in volts, from amplifier noise to heavy drift.
 PLAUSIBLE_VOLTS = (1e-8, 2e-2)
+_FLAT_VOLTS = 1e-13  # A filter leaves a constant with no more than this rounding error.
 
 
 def _eeg(recording: Recording) -> Recording:
     return recording.take(recording.indices("eeg") or range(len(recording.labels)))
+
+
+def flat_channels(recording: Recording) -> list[str]:
+    return [
+        label
+        for label, row in zip(recording.labels, recording.data, strict=True)
+        if abs(row[0] - row[len(row) // 2]) <= _FLAT_VOLTS and np.ptp(row) <= _FLAT_VOLTS
+    ]
 
 
 def without_missing(recording: Recording) -> Recording:
@@ -57,12 +66,14 @@ def without_padding(recording: Recording) -> Recording:
 
 
 def remark_on_amplitude(recording: Recording) -> None:
+    """A wrong unit shows in every channel. Flat ones, and those marked bad, say nothing about it."""
     eeg = _eeg(recording)
-    if flat := [
-        label for label, row in zip(eeg.labels, eeg.data, strict=True) if row[0] == row[-1] and not np.ptp(row)
-    ]:
+    if flat := flat_channels(eeg):
         warn(f"flat channels: {listing(flat)}")
-    deviations = eeg.data[:, :: max(1, eeg.data.shape[1] // 1000)].std(axis=1)
-    usual = float(np.median(deviations[deviations > 0])) if deviations.any() else None
-    if usual is not None and not PLAUSIBLE_VOLTS[0] < usual < PLAUSIBLE_VOLTS[1]:
+    live = [index for index, label in enumerate(eeg.labels) if label not in (*flat, *eeg.bad)]
+    if not live:
+        return
+    deviations = eeg.data[:, :: max(1, eeg.data.shape[1] // 1000)][live].std(axis=1)
+    usual = float(np.median(deviations))
+    if deviations.max() <= PLAUSIBLE_VOLTS[0] or usual >= PLAUSIBLE_VOLTS[1]:
         warn(f"implausible amplitude for EEG (if the unit is wrong, set `units`): deviation {usual:.2g} V")

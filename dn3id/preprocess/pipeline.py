@@ -14,11 +14,12 @@ from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import Spec, as_list, as_typed
 from dn3id.copies import Unmarked, marks_from, unmarked
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
-from dn3id.preprocess.clean import remark_on_amplitude, without_missing, without_padding
+from dn3id.preprocess.clean import flat_channels, remark_on_amplitude, without_missing, without_padding
 from dn3id.preprocess.resample import resample
-from dn3id.readers.annotations import with_annotation_file
+from dn3id.readers.annotations.files import with_annotation_file
 from dn3id.readers.discover import reader_for
 from dn3id.readers.from_mne import as_recording
+from dn3id.readers.mne_files import MneReader
 from dn3id.readers.recording import Recording
 from dn3id.readers.select import select
 from dn3id.readers.sources import Source
@@ -35,6 +36,7 @@ class Processed(NamedTuple):
     fingerprint: str  # Of the samples as read, so that a copy under another name or header is noticed.
     notes: list[str]
     unmarked: Unmarked
+    flat: list[str]  # The channels that hold one value throughout.
 
     def marks(self) -> np.ndarray:
         """Of the samples as read too. They notice a copy that was cropped, filtered or converted."""
@@ -63,12 +65,19 @@ class Pipeline:
     settings: DatasetSettings
     reader: Spec = None
 
-    def companions(self, path: Path, readers: dict[str, Any] | None = None) -> list[Path]:
-        """Pass one dict as `readers` for many files, so that a reader is made once for each extension."""
+    def companions(self, path: Path) -> list[Path]:
+        return list(plugins.create("reader", reader_for(path, self.reader)).companions(path))
+
+    def watched(self, path: Path, readers: dict[str, Any] | None = None) -> list[Path]:
+        """All the other files that reading one depends on.
+
+        Pass one dict as `readers` for many files, so that a reader is made once for each extension.
+        """
         readers, extension = {} if readers is None else readers, path.name.partition(".")[2]
         if extension not in readers:
             readers[extension] = plugins.create("reader", reader_for(path, self.reader))
-        return list(readers[extension].companions(path))
+        reader = readers[extension]
+        return [*reader.companions(path), *(reader.watched(path) if isinstance(reader, MneReader) else ())]
 
     def run(self, source: Source, opened: Any = None) -> Processed:
         """`opened` is the recording, where it is in memory already. Any failure is a Dn3idError."""
@@ -81,13 +90,15 @@ class Pipeline:
                 fingerprint, as_read = _fingerprint(recording.data), unmarked(recording)
                 recording, renamed = select(recording, self.settings)
                 recording = self._shape(recording, source)
+                flat = flat_channels(recording)  # Resampling would give them ripples at the ends.
+                recording = self._at_rate(recording)
         except Dn3idError:
             raise
         except Exception as error:  # Readers of broken files fail in every way, MemoryError included.
             raise Dn3idError(f"it cannot be read ({type(error).__name__}: {error}).") from error
         renamed = {old: new if new in recording.labels else None for old, new in renamed.items()}
         notes = [note.rstrip(".") for note in notes if not any(idle in note for idle in _IDLE_REMARKS)]
-        return Processed(recording, renamed, fingerprint, notes, as_read)
+        return Processed(recording, renamed, fingerprint, notes, as_read, flat)
 
     def _read(self, source: Source, opened: Any) -> Recording:
         if opened is None and source.path is not None:
@@ -97,9 +108,9 @@ class Pipeline:
             opened = reader.read(source.path) if source.part is None else reader.read_part(source.path, source.part)
         recording = as_recording(opened)
         if source.annotations is not None:
-            return with_annotation_file(recording, source.annotations)
+            return with_annotation_file(recording, source.annotations, source.path)
         if self.settings.annotation_format is not None:
-            raise Dn3idError(f"no file fits annotation_format for person {source.thinker}, session {source.session}.")
+            raise Dn3idError("no file fits annotation_format with its person and session.")
         if source.event_file is None:
             return recording
         has_triggers = any(np.ptp(recording.data[index]) for index in recording.indices("stim"))
@@ -109,7 +120,7 @@ class Pipeline:
                 f"annotation_format to add its events): {source.event_file.name}"
             )
             return recording
-        return with_annotation_file(recording, source.event_file)
+        return with_annotation_file(recording, source.event_file, source.path)
 
     def _shape(self, recording: Recording, source: Source) -> Recording:
         settings = self.settings
@@ -127,6 +138,10 @@ class Pipeline:
                 raise Dn3idError(f"the step {plugins.as_spec(spec)['name']} failed: {error}") from error
         if recording.bad:
             warn(f"channels marked bad are still in the data (`interpolate` rebuilds them): {listing(recording.bad)}")
+        return recording
+
+    def _at_rate(self, recording: Recording) -> Recording:
+        settings = self.settings
         sfreq = settings.sfreq or recording.sfreq / settings.decimate
         if not 1e-4 < sfreq / recording.sfreq <= _LARGEST_UPSAMPLING:
             raise Dn3idError(f"its rate of {recording.sfreq:g} Hz is too far from {sfreq:g} Hz to resample.")

@@ -10,14 +10,14 @@ from dn3id.channels.positions import position
 from dn3id.config.types import Count, Ids, Positive, Share, Whole
 from dn3id.errors import Dn3idError, collect_warnings, listing, require, warn
 from dn3id.preprocess.base import Step
+from dn3id.readers.channel_names import channels_named
 from dn3id.readers.recording import Recording
-from dn3id.readers.select import is_named
 
 
 def _named(recording: Recording, names: tuple[str, ...], step: str) -> list[int]:
     found = []
     for name in names:
-        fitting = [index for index, label in enumerate(recording.labels) if is_named(label, name)]
+        fitting = channels_named(recording, name)
         if not fitting:
             raise Dn3idError(f"{step}: no channel '{name}' among {listing(recording.labels, 70)}.")
         found += fitting
@@ -74,8 +74,15 @@ class BadChannels(Step):
         return replace(recording, bad=tuple(dict.fromkeys([*recording.bad, *bad])))
 
 
+def _position(recording: Recording, index: int) -> np.ndarray | None:
+    channel = recording.channel(recording.labels[index])
+    if channel.point is not None:
+        return np.array(channel.point)
+    return position(channel.electrode) if channel.electrode else None
+
+
 class Interpolate(Step):
-    """Rebuilds the bad EEG channels by spherical splines, on standard positions."""
+    """Rebuilds the bad EEG channels by spherical splines, on standard positions or those of the montage."""
 
     def apply(self, recording: Recording) -> Recording:
         import mne
@@ -84,9 +91,11 @@ class Interpolate(Step):
         bad = [recording.labels[index] for index in eeg if recording.labels[index] in recording.bad]
         if not bad:
             return recording
-        placed = {recording.labels[i]: point for i in eeg if (point := position(recording.labels[i])) is not None}
+        placed = {recording.labels[i]: point for i in eeg if (point := _position(recording, i)) is not None}
         if not set(bad) <= set(placed) or len(placed) - len(bad) < 3:
-            raise Dn3idError(f"interpolate: {listing(bad)} and three good channels must be named electrodes.")
+            raise Dn3idError(
+                f"interpolate: {listing(bad)} and three good channels must be named electrodes, or be in the montage."
+            )
         channels = [recording.labels.index(label) for label in placed]
         raw = _as_raw(recording, channels).set_montage(mne.channels.make_dig_montage(placed, coord_frame="head"))
         raw.info["bads"] = bad

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from dn3id.errors import Dn3idError, suggest, warn
+from dn3id.errors import Dn3idError, listing, suggest, warn
 from dn3id.readers.from_mne import BOUNDARY
 from dn3id.readers.recording import Event, Recording
-from dn3id.readers.sidecar import is_given, read_bids_columns
+from dn3id.readers.sidecar import Columns, column_for, column_unit, is_given, read_bids_columns
 from dn3id.text import as_number, event_name
 
 _NAME_COLUMNS = ("trial_type", "stim_type", "value")
@@ -21,6 +21,19 @@ def _seconds(cell: str, column: str, path: Path) -> float:
     return number
 
 
+def _naming_column(columns: Columns) -> str:
+    """BIDS's own column if it names anything, else one that is called like it. Empty if there is none."""
+    filled = [name for name, cells in columns.items() if any(map(is_given, cells))]
+    if set(filled) & set(_NAME_COLUMNS):
+        return next(name for name in _NAME_COLUMNS if name in columns and (name in filled or "value" in filled))
+    if found := column_for("name", filled):
+        warn(f"events.tsv has no trial_type, so another column names its events (see reader.event_column): {found}")
+        return found
+    if others := [name for name in filled if name == name.lower() and name not in ("onset", "duration", "sample")]:
+        warn(f"events.tsv has no trial_type (reader.event_column can name its events by a column): {listing(others)}")
+    return next((name for name in _NAME_COLUMNS if name in columns), "")
+
+
 def read_events(path: Path, column: str | None = None) -> list[Event]:
     """Each row is named by `column`, by default trial_type, or by its value where that is n/a."""
     columns = read_bids_columns(path)
@@ -30,18 +43,25 @@ def read_events(path: Path, column: str | None = None) -> list[Event]:
         if needed not in columns:
             raise Dn3idError(f"{path.name} has no column '{needed}'. {suggest(needed, columns)}")
     nothing = [""] * len(columns["onset"])
-    named_by = column or next((name for name in _NAME_COLUMNS if name in columns), "")
+    named_by = column or _naming_column(columns)
+    stop = column_for("stop", columns)
+    stops = columns[stop] if stop and column_unit(stop) == "s" else nothing
     kinds, values = columns.get(named_by, nothing), columns.get("value", nothing)
     has_values = "value" in columns and named_by != "value" and column is None
     events = []
-    for onset, duration, kind, value in zip(
-        columns["onset"], columns.get("duration", nothing), kinds, values, strict=True
-    ):
+    rows = zip(columns["onset"], columns.get("duration", nothing), stops, kinds, values, strict=True)
+    for onset, duration, end, kind, value in rows:
         is_named = is_given(kind) or (has_values and is_given(value)) or not named_by
         if not is_given(onset) or not is_named:
             continue
-        length = _seconds(duration, "duration", path) if is_given(duration) else 0.0
-        event = Event(_seconds(onset, "onset", path), length, kind if is_given(kind) else value or "n/a")
+        start = _seconds(onset, "onset", path)
+        if is_given(duration):
+            length = _seconds(duration, "duration", path)
+        else:
+            length = max(0.0, (as_number(end.replace(",", ".")) or start) - start)
+        event = Event(start, min(length, 1e12), kind if is_given(kind) else value or "n/a")
+        if column is None and named_by and named_by not in _NAME_COLUMNS:
+            event = event._replace(aliases=("n/a",))  # As mne-bids calls it.
         if BOUNDARY.fullmatch(value):
             event = event._replace(text=value)
         elif has_values and is_given(kind):

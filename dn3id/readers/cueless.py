@@ -7,7 +7,7 @@ import numpy as np
 
 from dn3id.channels.labels import parse
 from dn3id.errors import Dn3idError, require, warn
-from dn3id.readers.annotations import posix_time
+from dn3id.readers.annotations.timing import posix_time
 from dn3id.readers.base import Reader
 from dn3id.readers.mne_files import MneReader
 from dn3id.readers.recording import Event, Recording

@@ -13,10 +13,10 @@ from dn3id import plugins
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import Spec, as_list
 from dn3id.errors import Dn3idError, listing, warn
+from dn3id.readers.annotations.mne_events import event_file_beside, is_event_file
 from dn3id.readers.arrays import ArrayReader
 from dn3id.readers.base import Reader
 from dn3id.readers.bids import BidsReader, entities, is_bids_root
-from dn3id.readers.mne_events import event_file_beside, is_event_file
 from dn3id.readers.mne_files import MneReader, first_part
 from dn3id.readers.pattern import Pattern
 from dn3id.readers.sources import Part, Source, exclusion, in_session_order, warn_of_unused_selectors
@@ -190,6 +190,13 @@ def _preferred(sources: list[Source], patterns: Sequence[str]) -> tuple[list[Sou
     return kept, [Skipped(source.name, f"prefer: the files like '{patterns[best]}' are used") for source in others]
 
 
+def _likeliest(names: list[str], source: Source, patterns: Sequence[str]) -> list[str]:
+    """Of annotation files that all fit: a.csv before a.csv_bi if a pattern ends in .csv, then those beside it."""
+    endings = tuple(re.split(r"[}*?]", pattern)[-1].lower() for pattern in patterns)
+    names = [name for name in names if name.lower().endswith(tuple(filter(None, endings)))] or names
+    return [name for name in names if Path(name).parent == Path(source.name).parent] or names
+
+
 def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path, settings: DatasetSettings) -> None:
     by_subject = defaultdict(list)
     for name, fields in notes.items():
@@ -201,6 +208,8 @@ def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path
             for name, fields in by_subject[source.thinker]
             if all(fields.get(key, value) == value for key, value in own.items())
         ]
+        if len(fitting) > 1:
+            fitting = _likeliest(fitting, source, as_list(settings.annotation_format))
         if len(fitting) > 1:
             raise Dn3idError(
                 f"{settings.about('annotation_format')}: {listing(fitting)} all fit {source.name}. Narrow it."

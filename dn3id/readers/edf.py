@@ -1,6 +1,7 @@
 """EDF and BDF, with what MNE leaves out when it reads them: gaps in EDF+D, and odd units."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -8,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from dn3id.channels.kinds import Evidence
 from dn3id.config.dataset import VOLTS, unit_name
 from dn3id.errors import Dn3idError, collect_warnings, warn
+from dn3id.readers.biosemi import without_status_bits
 from dn3id.readers.edf_header import UNITS_THAT_MNE_SCALES, Header, read_header, read_notes
 from dn3id.readers.edf_regular import read_regular
 from dn3id.readers.from_mne import as_recording, with_events
@@ -26,7 +29,7 @@ def read_edf(path: Path, **options: Any) -> Recording:
         raise Dn3idError("it holds annotations but no signal. Name such files in annotation_format.")
     notes = read_notes(path, header)
     if not options and (regular := read_regular(path, header, notes)):
-        return _in_volts(regular, [header.units[index] for index in header.signals])
+        return replace(_described(regular, header, header.signals), late=_first_record_time(notes))
     import mne
 
     read = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
@@ -40,30 +43,40 @@ def read_edf(path: Path, **options: Any) -> Recording:
     if header.has_gaps:
         raw.set_annotations(None)
     read_channels = raw._raw_extras[0]["sel"]  # noqa: SLF001 (MNE has no public way to these.)
-    recording = _in_volts(as_recording(raw), [header.units[index] for index in read_channels])
-    if path.suffix.lower() == ".bdf":  # BioSemi keeps the amplifier's state above the 16 trigger bits.
-        recording.data[recording.indices("stim")] %= 2**16
-    if not header.has_gaps:
-        return recording
-    return with_events(_with_gaps(recording, notes, header), _events(notes, encoding))
+    recording = replace(_described(as_recording(raw), header, read_channels), late=_first_record_time(notes))
+    if header.has_gaps:
+        recording = with_events(_with_gaps(recording, notes, header), _events(notes, encoding))
+    return without_status_bits(recording) if path.suffix.lower() == ".bdf" else recording
 
 
-def read_edf_annotations(path: Path) -> tuple[tuple[Event, ...], float | None]:
-    """The annotations of an EDF+ or BDF+ file, and the POSIX time that they count from, if it has a date."""
+def read_edf_annotations(path: Path) -> tuple[tuple[Event, ...], Header, float]:
+    """The annotations of an EDF+ or BDF+ file, its header, and how long after the header's time their onsets start."""
     header = read_header(path)
     notes = read_notes(path, header)
-    return _events(notes, _encoding(notes)), header.started
+    return _events(notes, _encoding(notes)), header, _first_record_time(notes)
 
 
-def _in_volts(recording: Recording, units: list[str]) -> Recording:
-    gains = []
-    for row, unit, kind in zip(recording.data, units, recording.kinds, strict=True):
-        gain = UNITS_THAT_MNE_SCALES.get(unit)
+def _described(recording: Recording, header: Header, channels: Sequence[int]) -> Recording:
+    """The recording in volts, with what the header says of each of its `channels`."""
+    gains, evidence = [], {}
+    fastest = max(header.record_bytes[index] for index in channels)
+    for row, label, kind, index in zip(recording.data, recording.labels, recording.kinds, channels, strict=True):
+        unit = unit_name(header.units[index].replace("\xc2", "").strip(" \x00"))
+        gain = UNITS_THAT_MNE_SCALES.get(header.units[index])
+        lacks_unit = gain is None and unit not in VOLTS
         if gain is None:
-            gain = 1.0 if kind == "stim" else VOLTS.get(unit_name(unit.replace("\xc2", "").strip(" \x00")), 1.0)
+            gain = 1.0 if kind == "stim" else VOLTS.get(unit, 1.0)
             row *= gain
         gains.append(gain)
-    return replace(recording, gains=tuple(gains))
+        sfreq = recording.sfreq * header.record_bytes[index] / fastest
+        evidence[label] = Evidence(unit, header.transducers[index], sfreq, lacks_unit=lacks_unit)
+    return replace(recording, gains=tuple(gains), evidence=evidence)
+
+
+def _first_record_time(notes: list[bytes]) -> float:
+    """The first record may start a fraction of a second after the header's time."""
+    found = _TIMED_LIST.fullmatch(notes[0].partition(b"\x00")[0]) if notes else None
+    return float(found[1]) if found and not found[3].split(b"\x14")[0] else 0.0
 
 
 def _encoding(notes: list[bytes]) -> str:
@@ -76,9 +89,9 @@ def _encoding(notes: list[bytes]) -> str:
 
 
 def _events(notes: list[bytes], encoding: str) -> tuple[Event, ...]:
-    """Onsets count from the first record, which may start a fraction of a second after the header's time."""
+    """Onsets count from the first record."""
     lists = [found for note in notes for part in note.split(b"\x00") if (found := _TIMED_LIST.fullmatch(part))]
-    origin = float(lists[0][1]) if lists and not lists[0][3].split(b"\x14")[0] else 0.0
+    origin = _first_record_time(notes)
     return tuple(
         Event(float(onset) - origin, float(duration or 0), text.decode(encoding))
         for onset, duration, texts in (found.groups() for found in lists)

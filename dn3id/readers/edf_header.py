@@ -18,15 +18,25 @@ class Header(NamedTuple):
     has_gaps: bool
     record_seconds: float
     labels: list[str]  # As MNE reads them, like the units: NUL bytes that pad them are kept.
+    transducers: list[str]
     units: list[str]
     limits: list[list[str]]  # Of each channel: the physical minimum and maximum, then the digital ones.
     record_bytes: list[int]  # Of each channel.
     started: float | None
+    clock: int | None  # The seconds since midnight, which a file with no date still has.
 
     @property
     def signals(self) -> list[int]:
         """The channels that do not hold annotations."""
         return [index for index, label in enumerate(self.labels) if label.strip(" \x00") not in _ANNOTATIONS]
+
+
+def _clock(fixed: bytes) -> int | None:
+    try:
+        hour, minute, second = (int(fixed[at : at + 2]) for at in (176, 179, 182))
+    except ValueError:
+        return None
+    return 3600 * hour + 60 * minute + second
 
 
 def _start(fixed: bytes) -> float | None:
@@ -49,7 +59,7 @@ def read_header(path: Path) -> Header:
 
         try:
             count = int(fixed[252:256].strip(b" \x00"))
-            labels, _, units, *limits, _, samples = (column(width) for width in (16, 80, 8, 8, 8, 8, 8, 80, 8))
+            labels, transducers, units, *limits, _, samples = map(column, (16, 80, 8, 8, 8, 8, 8, 80, 8))
             width = 3 if path.suffix.lower() == ".bdf" else 2
             header = Header(
                 fixed=fixed,
@@ -57,10 +67,12 @@ def read_header(path: Path) -> Header:
                 has_gaps=fixed[193:197] == b"DF+D",
                 record_seconds=float(fixed[244:252].strip(b" \x00")),
                 labels=labels,
+                transducers=transducers,
                 units=units,
                 limits=limits,
                 record_bytes=[int(text.strip(" \x00")) * width for text in samples],
                 started=_start(fixed),
+                clock=_clock(fixed),
             )
         except ValueError:
             raise Dn3idError("it has no valid EDF header: it is cut short, or in another format.") from None

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from dn3id.channels.kinds import Point
 from dn3id.errors import Dn3idError
-from dn3id.readers.recording import Event, Recording, from_trials
+from dn3id.readers.recording import Event, Projector, Recording, from_trials
 
 # Annotations with which MNE, EEGLAB and BrainVision mark where recording stopped and went on.
 BOUNDARY = re.compile(r"(?i)((bad|edge) )?boundary|new segment/.*|bad_acq_skip")
@@ -25,7 +26,32 @@ def as_recording(source: Any) -> Recording:
         recording = _from_raw(source)
     else:
         raise Dn3idError(f"expected an mne.io.Raw or mne.Epochs, found {type(source).__name__}.")
-    return replace(recording, kinds=tuple(source.get_channel_types()), bad=tuple(source.info["bads"]))
+    return replace(
+        recording,
+        kinds=tuple(source.get_channel_types()),
+        bad=tuple(source.info["bads"]),
+        positions=_positions(source.info),
+        projector=_projector(source.info) if isinstance(source, mne.io.BaseRaw) else None,
+    )
+
+
+def _positions(info: Any) -> dict[str, Point]:
+    points = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    return {label: tuple(point.tolist()) for label, point in points.items() if np.isfinite(point).all() and point.any()}
+
+
+def _projector(info: Any) -> Projector | None:
+    """The projectors that are not applied yet. MNE applies them when it cuts epochs."""
+    import mne
+
+    if all(each["active"] for each in info["projs"]):
+        return None
+    identity = np.eye(len(info["ch_names"]))
+    matrix = mne.io.RawArray(identity.copy(), info, verbose="error").apply_proj(verbose="error").get_data()
+    changed = np.flatnonzero((np.abs(matrix - identity) > 1e-12).any(axis=1))
+    if not len(changed):
+        return None
+    return Projector(tuple(info["ch_names"][index] for index in changed), matrix[np.ix_(changed, changed)])
 
 
 def events_of(annotations: Any, origin: float = 0.0) -> tuple[Event, ...]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from dn3id.errors import Dn3idError, collect_warnings, warn
+from dn3id.readers import brainvision
 from dn3id.readers.edf import read_edf
 from dn3id.readers.eeglab import with_locking_events, with_numbered_boundaries
 from dn3id.readers.from_mne import as_recording
@@ -35,7 +36,12 @@ class MneReader(MneOptions):
         *(".nxe", ".nedf", ".cdt", ".lay", ".mefd"),
     )
 
+    proj: bool = True
+
     def read(self, path: Path) -> Recording:
+        return brainvision.with_segments_as_trials(self._read_file(path), path)
+
+    def _read_file(self, path: Path) -> Recording:
         try:
             with collect_warnings() as remarks:
                 recording = self._read(path)
@@ -47,7 +53,7 @@ class MneReader(MneOptions):
         for remark in remarks:
             if "Only the latency of the first event" not in remark:  # `with_locking_events` times them all.
                 warn(for_config(remark))
-        return recording
+        return recording if self.proj else replace(recording, projector=None)
 
     def _read(self, path: Path) -> Recording:
         suffix = path.suffix.lower()
@@ -60,7 +66,10 @@ class MneReader(MneOptions):
         if suffix == ".gdf":
             _check_gdf(path)
         try:
-            source = read(path, preload=True, **self.options_for(read))
+            if suffix in brainvision.HEADER_ENDINGS:
+                source = brainvision.read_brainvision(path, **self.options_for(read))
+            else:
+                source = read(path, preload=True, **self.options_for(read))
         except TypeError as error:
             if suffix != ".set" or "trials" not in str(error):
                 raise
@@ -74,15 +83,21 @@ class MneReader(MneOptions):
 
     def companions(self, path: Path) -> list[Path]:
         suffix = path.suffix.lower()
-        if suffix in (".vhdr", ".ahdr"):
-            names = re.findall(r"(?m)^(?:Data|Marker)File=(.+?)\s*$", path.read_text("utf-8", "replace"))
-            found = [path.parent / name for name in names]
+        if suffix in brainvision.HEADER_ENDINGS:
+            files = [brainvision.file_in_use(path, "DataFile"), brainvision.named_file(path, "MarkerFile")]
+            found = [file for file in files if file is not None]
         else:
             others = {".set": (".fdt",), ".lay": (".dat",), ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef")}
             found = [path.with_suffix(other) for other in others.get(suffix, ())]
         while suffix == ".fif" and (part := path.with_stem(f"{path.stem}-{len(found) + 1}")).exists():
             found.append(part)
         return [item for item in found if item.is_file()]
+
+    def watched(self, path: Path) -> list[Path]:
+        """Further files that the cache must watch. A lock file sees their effect in its windows and channels."""
+        is_brainvision = path.suffix.lower() in brainvision.HEADER_ENDINGS
+        markers = brainvision.file_in_use(path, "MarkerFile") if is_brainvision else None
+        return [markers] if markers else []
 
 
 def first_part(path: Path) -> Path | None:
@@ -131,6 +146,6 @@ def _stored_gains(source: Any, suffix: str) -> tuple[float, ...]:
     if suffix == ".gdf":  # MNE has no public way to these.
         extras = source._raw_extras[0]  # noqa: SLF001
         return tuple(float(gain) for gain in extras["units"][: len(source.ch_names)])
-    if suffix in (".vhdr", ".ahdr"):
+    if suffix in brainvision.HEADER_ENDINGS:
         return tuple(float(channel["range"]) for channel in source.info["chs"])
     return (1e-6 if suffix == ".set" else 1.0,) * len(source.ch_names)

@@ -1,12 +1,14 @@
 """The one kind of recording that every reader gives."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from dn3id.channels.kinds import Channel, Evidence, Point, channels_of
+from dn3id.channels.labels import parse
 from dn3id.errors import Dn3idError
 
 
@@ -34,6 +36,13 @@ class Segment(NamedTuple):
         return slice(self.first, self.first + self.size)
 
 
+class Projector(NamedTuple):
+    """What a FIF file says is yet to be done to its signal: these channels are multiplied by the matrix."""
+
+    labels: tuple[str, ...]
+    matrix: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     data: np.ndarray  # (channels, samples), volts
@@ -52,6 +61,15 @@ class Recording:
     measured_sfreq: tuple[float, float] | None = None
     # Trigger codes that are no channel of the signal: a name, and one value for each column of the data.
     trigger_columns: tuple[tuple[str, np.ndarray], ...] = ()
+    late: float = 0.0  # By what part of a second the first sample follows `started`. Only EDF+ says so.
+    # By label: what else the file says of a channel, where it lies on the head, and the volts that a stored number
+    # stands for where only a file beside the recording says so.
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    positions: Mapping[str, Point] = field(default_factory=dict)
+    stated_gains: Mapping[str, float] = field(default_factory=dict)
+    # It is applied once the stored samples have given their fingerprint.
+    projector: Projector | None = None
+    channels: Mapping[str, Channel] = field(default_factory=dict)  # By label: what each was found to be.
 
     def __post_init__(self) -> None:
         if self.data.ndim != 2 or len(self.data) != len(self.labels):
@@ -83,6 +101,33 @@ class Recording:
             gains=tuple(self.gains[index] for index in channels),
             bad=tuple(label for label in self.bad if label in labels),
         )
+
+    def renamed(self, labels: Sequence[str]) -> Self:
+        """The same channels under other labels."""
+        new = dict(zip(self.labels, labels, strict=True))
+        by_label = {
+            name: {new[label]: value for label, value in getattr(self, name).items() if label in new}
+            for name in ("evidence", "positions", "stated_gains", "channels")
+        }
+        projector = self.projector
+        if projector is not None:
+            projector = projector._replace(labels=tuple(new[label] for label in projector.labels))
+        bad = tuple(new[label] for label in self.bad)
+        return replace(self, labels=tuple(labels), bad=bad, projector=projector, **by_label)
+
+    def channel(self, label: str) -> Channel:
+        """A channel that a user's step has made is known by its label alone."""
+        return self.channels.get(label) or channels_of((label,))[0]
+
+    @property
+    def sites(self) -> dict[str, str | None]:
+        """The electrode, or None, of each channel whose label alone would mislead."""
+        found = {label: self.channels[label] for label in self.labels if label in self.channels}
+        return {
+            label: channel.electrode
+            for label, channel in found.items()
+            if channel.is_inferred or channel.electrode != parse(label).electrode
+        }
 
     def pieces(self) -> Iterator[np.ndarray]:
         return (self.data[:, segment.columns] for segment in self.segments)

@@ -1,7 +1,9 @@
 """Small tables of text that lie beside recordings: events, channels, participants."""
 
 import csv
+import re
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 from dn3id.errors import Dn3idError, listing
@@ -10,11 +12,43 @@ from dn3id.text import decode
 _LARGEST_BYTES = 2**28
 _MOST_CELLS = 2**25
 Columns = dict[str, list[str]]
+# What tables of events call each of their columns, best first, in lower case and with nothing between the words.
+_COLUMN_NAMES = {
+    "start": "onset start begin from tstart tmin time",
+    "stop": "offset stop end to tstop tend tmax",
+    "duration": "duration length dur",
+    "name": "description trialtype label value eventtype event annotation stage sleepstage type class condition "
+    "eventname seizuretype text name marker",
+    "file": "file filename recording record edf",
+}
+_TIME_UNITS = {"s": "s|secs?|seconds?", "ms": "ms|msecs?|milliseconds?", "min": "mins?|minutes?", "samples": "samples?"}
 
 
 def is_given(cell: str) -> bool:
     """Whether a cell has a value. BIDS writes n/a for none."""
     return cell.lower() not in ("", "n/a", "#n/a", "nan")
+
+
+def _words(column: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", column)]
+
+
+def column_unit(column: str) -> str:
+    """'Onset (ms)' gives ms, and a name with no unit gives s."""
+    last = "".join(_words(column)[-1:])
+    return next((unit for unit, spellings in _TIME_UNITS.items() if re.fullmatch(spellings, last)), "s")
+
+
+def column_for(role: str, columns: Iterable[str]) -> str | None:
+    """The column of a table of events that holds its start, stop, duration, name or file."""
+    spelt = {column: "".join(_words(column)) for column in sorted(columns, key=len)}
+    for name in _COLUMN_NAMES[role].split():
+        pattern = name
+        if role in ("start", "stop", "duration"):  # 'Seizure start time (s)' is a start.
+            pattern = f"(event|seizure|stage)?{name}(time)?(in)?({'|'.join(_TIME_UNITS.values())})?"
+        if found := next((column for column, words in spelt.items() if re.fullmatch(pattern, words)), None):
+            return found
+    return None
 
 
 def _cells(line: str, width: int | None = None) -> list[str]:

@@ -13,7 +13,7 @@ from dn3id.channels.labels import HEAD_KINDS, KINDS, kinds_of
 from dn3id.config.dataset import VOLTS, unit_name
 from dn3id.config.types import Id, Ids, Positive
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.readers.annotations import posix_time
+from dn3id.readers.annotations.timing import posix_time
 from dn3id.readers.base import Reader
 from dn3id.readers.clocks import gaps_of, read_clock, segments_of
 from dn3id.readers.recording import Event, Recording, runs_of

@@ -4,12 +4,15 @@ from builders import noise, raw_of
 
 import dn3id
 from dn3id.channels.deep1010 import EEG_ROWS, ROWS, assign_rows
-from dn3id.channels.labels import kinds_of
 from dn3id.channels.positions import position
+from dn3id.config.dataset import DatasetSettings
+from dn3id.readers.recording import Recording
+from dn3id.readers.select import select
 
 
 def rows_of(labels, **options):
-    return assign_rows(labels, kinds_of(labels, ["eeg"] * len(labels)), **options)
+    recording, _ = select(Recording(noise(len(labels)), 100, tuple(labels)), DatasetSettings())
+    return assign_rows(recording.labels, recording.kinds, recording.sites, **options)
 
 
 def test_the_rows_are_dn3s():

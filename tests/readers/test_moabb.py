@@ -58,7 +58,7 @@ def test_a_toplevel_that_does_not_exist_is_made(tmp_path, monkeypatch):
     assert len(build(tmp_path / "new/downloads", tmp_path, moabb=BNCI))
     (tmp_path / "file").touch()
     with pytest.raises(ValueError, match="toplevel: the folder .* cannot be made"):
-        build(tmp_path / "file/downloads", tmp_path, moabb=BNCI)
+        build(tmp_path / "file/downloads", tmp_path, moabb=BNCI, cache=False)
 
 
 def test_drop_bad_leaves_out_the_same_trials_by_either_route(tmp_path):

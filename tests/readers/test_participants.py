@@ -69,7 +69,7 @@ def test_values_are_spelt_with_the_care_that_events_get(tmp_path):
     lines = ["participant_id\tgroup\tcode\tcase\tsign", *(f"p{n}\t" + "\t".join(row) for n, row in enumerate(rows))]
     (tmp_path / "participants.tsv").write_text("\n".join(lines), "utf-8")
     with pytest.warns(dn3id.Dn3idWarning, match="column 'case'.*'Patient' and 'patient'"):
-        traits = traits_of(described(tmp_path).settings, ["p0", "p1", "p2", "p3"])
+        traits = traits_of(DatasetSettings(toplevel=tmp_path), ["p0", "p1", "p2", "p3"])
     assert traits == {
         "group": dict.fromkeys(["p0", "p1", "p3"], "t\u00e9moin"),
         "code": {"p0": "1", "p1": "1", "p2": "2.0"},

@@ -6,14 +6,17 @@ from pathlib import Path
 
 from dn3id import plugins
 from dn3id.data.drafting import names, windows
+from dn3id.data.drafting.channels import describe_channels, draft_channels
+from dn3id.data.drafting.corpora import draft_corpus
 from dn3id.data.drafting.files import choose_files
 from dn3id.data.drafting.lines import MISSING_RATE, Draft
 from dn3id.data.drafting.sampling import Sample, choose, start_of_large
+from dn3id.data.preparing.refusals import by_reason
 from dn3id.errors import Dn3idError, collect_warnings, counted, listing
 from dn3id.preprocess.pipeline import Pipeline
 from dn3id.readers.bids import is_bids_root
 from dn3id.readers.clocks import allows, shared_rate
-from dn3id.readers.discover import Found, discover, reader_for
+from dn3id.readers.discover import Found, discover, reader_for, walk
 from dn3id.readers.recording import Recording
 from dn3id.readers.sources import Source
 
@@ -34,8 +37,6 @@ def _name_files(draft: Draft, files: list[str], endings: list[str]) -> None:
         draft.add("filename_format", naming.pattern, doubt)
     else:
         draft.add_remark("filename_format", f"Each folder is a person, and each file a session. {doubt}".strip())
-    if any("Hypnogram" in name for name in files) and (naming.pattern or "").startswith("SC4"):
-        draft.add("annotation_format", "SC4{subject:2}{session:1}*Hypnogram*")
 
 
 def _open(found: Found) -> Sample:
@@ -93,8 +94,8 @@ def _read(draft: Draft, found: Found, sample: Sample) -> list[Recording]:
         draft.add("reader", options, MISSING_RATE * sample.lacks_rate)
     if recordings:
         windows.draft_unit(draft, recordings, is_stated=has_unit)
-    for source, problem in sample.problems.items():
-        draft.say(f"CHECK: {source.name}: {problem}")
+    for line in by_reason((source.name, problem) for source, problem in sample.problems.items()):
+        draft.say(f"CHECK: {line}")
     if sample.problems and recordings:
         draft.say("To go on without the files that cannot be read, add: on_error: skip")
     return recordings
@@ -166,8 +167,20 @@ def _experiment(sources: list[Source], *, has_classes: bool) -> list[str]:
     ]
 
 
+def _fill_corpus(draft: Draft) -> list[str]:
+    found = discover(draft.settings())
+    sample = _open(found)
+    read = _read(draft, found, sample)
+    sources = _count(draft, [], sample, read)
+    if read:
+        describe_channels(draft, read[0])
+    return _experiment(sources, has_classes=True)
+
+
 def _fill(draft: Draft) -> list[str]:
     """Add the dataset's keys, and return the lines of an experiment that suits it."""
+    if draft_corpus(draft, list(walk(draft.root))):
+        return _fill_corpus(draft)
     if is_bids_root(draft.root):
         draft.say("A BIDS dataset: people, sessions and events come from its names and sidecars.")
         files, endings = list[str](), list[str]()
@@ -183,7 +196,7 @@ def _fill(draft: Draft) -> list[str]:
     if read and not sample.lacks_rate:
         windows.draft_rate(draft, [each.sfreq for each in read])
     if read:
-        windows.draft_channels(draft, read)
+        draft_channels(draft, read)
     in_spans = sample.has_labels and not in_trials
     windows.draft_windows(draft, read, in_trials=in_trials, in_spans=in_spans, has_rate=not sample.lacks_rate)
     return _experiment(sources, has_classes=sample.has_labels or any(source.label for source in sources))

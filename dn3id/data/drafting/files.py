@@ -6,8 +6,8 @@ from pathlib import Path
 from dn3id.data.drafting.lines import Draft
 from dn3id.data.drafting.sampling import size_of
 from dn3id.errors import counted, listing
+from dn3id.readers.annotations.mne_events import is_event_file
 from dn3id.readers.discover import SEARCHED, discover, ending_of, reader_for, stem_of, walk
-from dn3id.readers.mne_events import is_event_file
 from dn3id.readers.mne_files import MneReader
 from dn3id.readers.uci import UciReader
 from dn3id.text import matches, natural_key

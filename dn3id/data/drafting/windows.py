@@ -1,11 +1,9 @@
-"""The unit, rate, channels and windows that suit the recordings that were tried."""
+"""The unit, rate and windows that suit the recordings that were tried."""
 
 from collections import Counter
 
 import numpy as np
 
-from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
-from dn3id.channels.labels import KINDS, parse
 from dn3id.data.drafting.lines import Draft, as_yaml
 from dn3id.errors import counted, listing
 from dn3id.readers.recording import Recording
@@ -29,24 +27,6 @@ def draft_rate(draft: Draft, rates: list[float]) -> None:
     rate = float(counts.most_common(1)[0][0])
     remark = f"Hz; read from {counted(len(rates), 'file')}, at {listing(f'{each:g}' for each in counts)}"
     draft.add("sfreq", int(rate) if rate.is_integer() else rate, remark)
-
-
-def draft_channels(draft: Draft, recordings: list[Recording]) -> None:
-    first = recordings[0]
-    rows = dict(zip(first.labels, assign_rows(first.labels, first.kinds), strict=True))
-    placed = [label for label, row in rows.items() if row in EEG_ROWS]
-    eeg = [first.labels[index] for index in first.indices("eeg")]
-    others = listing(label for label in first.labels if label not in eeg)
-    draft.say(f"{counted(len(eeg), 'EEG channel')}: {listing(eeg, 24)}. Other channels: {others}.")
-    rowless = [label for label in eeg if rows[label] is None and parse(label).electrode]
-    if not placed:
-        draft.add("deep1010", False, "no label is an electrode's name; rename_channels can give them one")
-    elif rowless and all(recording.labels == first.labels for recording in recordings):
-        draft.add("deep1010", False, f"Deep1010 has no row for {listing(rowless, 4)}; true would leave them out")
-    if "deep1010" in draft.keys and eeg and "misc" in first.kinds:
-        draft.add(
-            "picks", [kind for kind in KINDS if kind in first.kinds and kind != "misc"], "no channel of unknown kind"
-        )
 
 
 def _trial_sizes(recording: Recording) -> list[int]:
@@ -74,7 +54,7 @@ def draft_windows(
     else:
         draft.add("samples", min(_SAMPLES, round(length * recordings[0].sfreq)), f"or give tlen, in seconds{why}")
     draft.add("stride", "window", "no overlap; or a number of samples, or seconds such as 0.5 s")
-    events = Counter(event.text for recording in recordings for event in recording.events)
+    events = Counter(event.text for recording in recordings for event in recording.events if event.text)
     told = listing((f"{name} ({count})" for name, count in events.most_common()), 20)
     if spans:
         draft.add("label_spans", True, f"each window lies within a run of one label: {told}")

@@ -13,17 +13,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dn3id import plugins
-from dn3id.channels.deep1010 import EEG_ROWS, assign_rows
 from dn3id.code_digest import code_digest
 from dn3id.config.dataset import DatasetSettings
 from dn3id.copies import Unmarked, marks_from
 from dn3id.data.preparing import cache
+from dn3id.data.preparing.refusals import by_reason, refusal
 from dn3id.data.preparing.tables import corrected_rates, remembered_parts
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.parallel import spread
 from dn3id.preprocess.pipeline import Pipeline, steps_for
 from dn3id.readers import moabb_source
 from dn3id.readers.discover import Found, Skipped, discover, reader_for
+from dn3id.readers.placing import montage_file, montage_points
 from dn3id.readers.recording import Recording
 from dn3id.readers.sources import Source, exclusion, in_session_order, warn_of_unused_selectors
 from dn3id.readers.table import TableReader
@@ -89,6 +90,9 @@ class Preparer:
             key: getattr(settings, key) for key in DatasetSettings.model_fields if key not in _NOT_SHAPING.split()
         }
         shaping["moabb"] = {key: value for key, value in (settings.moabb or {}).items() if key != "subjects"}
+        montage_points(settings)  # A faulty montage fails once, and not for each file.
+        if path := montage_file(settings):
+            shaping["positions"] = cache.stamp(path)
         if _thins(settings):
             shaping["thinning"] = [settings.samples, settings.tlen, settings.stride]
         used = [type(plugins.create("step", spec)) for spec in steps_for(settings, None)]
@@ -109,7 +113,7 @@ class Preparer:
         steps = plugins.describe(steps_for(self.pipeline.settings, source.thinker))
         if source.path is None:
             return cache.entry_path(self.root, self.key, steps, _version("moabb"), source.name)
-        files = [source.path, *self.pipeline.companions(source.path, readers)]
+        files = [source.path, *self.pipeline.watched(source.path, readers)]
         files += filter(None, [source.annotations, source.event_file])
         return cache.entry_path(self.root, self.key, steps, [cache.stamp(file) for file in files], source.part)
 
@@ -120,7 +124,7 @@ class Preparer:
     def process(self, source: Source, path: str | None, opened: Any = None) -> _Unwritten | str:
         settings = self.pipeline.settings
         try:
-            recording, renamed, fingerprint, notes, unmarked = self.pipeline.run(source, opened)
+            recording, renamed, fingerprint, notes, unmarked, flat = self.pipeline.run(source, opened)
         except Dn3idError as error:
             return str(error)
         data, segments = recording.data, list(recording.segments)
@@ -131,6 +135,9 @@ class Preparer:
         header = {key: getattr(recording, key) for key in ("sfreq", "labels", "kinds", "events", "started")}
         header |= {"segments": segments, "thinned": _thins(settings), "renamed": renamed, "notes": notes}
         header |= {"fingerprint": fingerprint, "range": [eeg.min(), eeg.max()], "version": __version__}
+        header |= {"sites": recording.sites, "bad": recording.bad, "flat": flat}
+        distances = {label: recording.channel(label).millimetres for label in recording.labels}
+        header["millimetres"] = {label: value for label, value in distances.items() if value is not None}
         if recording.measured_sfreq:
             header["measured_sfreq"] = recording.measured_sfreq
         if source.path is not None:
@@ -180,7 +187,7 @@ def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry 
 
 def _shared(entry: cache.Entry, seen: dict[str, Any]) -> cache.Entry:
     """Thousands of recordings have a handful of montages, so each list of channels is kept once."""
-    for key in ("labels", "kinds", "renamed"):
+    for key in ("labels", "kinds", "renamed", "sites", "millimetres"):
         entry.header[key] = seen.setdefault(repr(entry.header[key]), entry.header[key])
     return entry
 
@@ -226,30 +233,17 @@ def _from_moabb(preparer: Preparer, found: Found, **where: Any) -> list[tuple[So
     return [(source, results[source]) for source in in_session_order(list(results), settings) if wanted(source)]
 
 
-@memoised
-def _has_electrode(labels: tuple[str, ...], kinds: tuple[str, ...]) -> bool:
-    return any(row in EEG_ROWS for row in assign_rows(labels, kinds))
-
-
-def _placeable(result: cache.Entry | str, settings: DatasetSettings) -> cache.Entry | str:
-    if isinstance(result, str) or settings.deep1010 is None:
-        return result
-    if _has_electrode(tuple(result.header["labels"]), tuple(result.header["kinds"])):
-        return result
-    return (
-        f"none of its channels is an electrode of Deep1010 ({listing(result.header['labels'])}). "
-        "Name them with rename_channels, or set deep1010: false."
-    )
-
-
 def usable(
     results: Sequence[tuple[Source, cache.Entry | str]], settings: DatasetSettings, skipped: list[Skipped]
 ) -> list[Prepared]:
     """The good recordings. Bad ones stop the build, or with `on_error: skip` are added to `skipped`."""
-    results = [(source, _placeable(result, settings)) for source, result in results]
+    results = [
+        (source, result if isinstance(result, str) else refusal(result.header, settings) or result)
+        for source, result in results
+    ]
     bad = [Skipped(source.name, result) for source, result in results if isinstance(result, str)]
     good = [Prepared(source, result) for source, result in results if not isinstance(result, str)]
-    lines = "".join(f"\n  {path}: {reason}" for path, reason in bad)
+    lines = "".join(f"\n  {line}" for line in by_reason(bad))
     if not good or (bad and settings.on_error == "raise"):
         cure = "\nRepair them, exclude them, or set on_error: skip." if good else ""
         within = f" in {settings.toplevel}" if settings.toplevel else ""

@@ -19,6 +19,7 @@ from dn3id.storage import digest, file_digest, read_json
 FORMAT = 1
 Fingerprint = dict[str, dict[str, str]]
 _LOCAL_KEYS = {"name", "recipe", "toplevel", "cache", "preload", "load_onthefly", "on_error", "sittings"}
+_LOCAL_KEYS |= {"montage"}  # It may be a path. What it does shows in the channels.
 _SECTIONS = {"files": "file", "settings": "key", "windows": "windows of", "output": "the dataset's"}
 
 

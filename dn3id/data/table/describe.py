@@ -8,9 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from dn3id.channels.labels import identity
 from dn3id.data.table.catalog import Catalog
 from dn3id.data.table.runs import WindowTable
 from dn3id.errors import counted, listing
+
+
+def _derived(catalog: Catalog, part: int) -> list[str]:
+    """The channels that a step made."""
+    if catalog.deep1010:
+        return []
+    layouts = dict.fromkeys(item.names for item in catalog.recordings if item.part == part)
+    from_files = {identity(name) for name in catalog.parts[part].channel_map.values() if name}
+    names = dict.fromkeys(name for layout in layouts for name in layout if name)
+    return [name for name in names if identity(name) not in from_files]
 
 
 def describe(catalog: Catalog, table: WindowTable) -> dict[str, dict[str, Any]]:
@@ -32,6 +43,9 @@ def describe(catalog: Catalog, table: WindowTable) -> dict[str, dict[str, Any]]:
             "samples": part.samples,
             "simulated": part.simulated,
             "channels": part.channel_map,
+            "kinds": part.channel_kinds,
+            "millimetres": part.millimetres,
+            "derived": _derived(catalog, number),
             "classes": {
                 catalog.labels.names[label]: int(runs["windows"][runs["label"] == label].sum()) for label in labels
             },

@@ -9,12 +9,14 @@ from typing import NamedTuple
 from dn3id.config.dataset import DatasetSettings
 from dn3id.config.types import as_typed
 from dn3id.errors import Dn3idError, listing, warn
+from dn3id.readers.bids import is_bids_root
 from dn3id.readers.recording import Event, Segment
 from dn3id.readers.sources import Source
 from dn3id.readers.spelling import warn_of_near_names
 from dn3id.text import as_number, event_name, matches, natural_key
 
 _LARGEST_FORCED = 1_000_000
+_OTHER_COLUMN = " If events.tsv names them in another column, give reader: {event_column: NAME}."
 
 
 class Named(NamedTuple):
@@ -110,6 +112,7 @@ def label_map(events: Iterable[Named], settings: DatasetSettings) -> LabelMap:
             raise Dn3idError(
                 f"{settings.about('events' if listed else 'tmin')}: the recordings hold none of the events "
                 f"{listing(listed) if listed else 'to cut windows at'}. They hold: {listing(held, 30)}."
+                + (_OTHER_COLUMN if settings.toplevel and is_bids_root(settings.toplevel) else "")
             )
         if absent:
             warn(f"{settings.name}: no recording holds the events {listing(absent)}. They hold: {listing(held, 30)}.")

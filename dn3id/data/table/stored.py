@@ -22,6 +22,8 @@ class Part:
     reader: Any = None
     context: plugins.Context = field(default_factory=plugins.current)
     channel_map: dict[str, str | None] = field(default_factory=dict)
+    channel_kinds: dict[str, str] = field(default_factory=dict)  # Of the files' labels that were picked.
+    millimetres: dict[str, float] = field(default_factory=dict)  # From its row, for each that its position placed.
     event_counts: dict[str, int] = field(default_factory=dict)
     skipped: list[Skipped] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

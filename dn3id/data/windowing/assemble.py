@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from dn3id.channels.deep1010 import KIND_OF_ROW, ROWS, assign_rows
-from dn3id.channels.labels import identity, without_common_reference
+from dn3id.channels.kinds import repeated_labels
+from dn3id.channels.labels import identity
+from dn3id.channels.references import leads_of
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.preparing import cache
 from dn3id.data.preparing.prepare import Prepared, prepare
+from dn3id.data.preparing.refusals import is_flat
 from dn3id.data.table.catalog import Catalog
 from dn3id.data.table.class_checks import warn_of_lacking_classes
 from dn3id.data.table.copies import warn_of_copies
@@ -19,9 +22,9 @@ from dn3id.data.table.timing import believable_starts, sitting_of
 from dn3id.data.windowing.cutting import Cutter
 from dn3id.data.windowing.rejection import reject
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
+from dn3id.readers.channel_names import is_named
 from dn3id.readers.discover import SIMULATED_MARK, Skipped
 from dn3id.readers.recording import Event, Segment
-from dn3id.readers.select import is_named
 from dn3id.readers.sources import excluded_spans
 from dn3id.text import matches
 
@@ -43,22 +46,44 @@ class _Channels:
         self.kinds: dict[str, str] = {row: KIND_OF_ROW[row] for row in ROWS} if settings.deep1010 else {}
         self._layouts: dict[Any, tuple[str | None, ...]] = {}
         self._first = ""
+        self.other_names: set[str] = set()  # Those without a reference or a running number, which a config may use.
 
     def names(self, header: dict[str, Any], recording: str) -> tuple[str | None, ...]:
-        key = (tuple(header["labels"]), tuple(header["kinds"]), tuple(header["renamed"]))
+        labels, kinds = tuple(header["labels"]), tuple(header["kinds"])
+        key = (labels, kinds, tuple(header["renamed"]), tuple(header["sites"].items()))
         if key not in self._layouts:
-            place = self._rows if self.settings.deep1010 else self._by_name
-            self._layouts[key] = names = place(key[0], key[1], recording)
-            of_label = dict(zip(key[0], names, strict=True))
-            for old, new in header["renamed"].items():
-                self.part.channel_map[old] = self.part.channel_map.get(old) or of_label.get(new)
+            if self.settings.deep1010:
+                self._layouts[key] = self._rows(labels, kinds, header["sites"], recording)
+            else:
+                self._layouts[key] = self._by_name(labels, kinds, recording)
+            self._describe(header, self._layouts[key])
         return self._layouts[key]
 
-    def _rows(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
+    def _describe(self, header: dict[str, Any], names: Sequence[str | None]) -> None:
+        """Keep what became of each of the file's labels, for `inspect`."""
+        name_of = dict(zip(header["labels"], names, strict=True))
+        kind_of = dict(zip(header["labels"], header["kinds"], strict=True))
+        in_file = list(header["renamed"])
+        self.other_names |= {lead.name for lead in leads_of(in_file)} | set(repeated_labels(in_file).values())
+        for old, new in header["renamed"].items():
+            if new is not None:
+                self.part.channel_kinds.setdefault(old, kind_of[new])
+            if self.part.channel_map.get(old) is None:
+                self.part.channel_map[old] = name_of.get(new)
+                if self.settings.deep1010 and new in header["millimetres"]:
+                    self.part.millimetres[old] = header["millimetres"][new]
+
+    def _rows(
+        self, labels: tuple[str, ...], kinds: tuple[str, ...], sites: dict[str, str | None], recording: str
+    ) -> tuple[str | None, ...]:
         merge = bool(self.settings.deep1010 and self.settings.deep1010.merge_aliases)
-        rows = assign_rows(labels, kinds, merge_aliases=merge, picked=bool(self.settings.picks))
+        rows = assign_rows(labels, kinds, sites, merge_aliases=merge, picked=bool(self.settings.picks))
         if lost := [label for label, row in zip(labels, rows, strict=True) if row is None]:
             _note(self.notes, f"channels with no Deep1010 row were left out: {listing(lost)}", recording)
+        eeg = [row for row, kind in zip(rows, kinds, strict=True) if kind == "eeg"]
+        if eeg.count(None) > len(eeg) / 2 and not any(sites.values()):
+            cure = "give the cap's montage, or set deep1010: false"
+            _note(self.notes, f"most EEG channels have no Deep1010 row ({cure}): {eeg.count(None)}", recording)
         return tuple(rows)
 
     def _by_name(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
@@ -114,7 +139,7 @@ def _check_keys(settings: DatasetSettings) -> None:
         warn(f"{settings.name}: the SCALE row needs both data_min and data_max.")
 
 
-def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[Catalog, WindowTable]:
+def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes, keep_flat: bool) -> tuple[Catalog, WindowTable]:
     settings = part.settings
     channels = _Channels(settings, part, notes)
     in_files = named_alike([[Event(*event) for event in item.entry.header["events"]] for item in prepared])
@@ -126,7 +151,12 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     for item, own, started in zip(prepared, events, _starts(prepared), strict=True):
         source, entry, header = item.source, item.entry, item.entry.header
         names = channels.names(header, source.name)
-        if cut := _cut(len(recordings), item, own, labels, part, notes):
+        if is_flat(header) and not keep_flat:
+            part.skipped.append(Skipped(source.name, "its EEG is flat throughout"))
+            notes["recordings whose EEG is flat throughout, so that windows would be all zero, were left out"].append(
+                source.name
+            )
+        elif cut := _cut(len(recordings), item, own, labels, part, notes):
             array, marks = entry.array, entry.marks
             if settings.preload and entry.path:
                 array, marks = entry.values(), cache.marks_in(entry.path, entry.offset, header["shape"])
@@ -159,11 +189,10 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
             + "".join(f"\n  {remark}: {listing(names, 3)}" for remark, names in notes.items())
         )
     spelt = {*part.channel_map, *settings.rename_channels}
-    bare = set(without_common_reference(list(part.channel_map)))
-    settings.warn_of_unused(
-        "exclude_channels",
-        [each for each in settings.exclude_channels if not any(is_named(label, each) for label in spelt | bare)],
-    )
+    names_in_use = spelt | channels.other_names
+    for key in ("exclude_channels", "channel_types"):
+        unused = [each for each in getattr(settings, key) if not any(is_named(label, each) for label in names_in_use)]
+        settings.warn_of_unused(key, unused)
     settings.warn_of_unused(
         "rename_channels", [each for each in settings.rename_channels.values() if not matches(spelt, [each])]
     )
@@ -187,8 +216,13 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes) -> tuple[C
     return Catalog([part], recordings, labels, channels.kinds, sfreq), WindowTable.of(runs)
 
 
-def assemble(settings: DatasetSettings, source: Any = prepare, **where: Any) -> tuple[Catalog, WindowTable]:
-    """Build a dataset. Warnings are raised once it is built, and kept with it."""
+def assemble(
+    settings: DatasetSettings, source: Any = prepare, *, keep_flat: bool = False, **where: Any
+) -> tuple[Catalog, WindowTable]:
+    """Build a dataset. Warnings are raised once it is built, and kept with it.
+
+    `keep_flat` keeps recordings that hold no signal, for an audit to name.
+    """
     part = Part(settings)
     notes: Notes = defaultdict(list)
     with collect_warnings(ours_only=True) as part.warnings:
@@ -197,7 +231,7 @@ def assemble(settings: DatasetSettings, source: Any = prepare, **where: Any) -> 
         part.skipped, part.reader = found.skipped, found.reader
         folders = [settings.toplevel, *settings.toplevel.parents[:2]] if settings.toplevel else []
         part.simulated = any((folder / SIMULATED_MARK).exists() for folder in folders)
-        catalog, table = _assemble(prepared, part, notes)
+        catalog, table = _assemble(prepared, part, notes, keep_flat)
     for text in part.warnings:
         warn(text)
     for remark, names in notes.items():

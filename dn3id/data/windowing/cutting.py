@@ -2,15 +2,18 @@
 
 import itertools
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from dn3id.config.dataset import DatasetSettings
+from dn3id.config.dataset import DatasetSettings, SpanSettings
 from dn3id.data.table.labels import LabelMap, Named
 from dn3id.data.table.runs import Run
+from dn3id.data.windowing.spans import Span, spans_of
 from dn3id.readers.recording import Segment
+
+_CURE_FOR_GRID = "set `align` under label_spans to span, and each span starts a window"
 
 
 @dataclass
@@ -31,9 +34,9 @@ class Cutter:
 
     def runs(self, excluded: Sequence[tuple[float, float]]) -> list[Run]:
         if self.settings.tmin is not None:
-            runs = list(self._at_events(self.settings.tmin))
+            runs = self._once_each(self._at_events(self.settings.tmin))
         elif self.settings.label_spans is not None:
-            runs = list(self._in_spans())
+            runs = list(self._in_spans(self.settings.label_spans))
         else:
             runs = list(self._sliding())
         bad = [(e.onset, e.onset + e.duration) for e, _, is_bad in self.events if self.settings.drop_bad and is_bad]
@@ -110,48 +113,95 @@ class Cutter:
                 else:
                     self._lose("event windows that reach past the signal or over a gap were left out")
 
-    def _spans(self) -> list[list[int]]:
-        """Start, stop and label of each stretch that has one class. Idle fills the time between events."""
-        spans = self.settings.label_spans
-        idle = self.labels.add(spans.idle) if spans and spans.idle else None
-        changes: list[tuple[int, int, int]] = []
-        for number, named in enumerate(self.events):
-            start, stop = (self._sample(named.event.onset), self._sample(named.event.onset + named.event.duration))
-            if self.labels.label(named) is None:
-                continue
-            if stop > start:
-                changes += [(start, 1, number), (stop, 0, number)]
-            else:
+    def _once_each(self, runs: Iterable[Run]) -> list[Run]:
+        """Events on one sample give the same window. Under one class it is used once."""
+        distinct: dict[tuple[int, int, int], Run] = {}
+        for run in runs:
+            if distinct.setdefault((run.offset, run.length, run.label), run) is not run:
+                self._lose("windows that repeat another of their class were left out")
+        windows = {(offset, length) for offset, length, _ in distinct}
+        self._lose(
+            "events of two classes fall on the same sample, so one window has two labels (list one kind in `events`)",
+            len(distinct) - len(windows),
+        )
+        return list(distinct.values())
+
+    def _samples_of(self, named: Named) -> tuple[int, int]:
+        return self._sample(named.event.onset), self._sample(named.event.onset + named.event.duration)
+
+    def _spans(self, options: SpanSettings) -> list[Span]:
+        idle = self.labels.add(options.idle) if options.idle else None
+        marks = []
+        for named in self.events:
+            label, (start, stop) = self.labels.label(named), self._samples_of(named)
+            if label is not None and stop > start:
+                marks.append(Span(start, stop, label))
+            elif label is not None:
                 self._lose("events with no duration label no window")
         end = max(self._sample(segment.onset) + segment.size for segment in self.segments)
-        stretches: list[list[int]] = []
-        active: set[int] = set()
-        previous = min(0, self._sample(self.segments[0].onset))
-        for sample, begins, number in [*sorted(changes), (end, 0, -1)]:
-            classes = {self.labels.label(self.events[index]) for index in active} or {idle}
-            if sample > previous and len(classes) > 1:
-                self._lose("stretches where events of different classes overlap were left out")
-            elif sample > previous and (label := classes.pop()) is not None:
-                stretches.append([previous, sample, label])
-            previous = max(previous, sample)
-            active = active | {number} if begins else active - {number}
-        return stretches
+        whole = range(min(0, self._sample(self.segments[0].onset)), end)
+        spans, contested = spans_of(marks, whole, idle, join=options.join)
+        self._lose("stretches where events of different classes overlap were left out", contested)
+        self._count_unlisted([span for span in spans if span.label == idle])
+        return spans
 
-    def _in_spans(self) -> Iterator[Run]:
-        by_centre = self.settings.label_spans is not None and self.settings.label_spans.boundary == "centre"
+    def _count_unlisted(self, idle: Sequence[Span]) -> None:
+        """A seizure of a kind that `events` forgets would be background. Marks that fill the idle time are meant."""
+        if not idle:
+            return
+        starts, stops = np.array([span[:2] for span in idle]).T
+        covered = {}
+        for number, named in enumerate(self.events):
+            start, stop = self._samples_of(named)
+            if not named.bad and self.labels.label(named) is None and stop - start >= (self.samples or 1):
+                covered[number] = (np.minimum(stops, stop) - np.maximum(starts, start)).clip(0).sum()
+        if sum(covered.values()) < (stops - starts).sum() / 2:
+            for number in (number for number, samples in covered.items() if samples):
+                self._lose(f"the event '{self.events[number].name}' is not in `events`, so its time counts as idle")
+
+    def _grid_from(self, segment: Segment, start: int) -> Run:
+        """The windows of a segment, on a grid that has one at the sample `start`."""
+        skipped = (start - self._sample(segment.onset)) % self.stride
+        grid = self._grid(segment._replace(first=segment.first + skipped, size=segment.size - skipped), -1, -1)
+        return grid._replace(start=grid.start + skipped)
+
+    def _in_spans(self, options: SpanSettings) -> Iterator[Run]:
         length = self.samples or 1
         # The first and last sample of a window that must lie within the span.
-        head, tail = (length // 2, length // 2) if by_centre else (0, length - 1)
+        head, tail = (length // 2, length // 2) if options.boundary == "centre" else (0, length - 1)
         grids = [self._grid(segment, -1, -1) for segment in self.segments]
-        for trial, (start, stop, label) in enumerate(self._spans()):
+        spans = self._spans(options)
+        for trial, (start, stop, label) in enumerate(spans):
+            if options.align == "span":
+                grids = [self._grid_from(segment, start) for segment in self.segments]
             parts = []
             for grid in grids:
                 first = max(0, -((grid.start + head - start) // self.stride))
                 last = min(grid.windows, (stop - 1 - tail - grid.start) // self.stride + 1)
                 if last > first:
                     parts.append(grid.part(first, last)._replace(label=label, trial=trial))
-            self._lose("spans too short for a window were left out", not parts and stop - start > 1)
+            if not parts and stop - start > 1:
+                self._lose(self._why_no_window(spans, trial, options))
             yield from parts
+        if options.align == "recording" and self._has_own_grid(spans, options):
+            self._lose(f"the events keep to a grid of their own, which the windows do not ({_CURE_FOR_GRID})")
+
+    def _why_no_window(self, spans: Sequence[Span], number: int, options: SpanSettings) -> str:
+        span = spans[number]
+        if span.stop - span.start >= (self.samples or 1):
+            if options.align == "span":
+                return "spans that reach past the signal or over a gap gave no window"
+            return f"spans that hold no window of the recording's grid were left out ({_CURE_FOR_GRID})"
+        neighbours = spans[max(0, number - 1) : number + 2]
+        if any(other.label == span.label and span.start == other.stop for other in neighbours):
+            return "spans too short for a window were left out (`join` under label_spans joins those that touch)"
+        return "spans too short for a window were left out"
+
+    def _has_own_grid(self, spans: Sequence[Span], options: SpanSettings) -> bool:
+        """Whether the spans start as a hypnogram's do: whole windows apart, and off the recording's grid."""
+        marked = [span for span in spans if self.labels.names[span.label] != options.idle]
+        phases = {(span.start - self._sample(self.segments[0].onset)) % self.stride for span in marked}
+        return self.stride == self.samples and len(marked) > 2 and len(phases) == 1 and phases != {0}
 
 
 def _around(run: Run, start: int, stop: int) -> list[Run]:

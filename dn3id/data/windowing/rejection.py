@@ -13,8 +13,10 @@ from dn3id.version import __version__
 
 
 def _measure(entry: cache.Entry, runs: Sequence[Run], statistic: str) -> np.ndarray:
-    eeg = [index for index, kind in enumerate(entry.header["kinds"]) if kind == "eeg"]
-    data = entry.values()[eeg or slice(None)]
+    header = entry.header
+    eeg = [index for index, kind in enumerate(header["kinds"]) if kind == "eeg"]
+    good = [index for index in eeg if header["labels"][index] not in header["bad"]]  # MNE ignores bad channels too.
+    data = entry.values()[good or eeg or slice(None)]
     values = []
     for run in runs:
         for offset in range(run.offset, run.offset + run.windows * run.hop, run.hop):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from dn3id.channels.kinds import channels_of
 from dn3id.channels.labels import BAND_POWER, other_measure, parse
 from dn3id.config.dataset import unit_name
 from dn3id.errors import Dn3idError, listing
@@ -186,8 +187,11 @@ def signal_columns(sheet: Sheet, taken: set[str | None]) -> list[str]:
     columns = [name for name in sheet.signals or sheet.cells if name not in taken]
     kinds = {name: parse(split_unit(name)[0]).kind for name in columns}
     potentials = [name for name in columns if kinds[name] in ("eeg", "eog", "ref", "ecg", "emg")]
-    if "eeg" in kinds.values():
-        return potentials
+    if "eeg" in kinds.values():  # Electrodes beside them may be numbered, or carry a reference.
+        channels = channels_of(tuple(split_unit(name)[0] for name in columns))
+        others = [name for name, each in zip(columns, channels, strict=True) if each.kind == "eeg" and not kinds[name]]
+        reasons = not_eeg(sheet, others) if others else {}
+        return [name for name in columns if name in potentials or (name in others and name not in reasons)]
     reasons = not_eeg(sheet, columns)
     left = [name for name in columns if name not in reasons]
     numbered = [name for name in left if _NUMBERED.fullmatch(split_unit(name)[0])]
