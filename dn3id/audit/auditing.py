@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dn3id import plugins
 from dn3id.audit.channels import BadChannel, bad_channels
 from dn3id.audit.findings import HEADINGS, Audit, Excerpt, Finding
 from dn3id.audit.people import compare, findings_of
@@ -87,7 +88,11 @@ def _groups(catalog: Catalog) -> list[list[int]]:
 
 def audit(config: StudyPlan) -> Audit:
     """Steps and `reject` are left out, since they would hide a bad channel or spread it over the others."""
-    built = [dataset.changed(preprocess=[], reject=None).assemble() for dataset in config.datasets.values()]
+    built = []
+    for dataset in config.datasets.values():
+        # Without it, the recordings of a clinical corpus may not have the same channels.
+        bipolar = [step for step in dataset.settings.preprocess if plugins.as_spec(step).get("name") == "bipolar"]
+        built.append(dataset.changed(preprocess=bipolar, reject=None).assemble(keep_flat=True))
     result = Audit(list(_copies([catalog for catalog, _ in built])))
     for catalog, table in built:
         part, sampler = catalog.parts[0], Sampler(catalog, table)
