@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from types import ModuleType
 
 _BETWEEN_OUR_CALLS = ("contextlib", "functools", "joblib", "pydantic", "torch", "tqdm")
+_FEW_NAMES, _NEAREST_NAMES = 16, 5
 
 
 class Dn3idError(ValueError):
@@ -58,10 +59,18 @@ def counted(number: int, thing: str) -> str:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else the known names."""
+    """A sentence that offers the name that was plainly meant; or else all known names, or the nearest of many."""
     names = sorted(known)
-    close = difflib.get_close_matches(name, names, n=1, cutoff=0.7)
-    return f"Did you mean '{close[0]}'?" if close else f"Known: {listing(names, 40)}."
+    if close := difflib.get_close_matches(name, names, n=1, cutoff=0.7):
+        return f"Did you mean '{close[0]}'?"
+    if len(names) <= _FEW_NAMES:
+        return f"Known: {listing(names, _FEW_NAMES)}."
+
+    def likeness(other: str) -> tuple[bool, float]:
+        return name.lower() in other.lower(), difflib.SequenceMatcher(None, name.lower(), other.lower()).ratio()
+
+    nearest = sorted(names, key=likeness, reverse=True)[:_NEAREST_NAMES]
+    return f"Of {len(names)} known names, the nearest are {listing(nearest)}."
 
 
 def require(module: str, extra: str) -> ModuleType:
