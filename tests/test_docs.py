@@ -149,7 +149,8 @@ def test_how_to_share_a_config(after_the_demo):
 
 
 def test_the_guide_to_extending(tmp_path):
-    assert "SIMULATED" in follow("extending.md", tmp_path)
+    output = follow("extending.md", tmp_path)
+    assert "SIMULATED" in output and float(output.partition("Reptile:")[2]) > 0.9
     assert json.loads((tmp_path / "runs/mine/metrics.json").read_text())["metrics"]["accuracy"] > 0.9
 
 

@@ -22,7 +22,35 @@ class GivesNoScores(Dn3idError):
 
 
 class Model(nn.Module, ModelKind):
-    """A network. A subclass takes `shape` and then its options, sets `self.head`, and defines `embed`."""
+    """The base of a network. A subclass takes `shape` and then its options, sets `self.head`, and defines `embed`.
+
+    Parameters
+    ----------
+    shape : Shape
+        It has `channels` (their names), `samples` (in a window), `sfreq` (in Hz) and `outputs` (the number of classes).
+
+    Attributes
+    ----------
+    head : torch.nn.Module
+        From vectors (batch, size) to scores (batch, outputs). It is made anew for other classes.
+    any_length : bool
+        Set it to True if the network takes windows of any length.
+
+    Examples
+    --------
+    >>> import numpy as np, torch, dn3id
+    >>> class LogPower(dn3id.Model):
+    ...     def __init__(self, shape):
+    ...         super().__init__(shape)
+    ...         self.head = torch.nn.Linear(len(shape.channels), shape.outputs)
+    ...
+    ...     def embed(self, x, mask):
+    ...         return x.var(dim=2).log()
+    >>> trials = np.random.default_rng(0).normal(0, 1e-5, (8, 2, 64))  # simulated, in volts
+    >>> data = dn3id.from_arrays(trials, sfreq=64, channels=["C3", "C4"], thinker=list("aaaabbbb"))
+    >>> dn3id.Classification(model=LogPower, epochs=1).fit(data).embed(data).shape
+    (8, 2)
+    """
 
     implied_process: ClassVar[str] = "classification"
     any_length: ClassVar[bool] = False
@@ -30,7 +58,7 @@ class Model(nn.Module, ModelKind):
     any_montage: ClassVar[bool] = False
     scoring: ClassVar[str] = "cosine"
 
-    head: nn.Module  # From an embedding to the outputs. Transfer replaces it.
+    head: nn.Module
 
     def __init__(self, shape: Shape) -> None:
         super().__init__()
@@ -54,8 +82,8 @@ class Model(nn.Module, ModelKind):
 
     def keys_of_head(self) -> set[str]:
         """The keys in `state_dict` of what `freeze` trains, and of what is made anew for other classes."""
-        own = {id(value) for value in self.head.state_dict(keep_vars=True).values()}
-        return {key for key, value in self.state_dict(keep_vars=True).items() if id(value) in own}
+        of_head = {id(value) for value in self.head.state_dict(keep_vars=True).values()}
+        return {key for key, value in self.state_dict(keep_vars=True).items() if id(value) in of_head}
 
     @classmethod
     def preferred_input(cls, options: Mapping[str, Any]) -> InputStyle:

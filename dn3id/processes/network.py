@@ -41,7 +41,47 @@ _device = devices.named
 
 
 class Classification(Process):
-    """It holds an input, a network and, while it is fitted, a trainer."""
+    """Trains a network to tell classes apart.
+
+    For another way of training, subclass it and override `loss`, `step`, `epoch_batches` or `apply_updates`.
+
+    Parameters
+    ----------
+    model : str, dict or type
+        The network, as in YAML: `"EEGNet"`, `{"name": "tvector", "hidden": 64}` or a subclass of `Model`.
+    target : str or dict
+        What is predicted: `"thinker"`, which is the default, `"event"` or any other target.
+    epochs, batch_size, lr, schedule : optional
+        Those that are left out are chosen at each fit, to suit the network and the number of windows.
+    transforms : list, optional
+        Steps on each batch, such as `"random_crop"`. The random ones run in training alone.
+    input_steps : "auto" or list
+        How volts are scaled for the network, such as `["centre", "unit_variance"]`.
+    patience : int, optional
+        Stop after so many epochs without a better score on the validation windows.
+    device : str
+        `"auto"`, `"cpu"`, `"cuda"` or `"mps"`.
+    **options
+        The other options of the process `classification` in YAML.
+
+    Attributes
+    ----------
+    classes : list of str
+        The name of each column of `predict`, which gives probabilities as (windows, classes).
+    history : list of dict
+        Each epoch's loss and learning rate, and its validation scores.
+    network : Model
+        The torch module, once it is fitted.
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> trials = np.random.default_rng(0).normal(0, 1e-5, (8, 2, 64))  # simulated, in volts
+    >>> data = dn3id.from_arrays(trials, sfreq=64, channels=["C3", "C4"], thinker="a", y=[0, 1] * 4)
+    >>> process = dn3id.Classification(model={"name": "tvector", "hidden": 16}, target="event", epochs=1)
+    >>> process.fit(data).predict(data).shape
+    (8, 2)
+    """
 
     needs_model: ClassVar[bool] = True
 
