@@ -35,7 +35,7 @@ class Range(Settings):
 class Tuning(Settings):
     space: Annotated[dict[str, Range | Choices], Field(min_length=1)]
     trials: Count = 50
-    metric: Spec = "accuracy"
+    metric: Spec = None  # The headline metric, if left out.
 
 
 class ExperimentSettings(Settings):
@@ -48,7 +48,10 @@ class ExperimentSettings(Settings):
     seeds: Annotated[Count, Field(le=1000)] = 1
     select: Annotated[Selection, OrEmpty] = Selection()
     channels: Channels = "eeg"
+    metric: Spec = None
+    positive: Id | None = None
     metrics: Specs = ()
+    permutations: Annotated[Whole, Field(le=100_000)] = 0
     allow_leakage: bool = False
     tune: Tuning | None = None
     channel_removal: bool = False

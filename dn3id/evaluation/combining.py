@@ -1,196 +1,185 @@
 """From the outcomes of many folds and seeds to one estimate."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from dn3id.config.types import Spec
-from dn3id.evaluation.intervals import Interval, Mean, interval_over_people
-from dn3id.evaluation.metrics import metrics_of
+from dn3id.evaluation import cautions
+from dn3id.evaluation.baselines import Baseline, blind_baseline, constant_score
+from dn3id.evaluation.design import Design
+from dn3id.evaluation.intervals import Interval
 from dn3id.evaluation.outcome import Outcome
+from dn3id.evaluation.pairing import ByPerson
+from dn3id.evaluation.permuting import PermutationTest
+from dn3id.evaluation.table import Table, by_person, mean_of_defined
+from dn3id.evaluation.uncertainty import independent_tests, uncertainty
 from dn3id.evaluation.verdict import Leakage, Record, worst
 from dn3id.targets.base import Target
-from dn3id.targets.measures import TOP_RANKS, confusion_metrics
+from dn3id.targets.named_metrics import MEASURES, PERSON, Measure
 
-_WEIGHTED_WINDOWS = 200_000
 Metrics = dict[str, float | None]
-ByPerson = dict[str, tuple[float, float]]  # Each person's main metric, and their weight in it.
 
 
-class Difference(Record):
-    """An estimate's main metric less that of another, over the people whom both tested."""
-
-    against: str
-    mean: float
+class Headline(Record):
+    metric: str
+    value: float | None
     interval: Interval | None
-    people: int
+    baseline: float | None
+
+
+class Person(Record):
+    """A row of people.csv."""
+
+    dataset: str
+    thinker: str
+    true: Any
+    predicted: Any
+    score: float | None  # Of the positive class, or among more than two classes of the predicted one.
+    windows: int
+    seed: int
+    scores: dict[str, float]
 
 
 class Estimate(Record):
+    headline: Headline
+    headline_by_person: ByPerson
+    blind: Baseline | None
     metrics: Metrics
     deviations: dict[str, float]  # Over folds.
     by_seed: dict[int, Metrics]
-    interval: Interval | None  # Of the main metric.
+    intervals: dict[str, Interval | None]  # Of the headline metric, the main metric and those that count people.
+    interval: Interval | None  # Of the target's main metric: accuracy, or the mean absolute error.
+    by_person: ByPerson  # The same.
     chance: float | None
     majority: float | None  # The accuracy of always naming the commonest test class.
     median_error: float | None  # For a number, the error of always giving the median test value.
-    by_person: ByPerson
+    people: list[Person]  # Where the target belongs to the person.
     windows: int  # Of one seed.
     leakage: Leakage
     cautions: list[str]
+    permutation: PermutationTest | None = None
+
+    @property
+    def knowing(self) -> str | None:
+        """What the baseline knows. None: it is a constant answer."""
+        return self.blind.knowing if self.blind else None
 
     @property
     def seed_deviations(self) -> dict[str, float]:
         return _deviations(list(self.by_seed.values()))
 
 
-def paired_difference(ours: ByPerson, theirs: ByPerson, against: str) -> Difference | None:
-    common = [person for person in ours if person in theirs]
-    if not common:
-        return None
-    (scores, weights), (others, other_weights) = (np.array([own[name] for name in common]).T for own in (ours, theirs))
-    if len(common) == 1:
-        return Difference(against=against, mean=scores[0] - others[0], interval=None, people=1)
-    mean = Mean.of(scores - others, weights + other_weights)
-    return Difference(against=against, mean=mean.value, interval=mean.student, people=len(common))
+def _or_none(value: float) -> float | None:
+    return round(value, 12) if np.isfinite(value) else None
 
 
-def _people(outcome: Outcome) -> list[str]:
-    pairs = zip(outcome.predictions.dataset, outcome.predictions.thinker, strict=True)
-    return [f"{outcome.same_datasets.get(dataset, dataset)}/{thinker}" for dataset, thinker in pairs]
+def _columns(many: Sequence[Metrics]) -> dict[str, np.ndarray]:
+    names = dict.fromkeys(name for metrics in many for name in metrics)
+    return {name: np.array([metrics.get(name) for metrics in many], dtype=float) for name in names}
 
 
-def window_weights(folds: Sequence[Sequence[str]]) -> list[np.ndarray]:
-    """The weight of each test window, given whose each window of each fold is. They sum to 1.
-
-    Within one fold, all windows count alike. Over several, a person's weight is the mean and not the sum of their
-    weights in those folds, so that being tested more often does not make anybody count more.
-    """
-    relative, windows = defaultdict(list), Counter[str]()
-    for people in folds:
-        counts = Counter(people)
-        windows.update(counts)
-        for person, count in counts.items():
-            relative[person].append(count * len(counts) / len(people))
-    total = sum(np.mean(own) for own in relative.values())
-    each = {person: np.mean(own) / total / windows[person] for person, own in relative.items()}
-    return [np.array([each[person] for person in people]) for people in folds]
-
-
-def _values(many: Sequence[Metrics]) -> dict[str, np.ndarray]:
-    names = dict.fromkeys(name for own in many for name in own)
-    return {name: np.array([own.get(name) for own in many], dtype=float) for name in names}
-
-
-def _means(many: Sequence[Metrics], weights: Sequence[float] | None = None) -> Metrics:
-    """Each metric's mean, over those that define it."""
-    shares, means = np.array(weights or [1.0] * len(many)), Metrics()
-    for name, values in _values(many).items():
-        defined = np.isfinite(values)
-        means[name] = float(np.average(values[defined], weights=shares[defined])) if defined.any() else None
-    return means
+def _means(many: Sequence[Metrics]) -> Metrics:
+    return {name: _or_none(mean_of_defined(values)) for name, values in _columns(many).items()}
 
 
 def _deviations(many: Sequence[Metrics]) -> dict[str, float]:
-    defined = {name: values[np.isfinite(values)] for name, values in _values(many).items()}
+    defined = {name: values[np.isfinite(values)] for name, values in _columns(many).items()}
     return {name: float(values.std(ddof=1)) for name, values in defined.items() if len(values) > 1}
 
 
-def _column(outcomes: Sequence[Outcome], key: str) -> np.ndarray:
-    return np.concatenate([getattr(each.predictions, key) for each in outcomes])
+def _measures(outcomes: Sequence[Outcome], design: Design) -> list[Measure]:
+    """Those of the folds, and those that only all folds together can give."""
+    known = design.measures
+    names = [name for outcome in outcomes for name in outcome.metrics]
+    names += [name for name in known if name not in MEASURES] + [design.metric]
+    if design.of_person:
+        names += [PERSON + name for name in names if PERSON + name in known]
+    return [known.get(name) or Measure(name, name, folds="averaged") for name in dict.fromkeys(names)]
 
 
-def _window_scores(outcomes: Sequence[Outcome], target: Target) -> np.ndarray:
-    return target.window_scores(_column(outcomes, "true"), _column(outcomes, "predicted"))
+def tables_of(outcomes: Sequence[Outcome], design: Design) -> list[Table]:
+    """One for each condition."""
+    conditions = dict.fromkeys(outcome.condition for outcome in outcomes)
+    return [Table([each for each in outcomes if each.condition == condition], design) for condition in conditions]
 
 
-def _pooled(outcomes: Sequence[Outcome], weight: np.ndarray, target: Target, extra: Sequence[Spec]) -> Metrics:
-    """The metrics of all folds' windows together. A class that a fold did not train on has a score of 0 there.
+def _people(table: Table, seed: int) -> list[Person]:
+    answers = by_person(table.answers, table.person, len(table.classes))
+    assert answers.scores is not None
+    _, firsts, counts = np.unique(table.person, return_index=True, return_counts=True)
+    datasets, thinkers, true = table.column("dataset"), table.column("thinker"), table.column("true")
+    people = []
+    for first, count, predicted, scores in zip(firsts, counts, answers.predicted, answers.scores.round(6), strict=True):
+        shown = predicted if answers.positive is None else answers.positive
+        people.append(
+            Person(
+                dataset=datasets[first],
+                thinker=thinkers[first],
+                true=true[first],
+                predicted=table.classes[predicted] if table.classes else float(predicted),
+                score=scores[shown] if table.classes else None,
+                windows=count,
+                seed=seed,
+                scores=dict(zip(table.classes, scores.tolist(), strict=False)),
+            )
+        )
+    return people
 
-    A user's metric takes no weights, so each window is repeated in proportion to its weight.
-    """
-    classes = list(dict.fromkeys(name for each in outcomes for name in each.scores))
-    blocks = [[each.scores.get(name, [0.0] * len(each.predictions.true)) for name in classes] for each in outcomes]
-    true = _column(outcomes, "true").tolist()
-    truth = true if target.is_continuous else [classes.index(name) if name in classes else -1 for name in true]
-    count = len(weight) * max(1, _WEIGHTED_WINDOWS // len(weight))
-    rows = np.searchsorted(np.cumsum(weight) / weight.sum(), (np.arange(count) + 0.5) / count)
-    return dict(metrics_of(np.array(truth)[rows], np.concatenate(blocks, axis=1).T[rows], target, extra))
 
-
-def _of_condition(
-    outcomes: Sequence[Outcome], weights: Sequence[np.ndarray], target: Target, extra: Sequence[Spec]
-) -> Metrics:
-    """The folds of one condition and one seed. A metric that is no mean of windows is a weighted mean of folds."""
+def _cautions_of_fits(outcomes: Sequence[Outcome]) -> list[str]:
+    counts = Counter(text for outcome in outcomes for text in outcome.cautions)
     if len(outcomes) == 1:
-        return dict(outcomes[0].metrics)
-    metrics, weight = (
-        _means([each.metrics for each in outcomes], [own.sum() for own in weights]),
-        np.concatenate(weights),
-    )
-    if all(each.scores for each in outcomes):
-        metrics |= _pooled(outcomes, weight, target, extra)
-    exact = dict.fromkeys((target.main_metric, "rank1"), _window_scores(outcomes, target) @ weight)
-    if all(each.ranks for each in outcomes):
-        places = np.concatenate([each.ranks for each in outcomes])
-        exact |= {f"top{k}": (places <= k) @ weight for k in TOP_RANKS}
-    if not target.is_continuous and len({frozenset(each.predictions.true) for each in outcomes}) > 1:
-        # A fold cannot count the false alarms for a class that only other folds test.
-        names = np.stack([_column(outcomes, "true"), _column(outcomes, "predicted")])
-        truth, predicted = np.unique(names, return_inverse=True)[1].reshape(2, -1)
-        exact |= confusion_metrics(truth, predicted, weight)
-    return _means([metrics | {name: round(float(value), 12) for name, value in exact.items() if name in metrics}])
+        return list(counts)
+    return [f"{text} ({count} of {len(outcomes)} tests)" for text, count in counts.most_common()]
 
 
-def _without_model(outcomes: Sequence[Outcome], weights: Sequence[np.ndarray], target: Target) -> float:
-    """The main metric of the best constant answer: the commonest class, or the median."""
-    values, places = np.unique(_column(outcomes, "true"), return_inverse=True)
-    totals = np.bincount(places, np.concatenate(weights))
-    if not target.is_continuous:
-        return float(totals.max())
-    return float(np.abs(values - values[np.searchsorted(np.cumsum(totals), totals.sum() / 2)]) @ totals)
-
-
-def _cautions(outcomes: Sequence[Outcome]) -> list[str]:
-    counts = Counter(text for each in outcomes for text in each.cautions)
-    return [text + f" ({count} of {len(outcomes)} tests)" * (len(outcomes) > 1) for text, count in counts.most_common()]
-
-
-def combined(by_seed: dict[int, list[Outcome]], target: Target, extra: Sequence[Spec] = ()) -> Estimate:
+def combined(by_seed: dict[int, list[Outcome]], target: Target, design: Design) -> Estimate:
     """Folds are weighted by their people. Conditions, and then seeds, count alike."""
-    metrics: dict[int, Metrics] = {}
-    outcomes: list[Outcome] = []
-    weights: list[np.ndarray] = []
-    constant = 0.0
-    for seed, own in by_seed.items():
-        conditions, results = dict.fromkeys(each.condition for each in own), []
-        for condition in conditions:
-            folds = [each for each in own if each.condition == condition]
-            shares, part = window_weights(list(map(_people, folds))), len(conditions) * len(by_seed)
-            results.append(_of_condition(folds, shares, target, extra))
-            outcomes, weights = outcomes + folds, weights + [each / part for each in shares]
-            constant += _without_model(folds, shares, target) / part
-        metrics[seed] = _means(results)
-
-    values, weight = _window_scores(outcomes, target), np.concatenate(weights)
-    names, people = np.unique(np.concatenate(list(map(_people, outcomes))), return_inverse=True)
-    totals = np.bincount(people, weight)
-    scores = np.bincount(people, values * weight) / totals
-    distinct = len(
-        set(zip(*(_column(outcomes, key).tolist() for key in ("dataset", "recording", "onset")), strict=True))
-    )
-    spreads = _means([dict(_deviations([each.metrics for each in own])) for own in by_seed.values()])
+    outcomes = [outcome for of_seed in by_seed.values() for outcome in of_seed]
+    tables_by_seed = {seed: tables_of(of_seed, design) for seed, of_seed in by_seed.items()}
+    tables = [table for of_seed in tables_by_seed.values() for table in of_seed]
+    measures, headline, main = _measures(outcomes, design), design.measure, MEASURES[target.main_metric]
+    seed_metrics = {
+        seed: {each.name: _or_none(mean_of_defined([table.value(each) for table in of_seed])) for each in measures}
+        for seed, of_seed in tables_by_seed.items()
+    }
+    metrics = _means(list(seed_metrics.values()))
+    with_intervals = {each.name: each for each in measures if each.counts_people} | {
+        main.name: main,
+        headline.name: headline,
+    }
+    tests = {name: independent_tests(tables, measure) for name, measure in with_intervals.items()}
+    spreads = {name: uncertainty(tables, measure, tests[name]) for name, measure in with_intervals.items()}
+    blind = blind_baseline(tables, headline, tests[headline.name])
+    value, interval = metrics[headline.name], spreads[headline.name].interval
+    constant = mean_of_defined([constant_score(table, main) for table in tables])
+    chances = [mean_of_defined([each.chance for each in table.outcomes], table.fold_weights) for table in tables]
+    deviations = _means([dict(_deviations([each.metrics for each in of_seed])) for of_seed in by_seed.values()])
+    leakage = worst([outcome.leakage for outcome in outcomes])
+    about_score = []
+    if blind and value is not None and not target.names_people:
+        leakage = cautions.with_note_on_equipment(leakage, blind, headline)
+        about_score = [] if leakage.is_leaky else cautions.about_score(tables, headline, value, interval, blind)
+    people = []
+    if design.of_person:
+        people = [row for seed, own in tables_by_seed.items() for table in own for row in _people(table, seed)]
     return Estimate(
-        metrics=_means(list(metrics.values())),
-        deviations={name: value for name, value in spreads.items() if value is not None},
-        by_seed=metrics,
-        interval=interval_over_people(values, people, weight, is_rate=not target.is_continuous, windows=distinct),
-        chance=_means([{"chance": each.chance} for each in outcomes], [each.sum() for each in weights])["chance"],
+        headline=Headline(metric=headline.name, value=value, interval=interval, baseline=blind and blind.value),
+        headline_by_person=spreads[headline.name].by_person,
+        blind=blind,
+        metrics=metrics,
+        deviations={name: deviation for name, deviation in deviations.items() if deviation is not None},
+        by_seed=seed_metrics,
+        intervals={name: spread.interval for name, spread in spreads.items()},
+        interval=spreads[main.name].interval,
+        by_person=spreads[main.name].by_person,
+        chance=_or_none(mean_of_defined(chances)),
         majority=None if target.is_continuous else constant,
         median_error=constant if target.is_continuous else None,
-        by_person=dict(zip(names.tolist(), zip(scores.tolist(), totals.tolist(), strict=True), strict=True)),
-        windows=sum(len(each.predictions.true) for each in next(iter(by_seed.values()))),
-        leakage=worst([each.leakage for each in outcomes]),
-        cautions=_cautions(outcomes),
+        people=people,
+        windows=sum(len(outcome.predictions.true) for outcome in next(iter(by_seed.values()))),
+        leakage=leakage,
+        cautions=about_score + _cautions_of_fits(outcomes),
     )

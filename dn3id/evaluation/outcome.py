@@ -2,6 +2,8 @@
 
 from typing import Any, Self
 
+import numpy as np
+
 from dn3id.evaluation.verdict import Leakage, Record
 
 
@@ -16,6 +18,20 @@ class Predictions(Record):
     true: list[Any]  # Names of classes, or numbers.
     predicted: list[Any]
     score: list[float | None]
+
+
+class Guess(Record):
+    """Scores for the test windows that were found with no EEG. Windows in a row mostly have the same ones."""
+
+    scores: list[list[float]]  # The different ones. The first are those of knowing nothing.
+    picks: list[int]  # Which of them each stretch of windows has.
+    repeats: list[int]  # The windows in each stretch.
+
+    @classmethod
+    def of(cls, scores: np.ndarray, picks: np.ndarray) -> Self:
+        starts = np.flatnonzero(np.r_[True, np.diff(picks) != 0])
+        repeats = np.diff(np.r_[starts, len(picks)])
+        return cls(scores=scores.tolist(), picks=picks[starts].tolist(), repeats=repeats.tolist())
 
 
 class Outcome(Record):
@@ -33,7 +49,15 @@ class Outcome(Record):
     cautions: list[str] = []
     same_datasets: dict[str, str] = {}  # From a dataset to an earlier one that describes the same folder and people.
     ranks: list[int] = []  # For each window, the place of its true class among the scores.
-    scores: dict[str, list[float]] = {}  # By class, where the target's metrics need all folds at once.
+    scores: dict[str, list[float]] = {}  # By class, unless the classes are many and no metric needs them.
+    classes: list[str] = []  # Those that the model could name.
+    blind: dict[str, Guess] = {}  # By what each guess knows.
+    units: int | None = None  # How many people, recordings, blocks or trials were labelled to make the test windows.
+    method: dict[str, Any] = {}  # What the process says that it did, and how it was used.
+
+    @property
+    def labels(self) -> int:
+        return self.units or len(self.predictions.true)
 
     def changed(self, **fields: Any) -> Self:
         return self.model_copy(update=fields)

@@ -1,5 +1,7 @@
 """Any of scikit-learn's metrics, by its name."""
 
+from typing import ClassVar
+
 import numpy as np
 from sklearn import metrics as sk
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -29,6 +31,8 @@ class _Values(RegressorMixin, _Answers):
 class SklearnMetric(Metric):
     """A scorer's name, such as balanced_accuracy, or a function's, such as cohen_kappa_score."""
 
+    wants_positive_class_second: ClassVar[bool] = True
+
     function: str
 
     def __post_init__(self) -> None:
@@ -44,13 +48,14 @@ class SklearnMetric(Metric):
     def name(self) -> str:
         return self.function
 
-    def __call__(self, truth: np.ndarray, scores: np.ndarray) -> float:
+    def __call__(self, truth: np.ndarray, scores: np.ndarray, sample_weight: np.ndarray | None = None) -> float:
+        weights = {} if sample_weight is None or "max_error" in self.function else {"sample_weight": sample_weight}
         answers = _Classes() if scores.shape[1] > 1 else _Values()
         answers.classes_ = np.arange(scores.shape[1])
         try:
             with collect_warnings():
                 if self.function in sk.get_scorer_names():
-                    return float(sk.get_scorer(self.function)(answers, scores, truth))
+                    return float(sk.get_scorer(self.function)(answers, scores, truth, **weights))
                 function = getattr(sk, self.function, None) or getattr(sk, f"{self.function}_score")
                 takes_scores = self.function in (
                     "log_loss",
@@ -59,6 +64,6 @@ class SklearnMetric(Metric):
                     "average_precision_score",
                 )
                 given = (scores[:, 1] if scores.shape[1] == 2 else scores) if takes_scores else answers.predict(scores)
-                return float(function(truth, given))
+                return float(function(truth, given, **weights))
         except (ValueError, TypeError) as error:
             raise Dn3idError(f"The metric {self.function} does not fit this task: {error}") from error

@@ -1,14 +1,24 @@
 """A finished run. metrics.json, the terminal and the report are three views of its `Summary`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from dn3id.config.experiment import ExperimentSettings
-from dn3id.evaluation.combining import Difference, Estimate, combined, paired_difference
+from dn3id.evaluation import permuting
+from dn3id.evaluation.combining import Estimate, combined, tables_of
+from dn3id.evaluation.design import Design
 from dn3id.evaluation.outcome import FoldResult, Outcome
+from dn3id.evaluation.pairing import Difference, Identities, paired_difference, same_people
+from dn3id.evaluation.table import mean_of_defined
 from dn3id.targets.base import Target, target_of
+
+_MANY_VARIANTS = 4
+_BEST_OF_MANY = (
+    "{count} variants were scored on the same people. The best of them is partly the luckiest, so its score is too "
+    "high to report alone. Let tune choose among them on validation data."
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,10 @@ class CellResult:
     settings: dict[str, Any]  # What makes it differ from the others.
     experiment: ExperimentSettings
     by_seed: dict[int, list[FoldResult]]
+    design: Design
+    identities: Identities
+    permuted: list[dict[str, float | None]]  # For each permutation of the labels, each condition's score.
+    _estimates: dict[tuple[str, ...], Estimate] = field(default_factory=dict)
 
     @cached_property
     def target(self) -> Target:
@@ -34,12 +48,30 @@ class CellResult:
         chosen = [outcome for outcome in outcomes if outcome.headline or not headline]
         return list(dict.fromkeys(outcome.condition for outcome in chosen or outcomes))
 
-    def estimate(self, conditions: list[str]) -> Estimate:
-        by_seed = {
+    def outcomes(self, conditions: list[str]) -> dict[int, list[Outcome]]:
+        """By seed."""
+        return {
             seed: [outcome for fold in folds for outcome in fold.outcomes if outcome.condition in conditions]
             for seed, folds in self.by_seed.items()
         }
-        return combined(by_seed, self.target, self.experiment.metrics)
+
+    def estimate(self, conditions: list[str]) -> Estimate:
+        if (key := tuple(conditions)) not in self._estimates:
+            estimate = combined(self.outcomes(conditions), self.target, self.design)
+            if self.experiment.permutations and estimate.headline.value is not None:
+                test = self._permutation_test(conditions, estimate.headline.value)
+                estimate = estimate.model_copy(update={"permutation": test})
+            self._estimates[key] = estimate
+        return self._estimates[key]
+
+    def _permutation_test(self, conditions: list[str], value: float) -> permuting.PermutationTest:
+        measure, count = self.design.measure, self.experiment.permutations
+        if self.target.names_people:
+            tables = [table for own in self.outcomes(conditions).values() for table in tables_of(own, self.design)]
+            scores = permuting.scores_with_names_permuted(tables, measure, count, self.experiment.seed)
+        else:
+            scores = [mean_of_defined([own.get(condition) for condition in conditions]) for own in self.permuted]
+        return permuting.PermutationTest.of(value, scores, measure, permuting.scheme_of(self.design, self.target))
 
 
 def row_name(cell: CellResult, condition: str) -> str:
@@ -52,11 +84,18 @@ class Row(NamedTuple):
     cell: CellResult
     condition: str
     estimate: Estimate
-    difference: Difference | None
+    difference: Difference | None = None
 
     @property
     def name(self) -> str:
         return row_name(self.cell, self.condition)
+
+
+def _difference(row: Row, base: Row) -> Difference | None:
+    if (row.cell.experiment.target, row.cell.design.metric) != (base.cell.experiment.target, base.cell.design.metric):
+        return None
+    pairs = same_people(row.cell.identities, base.cell.identities)
+    return paired_difference(row.estimate.headline_by_person, base.estimate.headline_by_person, base.name, pairs)
 
 
 class Scored(NamedTuple):
@@ -96,14 +135,18 @@ class Summary:
                 estimate = cell.estimate([condition])
                 base = next((row for row in rows if row.cell is self.first and row.condition == condition), None)
                 base = base or next(iter(rows), None)
-                alike = base is not None and base.cell.experiment.target == cell.experiment.target
-                difference = (
-                    paired_difference(estimate.by_person, base.estimate.by_person, base.name)
-                    if base and alike
-                    else None
-                )
-                rows.append(Row(cell, condition, estimate, difference))
+                row = Row(cell, condition, estimate)
+                rows.append(row._replace(difference=_difference(row, base)) if base else row)
         return rows
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """About the run as a whole."""
+        rivals: dict[tuple[str, tuple[str, ...]], set[int]] = {}
+        for row in self.rows:
+            rivals.setdefault((row.cell.target.name, tuple(row.estimate.by_person)), set()).add(id(row.cell))
+        count = max(map(len, rivals.values()))
+        return [_BEST_OF_MANY.format(count=count)] if count >= _MANY_VARIANTS else []
 
     def scored(self, *, every_seed: bool = False) -> Iterator[Scored]:
         for cell in self.cells:

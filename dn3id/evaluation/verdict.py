@@ -1,11 +1,13 @@
 """What the leakage check found, and in words what a score therefore shows."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
 from dn3id.errors import counted, listing
+from dn3id.targets.groups import WORDS
 
 # From the closest thing that two sides can share to the loosest.
 LEVELS = ("samples", "trials", "recordings", "sessions", "thinkers", "datasets", "nothing")
@@ -34,6 +36,17 @@ _SAME_PEOPLE = (
     "LEAKY: the target belongs to the person, and test people were also fitted on. "
     "The score may show no more than that they are recognised."
 )
+_CONFOUNDS = {  # Of two that are both shared, the first is named.
+    "dataset": "The score may be the amplifier's or the site's. Compare classes that were recorded alike.",
+    "site": "The score may be the amplifier's or the site's. Compare classes that were recorded alike.",
+    "montage": "The score may be the amplifier's. Compare classes that were recorded alike.",
+    "thinker": "The score may show no more than that they are recognised. Keep people apart, with loso or lmso.",
+    "recording": "The score may show no more than that it is recognised. Keep them apart, as loso does.",
+    "session": "The score may show no more than that it is recognised. Keep them apart, as loso does.",
+    "block": "The score may come from the signal's slow drift. Keep blocks whole, as kfold does with by: block.",
+    "trial": "The score may show no more than that it is recognised. Keep trials whole, as kfold does with by: trial.",
+}
+_BORDERING = 0.1  # A split in time cuts through one block of many, which gives little away.
 _NEW_PEOPLE = {
     "enrolment": "New people: no network or classifier was trained on them. Their enrolment windows are ",
     "calibration": "Calibrated: the test people were held out of training, then fitted on. Those windows are ",
@@ -69,10 +82,19 @@ class Leakage(Record):
     # For a test recording of a known person, the days to their nearest fitted recording. None: not known.
     days: dict[str, int | None] = {}
     notes: list[str] = []
+    windows: int = 0  # Those tested.
+    # For each kind of group within which the target does not vary, the test windows whose group was fitted on.
+    given_away: dict[str, int] = {}
+
+    @property
+    def confound(self) -> str | None:
+        """What both sides share, and has one value of the target."""
+        allowed = {"block": _BORDERING * self.windows}
+        return next((group for group in _CONFOUNDS if self.given_away.get(group, 0) > allowed.get(group, 0)), None)
 
     @property
     def is_leaky(self) -> bool:
-        return self.beyond_limit or self.level == "samples"
+        return self.beyond_limit or self.level == "samples" or self.confound is not None
 
     @property
     def days_apart(self) -> str:
@@ -95,6 +117,12 @@ class Leakage(Record):
         sentences = [_SHOWS[self.level]]
         if self.beyond_limit and self.level != "samples":
             sentences = [_SAME_PEOPLE]
+        elif self.confound and self.level != "samples":
+            group = WORDS[self.confound]
+            sentences = [
+                f"LEAKY: the target does not vary within a {group}, and test windows share their {group} with windows "
+                f"that were fitted on. {_CONFOUNDS[self.confound]}"
+            ]
         elif self.new_people_role and self.level in _ADAPTED:
             sentences = [_NEW_PEOPLE[self.new_people_role] + _ADAPTED[self.level]]
         if self.level == "thinkers" and self.days_apart == "not known":
@@ -109,7 +137,7 @@ class Leakage(Record):
 
     def as_json(self) -> dict[str, Any]:
         days = {"days": self.days_apart} if self.level == "thinkers" else {}
-        about = {"level": self.level, "verdict": self.verdict, "leaky": self.is_leaky}
+        about = {"level": self.level, "verdict": self.verdict, "leaky": self.is_leaky, "confound": self.confound}
         return about | days | {"shared": self.shared, "duplicates": self.duplicates}
 
 
@@ -132,5 +160,7 @@ def worst(checks: Sequence[Leakage]) -> Leakage:
         people=list(dict.fromkeys(name for each in checks for name in each.people)),
         concerned=list(dict.fromkeys(name for each in closest for name in each.concerned)),
         days=days,
+        windows=sum(each.windows for each in checks),
+        given_away=sum((Counter(each.given_away) for each in checks), Counter()),
         notes=list(dict.fromkeys(note for each in checks for note in each.notes)),
     )

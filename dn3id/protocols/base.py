@@ -9,6 +9,7 @@ from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.data.views.dataset import Dataset
 from dn3id.errors import Dn3idError
+from dn3id.evaluation.metrics import measure_of
 from dn3id.evaluation.outcome import Outcome
 from dn3id.evaluation.tuning import remove_channels
 from dn3id.processes.base import Process
@@ -90,6 +91,7 @@ class Protocol(plugins.Plugin):
                 chosen_channels(train, trainer.experiment.channels),
                 fold.validation,
                 fold.test,
+                metric := trainer.choosing_metric(fold.validation, fold.test),
             )
-            outcome = outcome.changed(details={"channel_removal": steps})
+            outcome = outcome.changed(details={"channel_removal": steps, "chosen_by": measure_of(metric).name})
         return [outcome]

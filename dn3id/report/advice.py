@@ -1,7 +1,5 @@
 """What to do next, given what a run does and does not show."""
 
-import numpy as np
-
 from dn3id.evaluation.summary import Summary
 
 _FEW_PEOPLE = 8
@@ -22,8 +20,13 @@ def _for_level(summary: Summary) -> str | None:
 def next_steps(summary: Summary) -> list[str]:
     estimate, first = summary.headline, summary.first
     steps = [_for_level(summary)]
-    low, high = estimate.interval or (np.nan, np.nan)
-    if low <= max(estimate.chance or -1, estimate.majority or -1) or high >= (estimate.median_error or np.inf):
+    ends, baseline, direction = estimate.headline.interval, estimate.headline.baseline, first.design.measure.direction
+    if (
+        ends
+        and baseline is not None
+        and not estimate.knowing
+        and min(direction * (end - baseline) for end in ends) <= 0
+    ):
         few = len(estimate.by_person) < _FEW_PEOPLE
         cure = "Add people, since so few give a wide interval." if few else "Check the labels and windows with inspect."
         steps.append(f"The interval does not rule out what guessing would score. {cure}")

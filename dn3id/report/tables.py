@@ -1,46 +1,43 @@
 """The words and tables that the terminal and the HTML report share."""
 
 from dn3id.errors import listing
-from dn3id.evaluation.combining import Difference, Estimate
-from dn3id.evaluation.summary import Row, Summary
+from dn3id.evaluation.baselines import KNOWLEDGE
+from dn3id.evaluation.combining import Estimate, Headline
+from dn3id.evaluation.pairing import Difference
+from dn3id.evaluation.summary import CellResult, Row, Summary
 from dn3id.report.advice import next_steps
+from dn3id.report.methods_words import options_in_words
+from dn3id.targets.groups import WORDS
+from dn3id.targets.named_metrics import MEASURES, Measure
 
 Table = list[list[str]]  # The first row is the header.
 SIMULATED = "SIMULATED DATA: these figures show that the software works, and nothing about real EEG."
+BASELINE = "With no EEG"
 DIFFERENCE = "Difference from the first (95%)"
-NAMES = {
-    "accuracy": "Accuracy",
-    "rank1": "Rank-1",
-    "eer": "Equal error rate",
-    "eer_strangers": "Equal error rate against strangers",
-    "frr_at_1_far": "False rejects at 1% false accepts",
-    "open_set": "Open-set identification at 1% false accepts",
-    "paper_accuracy": "Paper's 5-fold (mixes recordings)",
-    "precision": "Precision (macro)",
-    "recall": "Recall (macro)",
-    "f1": "F1 (macro)",
-    "f1_weighted": "F1 (weighted)",
-    "top3": "Top-3",
-    "top5": "Top-5",
-    "top10": "Top-10",
-}
-_PLAIN_NUMBERS = {
-    "mcc": "MCC",
-    "auc": "AUC",
-    "mae": "Mean absolute error",
-    "mse": "Mean squared error",
-    "r2": "R squared",
-}
 _MOST_CAUTIONS = 3
+_OF_PEOPLE = {
+    "person_sensitivity": "sensitivity",
+    "person_specificity": "specificity",
+    "person_auc": "AUC",
+    "person_r2": "R squared",
+}
 _SHARING = {"sessions": "sitting", "thinkers": "people", "datasets": "dataset"}
 
 
+def _measure(metric: str) -> Measure:
+    return MEASURES.get(metric) or Measure(metric, title=metric, scale="other")
+
+
 def title_of(metric: str) -> str:
-    return NAMES.get(metric) or _PLAIN_NUMBERS.get(metric, metric)
+    return _measure(metric).title
+
+
+def in_percent(metric: str) -> bool:
+    return _measure(metric).in_percent
 
 
 def shown(value: float | None, metric: str = "accuracy") -> str:
-    return "n/a" if value is None else f"{100 * value:.1f}%" if metric in NAMES else f"{value:.3f}"
+    return "n/a" if value is None else _measure(metric).shown(value)
 
 
 def interval_text(ends: tuple[float, float] | None, metric: str) -> str:
@@ -48,39 +45,73 @@ def interval_text(ends: tuple[float, float] | None, metric: str) -> str:
 
 
 def _signed(value: float, metric: str) -> str:
-    return f"{100 * value:+.1f}" if metric in NAMES else f"{value:+.3f}"
+    return f"{100 * value:+.1f}" if in_percent(metric) else f"{value:+.3f}"
 
 
 def _spread(deviation: float, metric: str) -> str:
     return shown(deviation, metric).rstrip("%")
 
 
+def baseline_remarks(estimate: Estimate) -> list[str]:
+    """What the headline metric would be with no EEG."""
+    blind, metric = estimate.blind, estimate.headline.metric
+    if blind is None:
+        return []
+    if blind.knowing:
+        return [f"knowing only {KNOWLEDGE[blind.knowing]} would score {shown(blind.value, metric)}"]
+    constant, kind = shown(blind.constant, metric), metric.removeprefix("person_")
+    if kind in ("accuracy", "rank1") and constant != shown(estimate.chance):
+        return [f"always naming the commonest class {constant}"]
+    if kind in ("accuracy", "rank1", "balanced_accuracy", "recall", "auc"):
+        return [f"chance {constant}"]
+    return [f"always giving {'the median' if kind == 'mae' else 'one answer'} {constant}"]
+
+
+def p_text(p_value: float) -> str:
+    return f"p = {p_value:.2g}"
+
+
+def beside_headline(cell: CellResult, estimate: Estimate) -> str:
+    """The figures that a study of people reports, and the positive class where it matters."""
+    design, figures = cell.design, []
+    for name, title in _OF_PEOPLE.items():
+        if estimate.metrics.get(name) is not None and name != design.metric:
+            ends = interval_text(estimate.intervals.get(name), name)
+            figures.append(f"{title} {shown(estimate.metrics[name], name)} ({ends})")
+    sentences = [f"By person, with 95% intervals: {', '.join(figures)}."] if figures else []
+    if design.positive and (design.further or design.metric != "accuracy"):
+        sentences.append(f"The positive class is {design.positive}.")
+    return " ".join(sentences)
+
+
 def headline(summary: Summary) -> str:
     estimate, first = summary.headline, summary.first
-    metric, values, conditions = first.target.main_metric, estimate.metrics, first.conditions(headline=True)
+    metric, values, conditions = estimate.headline.metric, estimate.metrics, first.conditions(headline=True)
     named = "mean of " * (len(conditions) > 1) + listing(conditions, 3) if any(conditions) else ""
     about = ", ".join(filter(None, [first.name, named]))
-    name = title_of("rank1" if "rank1" in values else metric)
+    name = title_of("rank1" if "rank1" in values and metric == "accuracy" else metric)
     text = f"{about + ': ' if about else ''}{name} {shown(values[metric], metric)}"
-    interval = interval_text(estimate.interval, metric)
-    remarks = [f"95% interval over people {interval}" if estimate.interval else "no interval, as one person was tested"]
+    if estimate.headline.interval:
+        remarks = [f"95% interval over people {interval_text(estimate.headline.interval, metric)}"]
+    else:
+        remarks = [
+            f"no interval, as {'one person was' if len(estimate.by_person) == 1 else 'too few people were'} tested"
+        ]
     if metric in estimate.seed_deviations:
         remarks.append(
             f"deviation over {len(estimate.by_seed)} seeds {_spread(estimate.seed_deviations[metric], metric)}"
         )
-    if estimate.chance is not None:
-        remarks.append(f"chance {shown(estimate.chance)}")
-        if estimate.majority and estimate.majority > 1.2 * estimate.chance:
-            remarks.append(f"always naming the commonest class {shown(estimate.majority)}")
-    if estimate.median_error is not None:
-        remarks.append(f"always giving the median {shown(estimate.median_error, metric)}")
+    remarks += baseline_remarks(estimate)
+    if test := estimate.permutation:
+        remarks.append(f"{p_text(test.p_value)} by {test.permutations:,} permutations")
     text += f" ({'; '.join(remarks)})"
     if values.get("eer") is not None:
         text += f", equal error rate {shown(values['eer'])}"
     if values.get("eer_strangers") is not None:
         text += f" among the enrolled and {shown(values['eer_strangers'])} against strangers"
     people = len(estimate.by_person)
-    return f"{text}, on {estimate.windows:,} windows of {people} {'person' if people == 1 else 'people'}."
+    text += f", on {estimate.windows:,} windows of {people} {'person' if people == 1 else 'people'}."
+    return f"{text} {beside_headline(first, estimate)}".rstrip()
 
 
 def cautions(summary: Summary) -> list[str]:
@@ -93,7 +124,7 @@ def cautions(summary: Summary) -> list[str]:
             len(own) > _MOST_CAUTIONS
         )
         texts += [f"{row.name}: " * named + text for text in own]
-    return texts
+    return texts + summary.cautions
 
 
 def _figure(estimate: Estimate, metric: str) -> str:
@@ -118,35 +149,46 @@ def sharing_text(level: str, *, is_leaky: bool) -> str:
     return _SHARING.get(level, level) + " (LEAKY)" * is_leaky
 
 
+def baseline_text(headline: Headline, knowing: str | None) -> str:
+    return shown(headline.baseline, headline.metric) + (f" (by {WORDS.get(knowing, knowing)})" if knowing else "")
+
+
 def _over_seeds(row: Row) -> str:
-    deviation = row.estimate.seed_deviations.get(metric := row.cell.target.main_metric)
+    deviation = row.estimate.seed_deviations.get(metric := row.cell.design.metric)
     return "" if deviation is None else f"+/- {_spread(deviation, metric)}"
 
 
 def comparison_table(summary: Summary) -> Table:
     rows = summary.rows
-    wanted = [*(row.cell.target.main_metric for row in rows), *summary.first.target.compared_metrics]
+    wanted = [*(row.cell.design.metric for row in rows), *summary.first.target.compared_metrics]
     metrics = [name for name in dict.fromkeys(wanted) if any(name in row.estimate.metrics for row in rows)]
     figures = [[title_of(name), *(_figure(row.estimate, name) for row in rows)] for name in metrics]
-    mains = len({row.cell.target.main_metric for row in rows})
+    mains = len({row.cell.design.metric for row in rows})
     leakages = [row.estimate.leakage for row in rows]
     columns = [
         ["", *(row.name for row in rows)],
         *figures[:mains],
-        ["95% over people", *(interval_text(row.estimate.interval, row.cell.target.main_metric) for row in rows)],
+        ["95% over people", *(interval_text(row.estimate.headline.interval, row.cell.design.metric) for row in rows)],
         ["Over seeds", *map(_over_seeds, rows)],
         [
             DIFFERENCE,
-            *(
-                difference_text(row.difference, row.cell.target.main_metric, len(row.estimate.by_person))
-                for row in rows
-            ),
+            *(difference_text(row.difference, row.cell.design.metric, len(row.estimate.by_person)) for row in rows),
         ],
         *figures[mains:],
-        ["Chance", *(shown(row.estimate.chance) for row in rows)],
+        [BASELINE, *(baseline_text(row.estimate.headline, row.estimate.knowing) for row in rows)],
+        ["p", *(f"{row.estimate.permutation.p_value:.2g}" if row.estimate.permutation else "" for row in rows)],
         ["Test shares", *(sharing_text(own.level, is_leaky=own.is_leaky) for own in leakages)],
     ]
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
+
+
+def input_table(summary: Summary) -> Table | None:
+    """What the first fold's model did to each window, as steps that could be written in YAML."""
+    steps = summary.first.folds[0].outcomes[0].method.get("input") if summary.first.folds[0].outcomes else None
+    if not steps:
+        return None
+    options = [options_in_words({key: value for key, value in step.items() if key != "name"}) for step in steps]
+    return [["Step", "Options"], *([step["name"], text] for step, text in zip(steps, options, strict=True))]
 
 
 def terminal_text(summary: Summary) -> str:

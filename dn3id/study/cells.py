@@ -5,13 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings, Range
 from dn3id.config.tree import place
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, groups_of, units
 from dn3id.errors import Dn3idError, listing, warn
-from dn3id.evaluation.metrics import metric_of
+from dn3id.evaluation.design import Design, checked_metric, design_of
+from dn3id.evaluation.metrics import measure_of
+from dn3id.evaluation.permuting import require_permutable
 from dn3id.plans.study import StudyPlan
 from dn3id.processes.base import Process
 from dn3id.processes.encoder import EncoderProcess
@@ -21,6 +25,7 @@ from dn3id.provenance.record import Provenance
 from dn3id.storage import digest, plain
 from dn3id.study.variations import Variation, bare, variations
 from dn3id.targets.base import target_of
+from dn3id.targets.named_metrics import MEASURES
 from dn3id.targets.traits import resolved_target
 
 MAX_CELLS = 10_000
@@ -39,10 +44,13 @@ class Cell:
     name: str
     settings: dict[str, Any]  # What makes it differ from the others.
     data: Dataset
+    selected: Dataset  # What the protocol splits.
+    design: Design
     protocol: Protocol
     repeats: list[Repeat]
     start: Provenance  # Of every saved model that it may start from.
     trains_network: bool
+    uses_accelerator: bool
     only_encodes: bool  # Its model is an encoder that is not trained.
 
     @property
@@ -79,24 +87,40 @@ def _candidates(experiment: ExperimentSettings) -> Iterator[Process]:
     yield from (new_process(experiment, first | {key: value}) for key, own in choices.items() for value in own[1:])
 
 
-def _cell(name: str, settings: dict[str, Any], experiment: ExperimentSettings, data: Dataset) -> Cell:
-    for spec in experiment.metrics:
-        metric_of(spec)
+def cell_of(name: str, settings: dict[str, Any], experiment: ExperimentSettings, data: Dataset) -> Cell:
     process = new_process(experiment)
+    candidates = [process, *_candidates(experiment)]
     start = Provenance(parents=(process.model_provenance,))
-    for candidate in _candidates(experiment):
+    for candidate in candidates[1:]:
         start = start.with_parents(candidate.model_provenance)
-    protocol, repeats = plugins.create("protocol", experiment.protocol), []
+    protocol, folds = plugins.create("protocol", experiment.protocol), {}
     try:
         chosen = selected(data, experiment)
         for seed in range(experiment.seed, experiment.seed + experiment.seeds):
-            own = experiment.model_copy(update={"seed": seed})
-            repeats.append(Repeat(own, protocol.plan(chosen, own, process)))
+            folds[seed] = protocol.plan(chosen, experiment.model_copy(update={"seed": seed}), process)
     except Dn3idError as error:
         raise Dn3idError(f"{place(experiment.protocol, 'name')}{error}") from error
-    _warn_of_idle_keys(experiment, process, protocol, repeats[0].folds)
-    only_encodes = isinstance(process, EncoderProcess) and not process.needs_training
-    return Cell(name, plain(settings), data, protocol, repeats, start, process.trains_network, only_encodes)
+    _warn_of_idle_keys(experiment, process, protocol, folds[experiment.seed])
+    tested = np.concatenate([fold.test.distinct("dataset") for fold in folds[experiment.seed]])
+    design = design_of(chosen, experiment, tested)
+    if experiment.tune and experiment.tune.metric not in (None, "accuracy"):
+        checked_metric("tune.metric", experiment.tune.metric, process.target_kind, design)
+    if experiment.permutations:
+        require_permutable(process.target_kind)
+    metric = design.metric if design.metric in MEASURES else experiment.metric
+    return Cell(
+        name=name,
+        settings=plain(settings),
+        data=data,
+        selected=chosen,
+        design=design,
+        protocol=protocol,
+        repeats=[Repeat(experiment.model_copy(update={"seed": seed, "metric": metric}), folds[seed]) for seed in folds],
+        start=start,
+        trains_network=process.trains_network,
+        uses_accelerator=any(candidate.uses_accelerator for candidate in candidates),
+        only_encodes=isinstance(process, EncoderProcess) and not process.needs_training,
+    )
 
 
 def _warn_of_idle_keys(experiment: ExperimentSettings, process: Process, protocol: Protocol, folds: list[Fold]) -> None:
@@ -139,6 +163,8 @@ def cells_of(plan: StudyPlan, **where: Any) -> list[Cell]:
         _check_variation(plan, variation, experiment)
         new_process(experiment)
         plugins.create("protocol", experiment.protocol)
+        for metric in filter(None, [experiment.metric, *experiment.metrics]):
+            measure_of(metric)
     built: dict[str, Dataset] = {}
     cells, first = [], dict[str, Variation]()
     for variation, own, experiment in zip(varied, plans, experiments, strict=True):
@@ -148,5 +174,5 @@ def cells_of(plan: StudyPlan, **where: Any) -> list[Cell]:
         same = first.setdefault(digest([key, experiment.model_dump(exclude={"grid", "variants"})]), variation)
         if same is not variation:
             warn(f"'{variation.name}' is the same experiment as '{same.name}'. Check that its keys have an effect.")
-        cells.append(_cell(variation.name, variation.settings, experiment, built[key]))
+        cells.append(cell_of(variation.name, variation.settings, experiment, built[key]))
     return cells

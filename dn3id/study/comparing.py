@@ -7,9 +7,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from dn3id.errors import Dn3idError, warn
-from dn3id.evaluation.combining import ByPerson, paired_difference
-from dn3id.evaluation.intervals import Interval
+from dn3id.evaluation.combining import Headline
+from dn3id.evaluation.pairing import ByPerson, Difference, paired_difference, same_people
 from dn3id.evaluation.verdict import Record
+from dn3id.releases import runs
 from dn3id.report import tables
 from dn3id.storage import read_json
 from dn3id.study.folder import FORMAT, METRICS
@@ -20,20 +21,22 @@ class _Level(Record):
     leaky: bool = False
 
 
+class _Blind(Record):
+    knowing: str | None
+
+
 class _Row(Record):
     cell: str
     condition: str
-    metrics: dict[str, float | None]
-    interval: Interval | None
+    headline: Headline
+    headline_by_person: ByPerson
+    identities: dict[str, list[str]] | None  # None: they were not recorded.
+    blind: _Blind | None = None
     chance: float | None
     people: int
     leakage: _Level
-    by_person: ByPerson = {}
     target: str | None = None
-
-    @property
-    def metric(self) -> str:
-        return "accuracy" if "accuracy" in self.metrics else "mae"
+    p_value: float | None = None
 
 
 class _Run(Record):
@@ -46,12 +49,30 @@ def _read(folder: Path) -> _Run:
     if not (folder / METRICS).exists():
         raise Dn3idError(f"{folder} holds no finished run: it has no {METRICS}. Give the folder of a run that ended.")
     try:
-        run = _Run.model_validate(read_json(folder / METRICS, what="run", version=FORMAT))
-    except ValidationError as error:
+        run = _Run.model_validate(runs.upgraded(read_json(folder / METRICS, what="run", version=FORMAT), folder))
+    except (ValidationError, LookupError, TypeError) as error:
         raise Dn3idError(f"{folder / METRICS} is damaged. Restore it from a copy, or run it again.") from error
-    if not all(row.by_person for row in run.comparison):
-        warn(f"{folder} is of dn3id 0.1.0, so its intervals are too narrow and it gets no difference. Run it again.")
     return run
+
+
+def _difference(row: _Row, name: str, first: _Row, first_name: str) -> Difference | None:
+    if row.headline.metric != first.headline.metric:
+        warn(
+            f"{name} is scored by {row.headline.metric} and {first_name} by {first.headline.metric}, so it gets no "
+            "difference. Run both with one experiment.metric."
+        )
+        return None
+    if not (row.headline_by_person and first.headline_by_person):
+        return None
+    if row.identities is None or first.identities is None:
+        pairs = {person: person for person in row.headline_by_person}
+        warn(f"The people of {name} and {first_name} are paired by name alone. Check that they are the same people.")
+    else:
+        pairs = same_people(row.identities, first.identities)
+    difference = paired_difference(row.headline_by_person, first.headline_by_person, first_name, pairs)
+    if difference is None:
+        warn(f"{name} tested none of the people of {first_name}, so it gets no difference.")
+    return difference
 
 
 def compared(folders: Sequence[Path]) -> list[dict[str, Any]]:
@@ -59,20 +80,22 @@ def compared(folders: Sequence[Path]) -> list[dict[str, Any]]:
     rows = [(folder, run, row) for folder in folders for run in [_read(folder)] for row in run.comparison]
     records: list[dict[str, Any]] = []
     for folder, run, row in rows:
-        target = row.target or run.target
-        is_alike = bool(records) and (target, row.metric) == (records[0]["target"], records[0]["metric"])
-        difference = paired_difference(row.by_person, rows[0][2].by_person, records[0]["name"]) if is_alike else None
+        name, target = ", ".join(filter(None, [str(folder), row.cell, row.condition])), row.target or run.target
+        is_alike = bool(records) and target == records[0]["target"]
         records.append(
-            {"name": ", ".join(filter(None, [str(folder), row.cell, row.condition])), "target": target}
-            | {"metric": row.metric, "value": row.metrics.get(row.metric), "interval": row.interval}
-            | {"chance": row.chance, "people": row.people, "difference": difference, "level": row.leakage.level}
-            | {"leaky": row.leakage.leaky or row.leakage.level == "samples", "simulated": run.simulated}
+            {"name": name, "target": target}
+            | row.headline.model_dump()
+            | {"knowing": row.blind.knowing if row.blind else None, "p_value": row.p_value}
+            | {"chance": row.chance, "people": row.people}
+            | {"difference": _difference(row, name, rows[0][2], records[0]["name"]) if is_alike else None}
+            | {"level": row.leakage.level, "leaky": row.leakage.leaky or row.leakage.level == "samples"}
+            | {"simulated": run.simulated}
         )
     return records
 
 
 def as_text(records: Sequence[dict[str, Any]]) -> str:
-    header = ["", "Target", "Score", "95% over people", tables.DIFFERENCE, "Chance", "People", "Test shares"]
+    header = ["", "Target", "Score", "95% over people", tables.DIFFERENCE, tables.BASELINE, "People", "Test shares"]
     lines = [
         [
             own["name"] + " (SIMULATED)" * own["simulated"],
@@ -80,7 +103,7 @@ def as_text(records: Sequence[dict[str, Any]]) -> str:
             f"{tables.title_of(own['metric'])} {tables.shown(own['value'], own['metric'])}",
             tables.interval_text(own["interval"], own["metric"]),
             tables.difference_text(own["difference"], own["metric"], own["people"]),
-            tables.shown(own["chance"]),
+            tables.baseline_text(Headline.model_validate(own), own["knowing"]),
             str(own["people"]),
             tables.sharing_text(own["level"], is_leaky=own["leaky"]),
         ]

@@ -15,11 +15,12 @@ from dn3id.config.experiment import ExperimentSettings
 from dn3id.data.views.dataset import Dataset
 from dn3id.errors import Dn3idError, collect_warnings, warn
 from dn3id.evaluation import insight
+from dn3id.evaluation.design import Design
 from dn3id.evaluation.outcome import FoldResult
 from dn3id.parallel import threads_allowed
 from dn3id.processes.base import Process
 from dn3id.protocols.base import Protocol
-from dn3id.protocols.trainer import Fold, Trainer
+from dn3id.protocols.trainer import Fold, Trainer, new_process
 from dn3id.provenance.record import Provenance
 from dn3id.storage import read_json, write_json
 from dn3id.study import torchrun
@@ -28,8 +29,12 @@ from dn3id.version import __version__
 
 
 @contextmanager
-def _limited(threads: int | None) -> Iterator[None]:
+def limited_threads(threads: int | None, experiment: ExperimentSettings) -> Iterator[None]:
     """Sums come out a little differently with more threads, so the number is fixed for the whole run."""
+    with (
+        collect_warnings()
+    ):  # Limits reach only the libraries that are loaded. In a new worker, this loads the model's.
+        _ = new_process(experiment).trains_network
     torch = sys.modules.get("torch")  # A run with no network has not imported it.
     before = threads_allowed()
     if torch:
@@ -57,6 +62,7 @@ class Job:
     protocol: Protocol
     fold: Fold
     start: Provenance
+    design: Design
     folder: Path
     model_folder: Path | None  # Where to keep its model, if anywhere.
     illustrates: bool
@@ -75,7 +81,7 @@ class Job:
             raise Dn3idError(f"{path} is damaged. Delete it, and the fold is run again.") from error
 
     def trainer(self) -> Trainer:
-        return Trainer(self.experiment, self.folder, self.start)
+        return Trainer(self.experiment, self.folder, self.start, design=self.design)
 
     def _pictures(self, process: Process) -> dict[str, Any]:
         """A picture that cannot be made must not cost the run its scores."""
@@ -94,10 +100,8 @@ class Job:
         return pictures
 
     def __call__(self) -> None:
-        with plugins.within(self.context), collect_warnings():
-            # Limits reach only the libraries that are loaded. In a new worker, this loads the model's.
-            _ = self.trainer().unfitted().trains_network
-        with plugins.within(self.context), _limited(self.threads), collect_warnings() as warnings:
+        threads = limited_threads(self.threads, self.experiment)
+        with plugins.within(self.context), threads, collect_warnings() as warnings:
             trainer = self.trainer()
             outcomes = self.protocol.evaluate(self.fold, trainer)
             if torchrun.rank():

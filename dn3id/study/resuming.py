@@ -1,6 +1,7 @@
 """A run's identity, by which a stopped run knows that it may go on."""
 
 import hashlib
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +16,7 @@ from dn3id.targets.base import target_of
 
 if TYPE_CHECKING:  # The folder is checked before torch is imported.
     from dn3id.study.cells import Cell
+    from dn3id.study.job import Job
 
 
 class Identity(NamedTuple):
@@ -86,3 +88,19 @@ def identity_of(plan: StudyPlan, cells: "list[Cell]") -> Identity:
         "plug-in code": digest(code) if code else None,
     }
     return Identity(config, digests, tree, {name: dataset.of_recipe for name, dataset in plan.datasets.items()})
+
+
+def _has_moved(job: "Job") -> bool:
+    """Whether a finished fold tested other windows than it is now given."""
+    windows, outcomes = job.fold.test.windows, job.result().outcomes
+    planned = set(zip(windows["dataset"], windows["recording"], windows["onset"], strict=True))
+    columns = [outcome.predictions for outcome in outcomes]
+    return any(not planned.issuperset(zip(own.dataset, own.recording, own.onset, strict=True)) for own in columns)
+
+
+def drop_moved_folds(jobs: "list[Job]") -> None:
+    """Folds of two different splits would test some windows twice and others never."""
+    if any(_has_moved(job) for job in jobs if job.done):
+        warn("The stopped run was split in another way than it is now, so its folds are run again.")
+        for job in jobs:
+            shutil.rmtree(job.folder, ignore_errors=True)

@@ -1,8 +1,5 @@
 """Running a config from end to end."""
 
-import operator
-import os
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
@@ -10,8 +7,9 @@ from pathlib import Path
 from dn3id import plugins
 from dn3id.data.table.describe import describe
 from dn3id.errors import Dn3idError, collect_warnings, listing, warn
+from dn3id.evaluation.pairing import Identities, identities_of
 from dn3id.evaluation.summary import CellResult, Summary
-from dn3id.parallel import cores, spread
+from dn3id.parallel import cores
 from dn3id.plans.public import Config, load_config
 from dn3id.plans.study import StudyPlan
 from dn3id.report.html import first_screen, write_report
@@ -20,74 +18,30 @@ from dn3id.report.signal_pictures import SignalPictures
 from dn3id.report.tables import terminal_text
 from dn3id.storage import write_json, write_text
 from dn3id.study import folder, results, torchrun
-from dn3id.study.cells import Cell, cells_of
-from dn3id.study.job import Job
+from dn3id.study.cells import cells_of
 from dn3id.study.results import Result
-from dn3id.study.resuming import identity_of
-from dn3id.text import as_number
+from dn3id.study.resuming import drop_moved_folds, identity_of
+from dn3id.study.scheduling import Tasks, do, tasks_of
 from dn3id.version import __version__
 
-_WORTH_WORKERS_SECONDS = 20.0
+
+def _cell_result(tasks: Tasks, identities: Identities) -> CellResult:
+    cell = tasks.cell
+    return CellResult(
+        name=cell.name,
+        settings=cell.settings,
+        experiment=cell.experiment,
+        by_seed={seed: [job.result() for job in jobs] for seed, jobs in tasks.by_seed.items()},
+        design=cell.design,
+        identities=identities,
+        permuted=[scores for task in tasks.permutations for scores in task.result()],
+    )
 
 
-def _threads(cells: list[Cell], cluster: str | None) -> int | None:
-    """For each fold. Sums round differently with more threads, so this must not follow from --jobs."""
-    given = cells[0].experiment.threads or as_number(os.environ.get("OMP_NUM_THREADS", ""))
-    folds = sum(len(repeat.folds) for cell in cells for repeat in cell.repeats)
-    if given or torchrun.count() > 1:
-        return max(1, int(given)) if given else None
-    # An encoder's matrices are so small that threads only wait for each other, for long if a core is busy.
-    return 1 if cluster or all(cell.only_encodes for cell in cells) else max(1, cores() // folds)
-
-
-def _jobs(cells: list[Cell], out: Path, context: plugins.Context, threads: int | None) -> list[dict[int, list[Job]]]:
-    """For each cell and seed. The run keeps each cell's first model: one as model/, the others under models/."""
-    planned: list[dict[int, list[Job]]] = [defaultdict(list) for _ in cells]
-    for number, cell in enumerate(cells, 1):
-        model_folder = out / "model" if number == 1 else out / "models" / str(number)
-        for again, (experiment, folds) in enumerate(cell.repeats):
-            for index, fold in enumerate(folds, 1):
-                is_first = index == 1 and not again
-                job = Job(
-                    *(experiment, cell.protocol, fold, cell.start),
-                    folder=out / "folds" / (f"{number}-{index}" + f"-seed{experiment.seed}" * bool(again)),
-                    model_folder=model_folder if is_first else None,
-                    illustrates=is_first and number == 1,
-                    context=context,
-                    threads=threads,
-                )
-                planned[number - 1][experiment.seed].append(job)
-    return planned
-
-
-def _has_accelerator() -> bool:
-    import torch
-
-    return torch.cuda.is_available() or torch.backends.mps.is_available()
-
-
-def _do(jobs: list[Job], cells: list[Cell], workers: int | None, cluster: str | None) -> None:
-    pending = [job for job in jobs if not job.done]
-    torchrun.wait()  # Every rank has looked before any writes.
-    if torchrun.count() > 1:
-        for job in pending:
-            job()
-        return
-    trains = any(cell.trains_network for cell in cells)
-    one_device = trains and _has_accelerator()
-    workers = workers or cells[0].experiment.jobs or (1 if one_device else max(1, cores() // (jobs[0].threads or 1)))
-    worth = 0.0 if trains else _WORTH_WORKERS_SECONDS
-    for _ in spread(operator.call, pending, description="Folds", jobs=workers, cluster=cluster, worth_seconds=worth):
-        pass
-
-
-def _summary(cells: list[Cell], planned: list[dict[int, list[Job]]], notices: list[str]) -> Summary:
-    finished = [
-        CellResult(
-            cell.name, cell.settings, cell.experiment, {n: [job.result() for job in own] for n, own in jobs.items()}
-        )
-        for cell, jobs in zip(cells, planned, strict=True)
-    ]
+def _summary(planned: list[Tasks], notices: list[str]) -> Summary:
+    cells = [tasks.cell for tasks in planned]
+    identities = {catalog: identities_of(catalog) for catalog in {cell.data.catalog for cell in cells}}
+    finished = [_cell_result(tasks, identities[tasks.cell.data.catalog]) for tasks in planned]
     folds = [fold for cell in finished for own in cell.by_seed.values() for fold in own]
     texts = [*notices, *(text for fold in folds for text in fold.warnings)]
     if older := [fold.dn3id for fold in folds if fold.dn3id != __version__]:
@@ -149,12 +103,14 @@ def _run_in(
     torchrun.wait()
     with plugins.within(plan.context), collect_warnings(ours_only=True) as notices:
         cells = cells_of(plan, jobs=jobs, cluster=cluster)
-        planned = _jobs(cells, out, plan.context, _threads(cells, cluster))
-        every_job = [job for cell in planned for own in cell.values() for job in own]
-        for job in every_job:  # A leak is refused before anything is trained.
+        planned = tasks_of(cells, out, plan.context, cluster)
+        for job in (job for tasks in planned for job in tasks.jobs):  # A leak is refused before anything is trained.
             job.trainer().check(job.fold)
-    if torchrun.count() > 1 and (cluster or any(cell.experiment.tune for cell in cells)):
-        raise Dn3idError("Under torchrun, one model is trained at a time. Run tuning and --cluster without it.")
+    searches = any(cell.experiment.tune or cell.experiment.permutations for cell in cells)
+    if torchrun.count() > 1 and (cluster or searches):
+        raise Dn3idError(
+            "Under torchrun, one model is trained at a time. Run tuning, permutations and --cluster without it."
+        )
     writes = torchrun.rank() == 0
     for text in notices if writes else ():
         warn(text)
@@ -162,18 +118,22 @@ def _run_in(
     with plugins.within(plan.context), folder.locked(out) if writes else nullcontext():
         if writes:
             folder.claim(out, identity_of(plan, cells), overwrite=overwrite)
+            for tasks in planned:
+                drop_moved_folds(tasks.jobs)
             signals.start(cells[0].data, any(cell.simulated for cell in cells))
         torchrun.wait()
-        _do(every_job, cells, jobs, cluster)
+        do(planned, jobs, cluster)
         torchrun.wait()
-        summary = _summary(cells, planned, notices)
-        methods = methods_paragraph(summary, cells[0].data)
+        summary = _summary(planned, notices)
+        methods = methods_paragraph(summary, cells[0].selected)
         result = Result(out, results.metrics_json(summary, methods), terminal_text(summary), first_screen(summary))
         if writes:
             for text in summary.warnings[len(notices) :]:
                 warn(text)
             show(result.text)
             write_text(out / "predictions.csv", results.predictions_csv(summary))
+            if people := results.people_csv(summary):
+                write_text(out / "people.csv", people)
             write_report(out, summary, cells[0].data, plan.resolved(), methods, signals)
             write_json(out / folder.METRICS, result.summary)
     return result

@@ -1,14 +1,27 @@
 """What a target is."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from dn3id import plugins
 from dn3id.config.types import Spec
+from dn3id.data.table.catalog import Catalog
 from dn3id.data.views.windows import View, Windows
 from dn3id.errors import Dn3idError, warn
+
+
+def numbered(names: Iterable[Hashable]) -> np.ndarray:
+    """A number for each name, in the order in which they first occur."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(name, len(numbers)) for name in names])
+
+
+def people_of_recordings(catalog: Catalog) -> np.ndarray:
+    """Unlike the ids of thinkers, these numbers are the same in two datasets that describe one folder."""
+    places = [part.place for part in catalog.parts]
+    return numbered((places[item.part], item.source.thinker) for item in catalog.recordings)
 
 
 class Target(plugins.Plugin):
@@ -19,7 +32,7 @@ class Target(plugins.Plugin):
     is_continuous: ClassVar[bool] = False
     # A run is refused if the two sides of a split share this, or anything closer. See evaluation/leakage.py.
     leaks_through: ClassVar[str] = "samples"
-    main_metric: ClassVar[str]  # The headline: the mean of `window_scores`.
+    main_metric: ClassVar[str]  # A mean of windows. It is the headline unless the classes are uneven.
     compared_metrics: ClassVar[tuple[str, ...]]  # Those that stand beside it in the comparison table.
     cure_for_no_labels: ClassVar[str] = "Give the dataset tmin or label_spans."
 
@@ -57,10 +70,6 @@ class Target(plugins.Plugin):
         """The columns true, predicted and score of predictions.csv."""
         raise NotImplementedError
 
-    def window_scores(self, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-        """Each window's part in the main metric, from the columns of `answers`."""
-        raise NotImplementedError
-
     def class_numbers(self, data: Windows) -> dict[str, float]:
         """The number that the config gives each class, where it gives one."""
         return {}
@@ -83,7 +92,7 @@ class Target(plugins.Plugin):
         if self.level == "thinker":
             return True
         runs = data.table.runs
-        people, strata = data.catalog.ids_of("thinker", runs), self.strata(data, runs)
+        people, strata = people_of_recordings(data.catalog)[runs["recording"]], self.strata(data, runs)
         of_person = np.empty(people.max() + 1, dtype=int)
         of_person[people] = strata
         return bool((of_person[people] == strata).all()) and bool(np.ptp(people))

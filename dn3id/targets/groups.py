@@ -9,11 +9,12 @@ import numpy as np
 from dn3id.data.table.catalog import Catalog
 from dn3id.data.views.windows import Windows
 from dn3id.errors import Dn3idError, collect_warnings
-from dn3id.targets.base import Target
+from dn3id.targets.base import Target, numbered, people_of_recordings
 from dn3id.targets.traits import tables_of
 
 # From the widest to the narrowest. A montage is a set of electrodes, which tells one headset from another.
 LEVELS = ("dataset", "site", "montage", "thinker", "session", "recording", "block", "trial")
+EQUIPMENT = LEVELS[:3]
 WORDS = {level: level for level in LEVELS} | {"thinker": "person", "montage": "set of electrodes"}
 _SITE_COLUMN = re.compile(
     r"(?i)((recording|study|acquisition)[ _.-]?)?"
@@ -30,11 +31,6 @@ def moments(rows: np.ndarray) -> np.ndarray:
     return (rows["recording"] << 40) + rows["start"]
 
 
-def _numbered(names: list[object]) -> np.ndarray:
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(name, len(numbers)) for name in names])
-
-
 def _sites(catalog: Catalog, target: Target) -> np.ndarray:
     """Each recording's site, from the columns of the participants' table that are named like one."""
     try:
@@ -46,7 +42,7 @@ def _sites(catalog: Catalog, target: Target) -> np.ndarray:
         [cells for name, cells in table.items() if _SITE_COLUMN.fullmatch(name) and name != target.name]
         for table in tables
     ]
-    return _numbered(
+    return numbered(
         [tuple(cells.get(item.source.thinker) for cells in columns[item.part]) for item in catalog.recordings]
     )
 
@@ -66,14 +62,18 @@ def _is_blocked(recordings: np.ndarray, classes: np.ndarray, *, chunked: bool) -
     return bool(changes.sum() < _BLOCKED_CHANGES * expected and shortfall > _BLOCKED_DEVIATIONS * np.sqrt(expected / 2))
 
 
-def _block_starts(data: Windows, target: Target) -> np.ndarray:
+def _trials(data: Windows) -> np.ndarray:
+    """The first of the table's runs in each trial, in order of time."""
+    runs = data.table.runs[np.argsort(moments(data.table.runs), kind="stable")]
+    goes_on = (np.diff(runs["recording"]) == 0) & (np.diff(runs["trial"]) == 0) & (runs["trial"][1:] >= 0)
+    return runs[np.r_[True, ~goes_on]]
+
+
+def _block_starts(data: Windows, target: Target, trials: np.ndarray) -> np.ndarray:
     """The moments at which blocks begin. A block is a stretch of one class, in a dataset whose classes come in such.
 
     Elsewhere each trial is a block of its own.
     """
-    runs = data.table.runs[np.argsort(moments(data.table.runs), kind="stable")]
-    goes_on = (np.diff(runs["recording"]) == 0) & (np.diff(runs["trial"]) == 0) & (runs["trial"][1:] >= 0)
-    trials = runs[np.r_[True, ~goes_on]]
     classes, datasets = target.strata(data, trials), data.catalog.ids_of("dataset", trials)
     begins = np.r_[True, (np.diff(trials["recording"]) != 0) | (np.diff(classes) != 0)]
     for number in np.unique(datasets).tolist():
@@ -88,15 +88,38 @@ def _block_starts(data: Windows, target: Target) -> np.ndarray:
 class Groups:
     of_recordings: dict[str, np.ndarray]  # For each level wider than a block, the group of each recording.
     block_starts: np.ndarray
+    has_blocks: bool  # Some block is more than one trial.
+    trials_in_a_recording: float
+    spans: np.ndarray  # For each recording, the sample at which its first window starts, and its last.
 
     @classmethod
     def of(cls, data: Windows, target: Target) -> Self:
-        catalog = data.catalog
-        of_recordings = {level: catalog.ids[level] for level in ("dataset", "thinker", "session")}
-        of_recordings["site"] = _sites(catalog, target)
-        of_recordings["montage"] = _numbered([frozenset(item.names) - {None} for item in catalog.recordings])
-        of_recordings["recording"] = np.arange(len(catalog.recordings))
-        return cls(of_recordings, _block_starts(data, target))
+        catalog, runs, trials = data.catalog, data.table.runs, _trials(data)
+        of_recordings = {
+            "dataset": numbered(part.place for part in catalog.parts)[catalog.ids["dataset"]],
+            "site": _sites(catalog, target),
+            "montage": numbered(frozenset(item.names) - {None} for item in catalog.recordings),
+            "thinker": people_of_recordings(catalog),
+            "session": catalog.ids["session"],
+            "recording": np.arange(len(catalog.recordings)),
+        }
+        firsts, lasts = np.full(len(catalog.recordings), np.inf), np.zeros(len(catalog.recordings))
+        np.minimum.at(firsts, runs["recording"], runs["start"])
+        np.maximum.at(lasts, runs["recording"], runs["start"] + (runs["windows"] - 1) * runs["step"])
+        starts = _block_starts(data, target, trials)
+        in_a_recording = len(trials) / len(data.distinct("recording"))
+        return cls(of_recordings, starts, len(starts) < len(trials), in_a_recording, np.stack([firsts, lasts]))
+
+    def tells_apart(self, level: str) -> bool:
+        """False for a level that has one group, and for blocks that are just the trials."""
+        if level in self.of_recordings:
+            return bool(np.ptp(self.of_recordings[level]))
+        return level == "trial" or self.has_blocks
+
+    def progress(self, rows: np.ndarray) -> np.ndarray:
+        """How far through its recording's windows each row lies, from 0 up to 1."""
+        first, last = self.spans[:, rows["recording"]]
+        return (rows["start"] - first) / (last - first + 1)
 
     def ids(self, level: str, rows: np.ndarray) -> np.ndarray:
         """The group of each of the table's rows. A window that belongs to no trial is a trial of its own."""
@@ -107,21 +130,17 @@ class Groups:
         return self.of_recordings[level][rows["recording"]]
 
     def constant_levels(self, data: Windows, target: Target) -> tuple[str, ...]:
-        """The levels at which nearly every window of every class lies in a group that has no other class.
-
-        Blocks are listed only where they are more than trials.
-        """
+        """The levels at which nearly every window of every class lies in a group that has no other class."""
         runs = data.table.runs
         strata, weights = target.strata(data, runs), runs["windows"].astype(float)
         if target.names_people or not np.ptp(strata):
             return ()
         if not target.is_continuous:
             weights /= np.bincount(strata, weights)[strata]
-        levels, counts = [], {}
-        for level in LEVELS:
+        levels = []
+        for level in filter(self.tells_apart, LEVELS):
             _, first, group = np.unique(self.ids(level, runs), return_index=True, return_inverse=True)
             is_mixed = np.bincount(group, strata != strata[first][group]) > 0
-            counts[level] = len(first)
             if weights[~is_mixed[group]].sum() >= _NEARLY_ALL * weights.sum():
                 levels.append(level)
-        return tuple(level for level in levels if level != "block" or counts["block"] < counts["trial"])
+        return tuple(levels)

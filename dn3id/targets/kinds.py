@@ -41,9 +41,6 @@ class Classes(Target):
             scores.max(axis=1).astype(float).round(6).tolist(),
         )
 
-    def window_scores(self, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-        return (true == predicted).astype(float)
-
 
 class Numbers(Target):
     """A subclass sets `level` and overrides `names`, each of which spells a number."""
@@ -78,9 +75,6 @@ class Numbers(Target):
 
     def answers(self, test: Windows, classes: Sequence[str], scores: np.ndarray) -> tuple[list[Any], ...]:
         return self.truth(test, classes).tolist(), scores[:, 0].tolist(), [None] * len(test)
-
-    def window_scores(self, true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-        return np.abs(true - predicted)
 
 
 class Person(Classes):

@@ -6,7 +6,6 @@ They are in NumPy alone, since importing scikit-learn takes longer than a small 
 import numpy as np
 
 TOP_RANKS = (3, 5, 10)
-LOWER_IS_BETTER = ("eer", "eer_strangers", "frr_at_1_far", "mse", "mae")
 
 
 def error_curve(genuine: np.ndarray, impostor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

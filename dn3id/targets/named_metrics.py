@@ -65,6 +65,13 @@ class Measure:
     def direction(self) -> int:
         return -1 if self.lower_is_better else 1
 
+    @property
+    def in_percent(self) -> bool:
+        return self.scale == "rate" and not self.name.endswith("auc")
+
+    def shown(self, value: float) -> str:
+        return f"{100 * value:.1f}%" if self.in_percent else f"{value:.3f}"
+
     def __call__(self, answers: Answers) -> float:
         if self.of_rows:
             return float(self.of_rows(answers) @ answers.weights / answers.weights.sum())

@@ -1,5 +1,6 @@
 """Targets that belong to the person, such as a diagnosis or an age, from a table of the participants."""
 
+import copy
 from collections.abc import Sequence
 from typing import ClassVar
 from weakref import WeakKeyDictionary
@@ -10,6 +11,7 @@ from dn3id.data.table.catalog import Catalog
 from dn3id.data.views.windows import View, Windows
 from dn3id.errors import Dn3idError, listing, suggest, warn
 from dn3id.readers.participants import traits_of
+from dn3id.readers.spelling import one_spelling
 from dn3id.registry import KINDS
 from dn3id.targets.base import Target
 from dn3id.targets.kinds import Classes, Numbers
@@ -36,7 +38,7 @@ def tables_of(catalog: Catalog) -> list[Table]:
     return _TABLES[catalog]
 
 
-class _OfPerson(Target):
+class OfPerson(Target):
     level: ClassVar[str] = "thinker"
     leaks_through: ClassVar[str] = "thinkers"
     cure_for_no_labels: ClassVar[str] = "Check that the participants' table names the people as `dn3id inspect` does."
@@ -58,7 +60,24 @@ class _OfPerson(Target):
             )
         people = zip(catalog.ids["thinker"].tolist(), catalog.recordings, strict=True)
         found = {number: (columns[item.part] or {}).get(item.source.thinker) for number, item in people}
-        return {number: name for number, name in found.items() if name is not None}
+        found = {number: name for number, name in found.items() if name is not None}
+        if len(catalog.parts) == 1:
+            return found
+        spelling = one_spelling(set(found.values()), f"target: {self.column}")  # Each table has its own way.
+        return {number: spelling[name] for number, name in found.items()}
+
+    def exchanged(self, catalog: Catalog, donors: dict[int, int]) -> Catalog:
+        """A copy of `catalog`, in which the person of each of these recordings has the value of its donor's person."""
+        before = [table.get(self.column, {}) for table in tables_of(catalog)]
+        after = [dict(cells) for cells in before]
+        for recording, donor in donors.items():
+            taker, giver = catalog.recordings[recording], catalog.recordings[donor]
+            after[taker.part][taker.source.thinker] = before[giver.part][giver.source.thinker]
+        changed = copy.copy(catalog)
+        _TABLES[changed] = [
+            table | {self.column: cells} for table, cells in zip(tables_of(catalog), after, strict=True)
+        ]
+        return changed
 
     def labelled(self, data: View) -> View:
         known = data.having("thinker", list(self.names(data)))
@@ -69,11 +88,11 @@ class _OfPerson(Target):
         return known
 
 
-class Trait(_OfPerson, Classes):
+class Trait(OfPerson, Classes):
     pass
 
 
-class TraitValue(_OfPerson, Numbers):
+class TraitValue(OfPerson, Numbers):
     cure_for_no_number: ClassVar[str] = "Correct the table, or write n/a there."
 
 

@@ -5,8 +5,8 @@ from builders import SPECTRUM, lab, run, separable
 from scipy import stats
 from sklearn.metrics import log_loss, precision_recall_fscore_support
 
-from dn3id.evaluation.combining import window_weights
 from dn3id.evaluation.intervals import interval_over_people
+from dn3id.evaluation.table import window_weights
 from dn3id.evaluation.tuning import merit
 from dn3id.processes.loading import make_process
 from dn3id.targets.measures import classification_metrics
