@@ -1,12 +1,13 @@
 """The blind baseline: the best that a model which ignores the EEG would score, on the same folds."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from dn3id.evaluation.table import Table, mean_of_defined
 from dn3id.evaluation.verdict import Record
-from dn3id.targets.groups import WORDS
+from dn3id.targets.groups import EQUIPMENT, LEVELS, WORDS
 from dn3id.targets.named_metrics import Answers, Measure
 
 # What a blind guess may know. Of two that score alike, the first is named.
@@ -18,17 +19,18 @@ KNOWLEDGE = {
     "time": "the window's place in time",
     "neighbour": "the label of the nearest training window in time",
 }
-# A guess counts if it beats a constant answer by this many standard errors. The best of several always would by luck.
-_BEYOND_LUCK = 2.5
-_ALL_RIGHT = 0.99
+# A guess counts if it goes with the truth by this many standard errors. The best of several always would by luck.
+_BEYOND_LUCK = 3.0
+_BEYOND_LUCK_OF_EQUIPMENT = 2.0  # A model tells amplifiers apart with ease, so even a lucky link serves it.
+_LEAST_LEAD = 0.001  # Of the constant answer's score. A smaller lead would not show in print.
+_NEARLY_PERFECT = 0.9  # A correlation that counts however few the labels are.
 
 
 class Baseline(Record):
     value: float
     knowing: str | None  # A key of KNOWLEDGE. None: it gives every window the same answer.
     constant: float  # The score of the best constant answer.
-    guesses: dict[str, float]  # The score of each guess.
-    telling: list[str]  # The guesses that beat the constant answer by more than luck.
+    guesses: dict[str, float]  # The score of each guess that beats that by more than luck.
 
 
 def _answers(table: Table, measure: Measure, scores: np.ndarray, picks: np.ndarray) -> Answers:
@@ -68,54 +70,93 @@ def constant_score(table: Table, measure: Measure) -> float:
     return _best(measure, [table.value_of(measure, answers) for answers in candidates])
 
 
-def _guess_score(table: Table, measure: Measure, knowing: str) -> float:
-    """A fold in which this guess knows nothing gives the classes' shares in its training data."""
+def _guesses(table: Table, knowing: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each fold, the scores in the table's order of classes, and which row of them each window has.
+
+    Row 0 knows nothing. It is all that a fold has where this guess knows nothing of its test windows.
+    """
     places = {name: place for place, name in enumerate(table.classes)}
-    plain, weighed, picks, offset = [], [], [], 0
     for outcome in table.outcomes:
         guess = outcome.blind.get(knowing) or outcome.blind["nothing"]
         scores = np.array(guess.scores)
         if table.classes:
-            columns = np.zeros((len(outcome.classes), len(places)))
-            columns[np.arange(len(outcome.classes)), [places[name] for name in outcome.classes]] = 1
-            evened = scores / scores[0]
-            weighed.append(evened / evened.sum(axis=1, keepdims=True) @ columns)
-            scores = scores @ columns
-        plain.append(scores)
-        picks.append(offset + np.repeat(guess.picks, guess.repeats))
-        offset += len(scores)
-    # A model may weigh its classes or not, and so may a guess.
-    ways = [plain, weighed] if table.classes and measure.balances_classes else [plain]
-    candidates = [_answers(table, measure, np.vstack(way), np.concatenate(picks)) for way in ways]
-    return _best(measure, [table.value_of(measure, answers) for answers in candidates])
+            in_order = np.zeros((len(scores), len(places)))
+            in_order[:, [places[name] for name in outcome.classes]] = scores
+            scores = in_order
+        yield scores, np.repeat(guess.picks, guess.repeats)
 
 
-def _beats_luck(measure: Measure, value: float, constant: float, tests: float) -> bool:
-    lead = measure.direction * (value - constant)
-    if measure.scale == "rate":
-        error = np.sqrt(constant * (1 - constant) / tests)
-        return lead > _BEYOND_LUCK * error or (lead > 0 and value >= _ALL_RIGHT)
-    if measure.scale == "error":  # A guess is fitted on other windows, so luck seldom helps it.
-        return lead > _BEYOND_LUCK * constant / tests
-    return lead > _BEYOND_LUCK * max(abs(constant), 1e-9 + (constant == 0)) / np.sqrt(tests) / 2
+class _Guessed(NamedTuple):
+    """One kind of guess for all of a table's windows."""
+
+    scores: np.ndarray
+    priors: np.ndarray  # For each row of `scores`, what its fold would say knowing nothing.
+    picks: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, knowing: str) -> "_Guessed":
+        scores, picks = zip(*_guesses(table, knowing), strict=True)
+        sizes = [len(of_fold) for of_fold in scores]
+        offsets = np.cumsum([0, *sizes[:-1]])
+        joined = np.vstack(scores)
+        return cls(joined, np.repeat(joined[offsets], sizes, axis=0), np.concatenate(picks) + offsets[table.fold])
 
 
-def blind_baseline(tables: Sequence[Table], measure: Measure, tests: float) -> Baseline | None:
-    """`tests` is the number of independent labels that were tested. None if the metric is not defined for them."""
-    constant = mean_of_defined([constant_score(table, measure) for table in tables])
+def _agreement(table: Table, guessed: _Guessed, *, across_folds: bool) -> float:
+    """A score test: by how many standard errors the guess leans towards the truth, were the windows independent."""
+    truth, weights, picks = table.answers.truth, table.weights, guessed.picks
+    usual = guessed.priors
+    if across_folds:
+        overall = np.bincount(truth, weights, len(table.classes)) if table.classes else np.array([truth @ weights])
+        usual = np.broadcast_to(overall, usual.shape)
+    leaning = guessed.scores - usual
+    if table.classes:
+        leaning -= np.sum(leaning * usual, axis=1, keepdims=True)
+        terms, variances = leaning[picks, truth], np.sum(leaning**2 * usual, axis=1)[picks]
+    else:
+        residuals = truth - usual[picks, 0]
+        residuals -= residuals @ weights
+        terms, variances = leaning[picks, 0] * residuals, leaning[picks, 0] ** 2 * (residuals**2 @ weights)
+    variance = variances @ weights**2
+    return float(terms @ weights / np.sqrt(variance)) if variance > 1e-24 else 0.0
+
+
+def _beats_luck(tables: Sequence[Table], guesses: Sequence[_Guessed], measure: Measure, knowing: str) -> bool:
+    margins = []
+    for table, guessed in zip(tables, guesses, strict=True):
+        # Where each fold holds one person, knowing the person is knowing the fold. Only a pooled metric gains by it.
+        agreement = _agreement(table, guessed, across_folds=knowing in LEVELS and table.is_pooled(measure))
+        needed = _BEYOND_LUCK_OF_EQUIPMENT if knowing in EQUIPMENT else _BEYOND_LUCK
+        needed = min(needed, _NEARLY_PERFECT * np.sqrt(table.labels))
+        margins.append(agreement * np.sqrt(min(1, table.labels / len(table.weights))) / needed)
+    return bool(np.mean(margins) > 1)
+
+
+def _guess_score(table: Table, guessed: _Guessed, measure: Measure) -> float:
+    """A model may weigh its classes or not, and so may a guess."""
+    ways = [guessed.scores]
+    if table.classes and measure.balances_classes:
+        evened = np.divide(guessed.scores, guessed.priors, out=np.zeros_like(guessed.scores), where=guessed.priors > 0)
+        ways.append(evened / evened.sum(axis=1, keepdims=True))
+    return _best(measure, [table.value_of(measure, _answers(table, measure, way, guessed.picks)) for way in ways])
+
+
+def blind_baseline(tables: Sequence[Table], measure: Measure) -> Baseline | None:
+    """None if the metric is not defined for these labels."""
+    constant = round(mean_of_defined([constant_score(table, measure) for table in tables]), 12)
     if not np.isfinite(constant):
         return None
     outcomes = [outcome for table in tables for outcome in table.outcomes]
-    guesses = {}
-    if all(outcome.blind for outcome in outcomes):
-        for knowing in KNOWLEDGE:
-            if any(knowing in outcome.blind for outcome in outcomes):
-                guesses[knowing] = round(
-                    mean_of_defined([_guess_score(table, measure, knowing) for table in tables]), 12
-                )
-    guesses = {knowing: value for knowing, value in guesses.items() if np.isfinite(value)}
-    telling = [knowing for knowing, value in guesses.items() if _beats_luck(measure, value, constant, tests)]
-    best = max(telling, key=lambda knowing: measure.direction * guesses[knowing], default=None)
-    constant = round(constant, 12)
-    value = constant if best is None else guesses[best]
-    return Baseline(value=value, knowing=best, constant=constant, guesses=guesses, telling=telling)
+    known = {knowing for outcome in outcomes for knowing in outcome.blind}
+    if not all(outcome.blind for outcome in outcomes):  # Nothing was fitted, or an earlier release ran some folds.
+        known = set()
+    telling = {}
+    for knowing in filter(known.__contains__, KNOWLEDGE):
+        guesses = [_Guessed.of(table, knowing) for table in tables]
+        if _beats_luck(tables, guesses, measure, knowing):
+            scores = [_guess_score(table, guessed, measure) for table, guessed in zip(tables, guesses, strict=True)]
+            value = round(mean_of_defined(scores), 12)
+            if measure.direction * (value - constant) > _LEAST_LEAD * abs(constant):
+                telling[knowing] = value
+    best = max(telling, key=lambda knowing: measure.direction * telling[knowing], default=None)
+    return Baseline(value=constant if best is None else telling[best], knowing=best, constant=constant, guesses=telling)

@@ -29,7 +29,7 @@ _BELOW_GUESSING = (
 
 def with_note_on_equipment(leakage: Leakage, blind: Baseline, measure: Measure) -> Leakage:
     """Where the target goes partly with the dataset, site or headset. If it does wholly, the run is leaky."""
-    level = next((level for level in EQUIPMENT if level in blind.telling), None)
+    level = next((level for level in EQUIPMENT if level in blind.guesses), None)
     if level is None or leakage.confound in EQUIPMENT:
         return leakage
     note = (

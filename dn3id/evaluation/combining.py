@@ -152,7 +152,7 @@ def combined(by_seed: dict[int, list[Outcome]], target: Target, design: Design) 
     }
     tests = {name: independent_tests(tables, measure) for name, measure in with_intervals.items()}
     spreads = {name: uncertainty(tables, measure, tests[name]) for name, measure in with_intervals.items()}
-    blind = blind_baseline(tables, headline, tests[headline.name])
+    blind = blind_baseline(tables, headline)
     value, interval = metrics[headline.name], spreads[headline.name].interval
     constant = mean_of_defined([constant_score(table, main) for table in tables])
     chances = [mean_of_defined([each.chance for each in table.outcomes], table.fold_weights) for table in tables]
@@ -166,7 +166,9 @@ def combined(by_seed: dict[int, list[Outcome]], target: Target, design: Design) 
     if design.of_person:
         people = [row for seed, own in tables_by_seed.items() for table in own for row in _people(table, seed)]
     return Estimate(
-        headline=Headline(metric=headline.name, value=value, interval=interval, baseline=blind and blind.value),
+        headline=Headline(
+            metric=headline.name, value=value, interval=interval, baseline=blind.value if blind else None
+        ),
         headline_by_person=spreads[headline.name].by_person,
         blind=blind,
         metrics=metrics,

@@ -47,7 +47,7 @@ class PermutationTest(Record):
             permutations=len(scores),
             scheme=scheme,
             mean=mean if np.isfinite(mean) else None,
-            failed=np.count_nonzero(np.isnan(scores)),
+            failed=int(np.isnan(scores).sum()),
         )
 
 

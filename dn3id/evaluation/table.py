@@ -165,12 +165,14 @@ class Table:
             found[self.people[own]] = mean_of_defined(values, weights)
         return found
 
-    def independent_tests(self, measure: Measure) -> float:
-        """How many labels were tested, each counted once however many windows it has.
+    @property
+    def labels(self) -> int:
+        """How many labels were tested, each counted once however many windows it has."""
+        return len(self.people) if self.design.of_person else sum(outcome.labels for outcome in self.outcomes)
 
-        Where a rare class counts as much as a common one, it is the number in even classes that would tell as much.
-        """
-        count = len(self.people) if self.design.of_person else sum(outcome.labels for outcome in self.outcomes)
+    def independent_tests(self, measure: Measure) -> float:
+        """`labels`. Where a rare class counts as much as a common one, as many even labels as tell the same."""
+        count = self.labels
         if not self.classes or not measure.balances_classes:
             return count
         shares = np.bincount(self.answers.truth, self.weights)

@@ -84,8 +84,8 @@ def _results(trials: list[Any], settings: Tuning) -> dict[str, Any]:
         else:
             scored.append({"value": trial.value, "values": values})
     if failed:
-        values = listing(f"{key} = {value}" for key, value in failed[0]["values"].items())
-        first = f"The first had {values}, and ended with: {failed[0]['error']}"
+        tried = listing(f"{key} = {value}" for key, value in failed[0]["values"].items())
+        first = f"The first had {tried}, and ended with: {failed[0]['error']}"
         if not scored:
             raise Dn3idError(f"tune: all {counted(len(failed), 'trial')} failed. {first}")
         warn(f"tune: {len(failed)} of {len(trials)} trials failed, and the search went on without them. {first}")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ def _for_choosing(metric: str) -> str:
 
 def _one_class_caution(process: Process, method: Mapping[str, Any]) -> str:
     """It names only options that this process has."""
-    options, cures = plugins.parameters(type(process)), []
+    options, cures = {option.name for option in fields(process)}, []  # type: ignore[arg-type]
     if "epochs" in options:
         cures.append("train longer (process.epochs)")
     if "weigh_classes" in options and process.is_option_set("weigh_classes") and not method.get("weighs_classes"):

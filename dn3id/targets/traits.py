@@ -59,8 +59,8 @@ class OfPerson(Target):
                 f"target: no table of participants has a column '{self.column}'. {suggest(self.column, known)}"
             )
         people = zip(catalog.ids["thinker"].tolist(), catalog.recordings, strict=True)
-        found = {number: (columns[item.part] or {}).get(item.source.thinker) for number, item in people}
-        found = {number: name for number, name in found.items() if name is not None}
+        cells = {number: (columns[item.part] or {}).get(item.source.thinker) for number, item in people}
+        found = {number: name for number, name in cells.items() if name is not None}
         if len(catalog.parts) == 1:
             return found
         spelling = one_spelling(set(found.values()), f"target: {self.column}")  # Each table has its own way.
