@@ -27,7 +27,7 @@ from dn3id.text import matches
 
 _LARGEST_UPSAMPLING = 64
 # MNE's remarks that say nothing about the signal.
-_IDLE_REMARKS = ("does not conform to MNE naming", "highpass filters", "lowpass filters", "cutoff frequency")
+IDLE_REMARKS = ("does not conform to MNE naming", "highpass filters", "lowpass filters", "cutoff frequency")
 
 
 class Processed(NamedTuple):
@@ -86,7 +86,7 @@ class Pipeline:
         try:
             # MNE logs to standard output, which is for results.
             with mne.use_log_level("WARNING"), redirect_stdout(sys.stderr), collect_warnings() as notes:
-                recording = self._read(source, opened)
+                recording = self.read(source, opened)
                 fingerprint, as_read = _fingerprint(recording.data), unmarked(recording)
                 recording, renamed = select(recording, self.settings)
                 recording = self._shape(recording, source)
@@ -97,10 +97,11 @@ class Pipeline:
         except Exception as error:  # Readers of broken files fail in every way, MemoryError included.
             raise Dn3idError(f"it cannot be read ({type(error).__name__}: {error}).") from error
         renamed = {old: new if new in recording.labels else None for old, new in renamed.items()}
-        notes = [note.rstrip(".") for note in notes if not any(idle in note for idle in _IDLE_REMARKS)]
+        notes = [note.rstrip(".") for note in notes if not any(idle in note for idle in IDLE_REMARKS)]
         return Processed(recording, renamed, fingerprint, notes, as_read, flat)
 
-    def _read(self, source: Source, opened: Any) -> Recording:
+    def read(self, source: Source, opened: Any) -> Recording:
+        """As the file has it, with the events of any file beside it."""
         if opened is None and source.path is not None:
             if source.path.is_file() and not source.path.stat().st_size:
                 raise Dn3idError("the file is empty.")

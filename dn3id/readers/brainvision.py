@@ -87,14 +87,14 @@ def _text_rows(path: Path, settings: dict[str, str]) -> np.ndarray:
     return values
 
 
-def read_brainvision(header: Path, **options: Any) -> Any:
+def read_brainvision(header: Path, *, preload: bool = True, **options: Any) -> Any:
     """An `mne.io.Raw`. `options` go to MNE's reader."""
     import mne
 
     settings, overrides = _settings(header), _overrides(header)
     data_file = file_in_use(header, "DataFile")
     if data_file is None or (settings.get("dataformat"), settings.get("dataorientation")) != ("ASCII", "VECTORIZED"):
-        return mne.io.read_raw_brainvision(header, preload=True, overrides=overrides, **options)
+        return mne.io.read_raw_brainvision(header, preload=preload, overrides=overrides, **options)
     with tempfile.TemporaryDirectory() as folder:  # MNE reads the same numbers from a binary file.
         binary = Path(folder) / "samples.eeg"
         _text_rows(data_file, settings).T.astype("<f4").tofile(binary)

@@ -16,19 +16,20 @@ from dn3id.readers.biosemi import without_status_bits
 from dn3id.readers.edf_header import UNITS_THAT_MNE_SCALES, Header, read_header, read_notes
 from dn3id.readers.edf_regular import read_regular
 from dn3id.readers.from_mne import as_recording, with_events
+from dn3id.readers.on_disk import scale_row
 from dn3id.readers.recording import Event, Recording, Segment
 
 # An onset, perhaps a duration, and the texts that share them.
 _TIMED_LIST = re.compile(rb"(?s)([+-][0-9]{1,12}(?:\.[0-9]*)?)(?:\x15([0-9]{1,12}(?:\.[0-9]*)?))?\x14(.*)")
 
 
-def read_edf(path: Path, **options: Any) -> Recording:
+def read_edf(path: Path, *, leaves_on_disk: bool = False, **options: Any) -> Recording:
     """`options` go to MNE's reader."""
     header = read_header(path)
     if not header.signals:
         raise Dn3idError("it holds annotations but no signal. Name such files in annotation_format.")
     notes = read_notes(path, header)
-    if not options and (regular := read_regular(path, header, notes)):
+    if not (options or leaves_on_disk) and (regular := read_regular(path, header, notes)):
         return replace(_described(regular, header, header.signals), late=_first_record_time(notes))
     import mne
 
@@ -43,7 +44,8 @@ def read_edf(path: Path, **options: Any) -> Recording:
     if header.has_gaps:
         raw.set_annotations(None)
     read_channels = raw._raw_extras[0]["sel"]  # noqa: SLF001 (MNE has no public way to these.)
-    recording = replace(_described(as_recording(raw), header, read_channels), late=_first_record_time(notes))
+    recording = as_recording(raw, leaves_on_disk=leaves_on_disk)
+    recording = replace(_described(recording, header, read_channels), late=_first_record_time(notes))
     if header.has_gaps:
         recording = with_events(_with_gaps(recording, notes, header), _events(notes, encoding))
     return without_status_bits(recording) if path.suffix.lower() == ".bdf" else recording
@@ -60,13 +62,13 @@ def _described(recording: Recording, header: Header, channels: Sequence[int]) ->
     """The recording in volts, with what the header says of each of its `channels`."""
     gains, evidence = [], {}
     fastest = max(header.record_bytes[index] for index in channels)
-    for row, label, kind, index in zip(recording.data, recording.labels, recording.kinds, channels, strict=True):
+    for row, (label, kind, index) in enumerate(zip(recording.labels, recording.kinds, channels, strict=True)):
         unit = unit_name(header.units[index].replace("\xc2", "").strip(" \x00"))
         gain = UNITS_THAT_MNE_SCALES.get(header.units[index])
         lacks_unit = gain is None and unit not in VOLTS
         if gain is None:
             gain = 1.0 if kind == "stim" else VOLTS.get(unit, 1.0)
-            row *= gain
+            scale_row(recording.data, row, gain)
         gains.append(gain)
         sfreq = recording.sfreq * header.record_bytes[index] / fastest
         evidence[label] = Evidence(unit, header.transducers[index], sfreq, lacks_unit=lacks_unit)

@@ -9,13 +9,15 @@ import numpy as np
 
 from dn3id.channels.kinds import Point
 from dn3id.errors import Dn3idError
+from dn3id.readers.on_disk import SignalOnDisk
 from dn3id.readers.recording import Event, Projector, Recording, from_trials
 
 # Annotations with which MNE, EEGLAB and BrainVision mark where recording stopped and went on.
 BOUNDARY = re.compile(r"(?i)((bad|edge) )?boundary|new segment/.*|bad_acq_skip")
 
 
-def as_recording(source: Any) -> Recording:
+def as_recording(source: Any, *, leaves_on_disk: bool = False) -> Recording:
+    """With `leaves_on_disk`, a Raw's signal is not read or copied yet."""
     if isinstance(source, Recording):
         return source
     import mne
@@ -23,7 +25,7 @@ def as_recording(source: Any) -> Recording:
     if isinstance(source, mne.BaseEpochs):
         recording = _from_epochs(source)
     elif isinstance(source, mne.io.BaseRaw):
-        recording = _from_raw(source)
+        recording = _from_raw(source, leaves_on_disk)
     else:
         raise Dn3idError(f"expected an mne.io.Raw or mne.Epochs, found {type(source).__name__}.")
     return replace(
@@ -77,15 +79,14 @@ def _measured(source: Any) -> float | None:
     return source.info["meas_date"].timestamp() if source.info["meas_date"] else None
 
 
-def _from_raw(raw: Any) -> Recording:
+def _from_raw(raw: Any, leaves_on_disk: bool) -> Recording:
     if not raw.ch_names:
         raise Dn3idError("it holds annotations but no signal. Name such files in annotation_format.")
     # MNE counts annotations from the start of acquisition, which may lie before the first sample.
     cropped, measured = float(raw.first_time), _measured(raw)
     started = None if measured is None else measured + cropped
-    recording = Recording(
-        raw.get_data(), float(raw.info["sfreq"]), tuple(raw.ch_names), started=started, cropped=cropped
-    )
+    data = SignalOnDisk.of(raw) if leaves_on_disk else raw.get_data()
+    recording = Recording(data, float(raw.info["sfreq"]), tuple(raw.ch_names), started=started, cropped=cropped)
     return with_events(recording, events_of(raw.annotations, cropped))
 
 

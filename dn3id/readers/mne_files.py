@@ -37,6 +37,7 @@ class MneReader(MneOptions):
     )
 
     proj: bool = True
+    leaves_on_disk = False  # No option of a config. `predict` sets it for a long recording.
 
     def read(self, path: Path) -> Recording:
         return brainvision.with_segments_as_trials(self._read_file(path), path)
@@ -59,7 +60,8 @@ class MneReader(MneOptions):
         suffix = path.suffix.lower()
         if suffix in (".edf", ".bdf"):  # Without options, most files need none of MNE's readers imported.
             has_options = any(getattr(self, name) is not None for name in OPTIONS)
-            return read_edf(path, **(self.options_for(_mne_reader(path)) if has_options else {}))
+            options = self.options_for(_mne_reader(path)) if has_options else {}
+            return read_edf(path, leaves_on_disk=self.leaves_on_disk, **options)
         import mne
 
         read = _mne_reader(path)
@@ -67,14 +69,15 @@ class MneReader(MneOptions):
             _check_gdf(path)
         try:
             if suffix in brainvision.HEADER_ENDINGS:
-                source = brainvision.read_brainvision(path, **self.options_for(read))
+                source = brainvision.read_brainvision(path, preload=not self.leaves_on_disk, **self.options_for(read))
             else:
-                source = read(path, preload=True, **self.options_for(read))
+                source = read(path, preload=not self.leaves_on_disk, **self.options_for(read))
         except TypeError as error:
             if suffix != ".set" or "trials" not in str(error):
                 raise
             source = mne.read_epochs_eeglab(path, **self.options_for(mne.read_epochs_eeglab))
-        recording = replace(as_recording(source), gains=_stored_gains(source, suffix))
+        recording = as_recording(source, leaves_on_disk=self.leaves_on_disk)
+        recording = replace(recording, gains=_stored_gains(source, suffix))
         if suffix != ".set":
             return recording
         if recording.has_trials:
