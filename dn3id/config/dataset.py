@@ -133,10 +133,11 @@ class TriggerSettings(Settings):
 class MontageSettings(Settings):
     name: Annotated[str | None, BeforeValidator(_path_text)] = None  # None: the positions in each recording.
     within: Positive = 25.0  # Millimetres.
+    positions: dict[Id, tuple[Real, Real, Real]] = {}  # In place of a file's. A saved model keeps its cap so.
 
     @property
     def is_file(self) -> bool:
-        return self.name is not None and self.name.lower().endswith(POSITION_FILES)
+        return not self.positions and self.name is not None and self.name.lower().endswith(POSITION_FILES)
 
 
 def _montage(value: Any) -> Any:

@@ -26,6 +26,8 @@ def montage_file(settings: DatasetSettings) -> Path | None:
 
 def montage_points(settings: DatasetSettings) -> Points | None:
     """The positions that the config gives, if any."""
+    if settings.montage is not None and settings.montage.positions:
+        return {name.upper(): point for name, point in settings.montage.positions.items()}
     if settings.montage is None or settings.montage.name is None:
         return None
     path = montage_file(settings)
