@@ -55,7 +55,8 @@ def listing(items: Iterable[object], limit: int = 8) -> str:
 
 
 def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
+    plural = "people" if thing == "person" else f"{thing}s"
+    return f"{number:,} {thing if number == 1 else plural}"
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

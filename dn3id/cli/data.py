@@ -16,11 +16,19 @@ NpzPath = Annotated[Path, typer.Option("--out", metavar="FILE.npz", help="The fi
 LockPath = Annotated[Path | None, typer.Option("--lock", help="The lock file. Default: the config's name with .lock.")]
 
 
-def init(folder: Annotated[Path, typer.Argument(help="A folder of recordings.")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(help="A folder of recordings.")],
+    target: Annotated[
+        str | None,
+        typer.Option(
+            metavar="event|COLUMN", help="Draft a study that predicts events, or a column of participants.tsv."
+        ),
+    ] = None,
+) -> None:
     """Draft a config for a folder, on standard output."""
     from dn3id.data.drafting.draft import draft_config
 
-    print(draft_config(folder), end="")
+    print(draft_config(folder, target), end="")
 
 
 def _channel_lines(about: dict[str, Any]) -> list[str]:

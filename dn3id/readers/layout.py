@@ -8,6 +8,7 @@ from dn3id.readers.discover import stem_of
 
 PERSON = re.compile(r"(?i)(s|p|sub|subj|subject|pat|patient|participant|person|user)[-_ ]?[a-z]?\d+")
 SESSION = re.compile(r"(?i)(ses|sess|session|day|visit|week|night)[-_ ]?\d+")
+_RUN = re.compile(r"(?i)(run|block|part|r)?[-_ ]?\d")
 # Layouts whose names say more than their shape does.
 _KNOWN = (
     (r"S\d{3}R\d\d\.edf", "{subject:4}R{run:2d}.edf", "physionet_mmi"),
@@ -28,6 +29,18 @@ class Naming(NamedTuple):
     recipe: str | None = None
 
 
+def _session_then_run(names: Sequence[str]) -> str | None:
+    """The pattern for a person's folder with files such as day1_run2, whose runs of one day are one session."""
+    for separator in "_- ":
+        parts = [name.rpartition("/")[2].partition(separator) for name in names]
+        sessions = {(name.rpartition("/")[0], part[0]) for name, part in zip(names, parts, strict=True)}
+        if len(sessions) < len(names) and all(
+            SESSION.fullmatch(start) and _RUN.match(rest) for start, _, rest in parts
+        ):
+            return f"{{subject}}/{{session}}{separator}{{run}}"
+    return None
+
+
 def _by_folder(names: Sequence[str]) -> Naming | None:
     folders = [name.split("/")[:-1] for name in names]
     levels = list(zip(*(own[::-1] for own in folders), strict=False))  # From the file upwards.
@@ -45,7 +58,7 @@ def _by_folder(names: Sequence[str]) -> Naming | None:
     if session is None or session >= person:
         session = max((up for up in varying if up < person), default=None)
     if person == 0:
-        return Naming(None, sure)
+        return Naming(_session_then_run(names), sure)
     parts = ["{subject}" if up == person else "{session}" if up == session else "*" for up in range(person, -1, -1)]
     return Naming("/".join([*parts, "{session}" if session is None else "{run}"]), sure)
 

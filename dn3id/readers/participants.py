@@ -11,8 +11,9 @@ from dn3id.readers import moabb_source
 from dn3id.readers.discover import discover
 from dn3id.readers.sidecar import Columns, is_given, read_columns
 from dn3id.readers.spelling import one_spelling
-from dn3id.text import event_name
+from dn3id.text import as_number, event_name
 
+_MOST_CODES = 5
 _ID_COLUMNS = re.compile(r"(?i)(participant|subject|subj|sub|person|thinker|patient)[ _.-]?(id|code|name)?|id")
 # How R, pandas, databases and people write that a value is not known. "None" and "no" may be real answers.
 _NO_VALUE = re.compile(r"(?i)[<(#]?n ?[./\\]? ?a\.?[>)]?|null|[-\u2013\u2014?.]+|#(value!|ref!|div/0!|name\?)")
@@ -29,6 +30,11 @@ def participants_path(settings: DatasetSettings) -> Path:
         f"{settings.about('participants')}: no table of the participants was found (tried: {listing(tried)}). "
         "Set this key to a TSV or CSV file with a header and one row for each person."
     )
+
+
+def holds_quantities(values: Iterable[str]) -> bool:
+    """Whether a column holds amounts, such as ages, and not the names or codes of classes."""
+    return len({as_number(text) for text in values} - {None}) > _MOST_CODES
 
 
 def _has_value(cell: str, column: Container[str]) -> bool:

@@ -61,9 +61,8 @@ def test_files_that_are_trials_are_told_by_their_names(names, expected):
 def test_sessions_that_look_like_classes_are_marked(tmp_path):
     for seed, name in enumerate(["P1_left", "P1_right", "P2_left", "P2_right"]):
         write_edf(tmp_path / f"data/{name}.edf", seed=seed)
-    assert 'look like classes. To predict them, use filename_format: "{subject}_{label}{session=1}"' in (
-        draft_config(tmp_path / "data")
-    )
+    draft = draft_config(tmp_path / "data")
+    assert 'look like classes. To predict them, use:\n    # filename_format: "{subject}_{label}{session=1}"' in draft
 
 
 def test_folders_of_patients_and_controls_are_classes(tmp_path):

@@ -14,8 +14,9 @@ _ONE_BANK = ("biosemi16", "biosemi32")
 
 def describe_channels(draft: Draft, recording: Recording) -> None:
     eeg = [recording.labels[index] for index in recording.indices("eeg")]
-    others = listing(label for label in recording.labels if label not in eeg)
-    draft.say(f"{counted(len(eeg), 'EEG channel')}: {listing(eeg, 24)}. Other channels: {others}.")
+    draft.say(f"{counted(len(eeg), 'EEG channel')}: {listing(eeg, 24)}.")
+    if others := [label for label in recording.labels if label not in eeg]:
+        draft.say(f"Other channels: {listing(others)}.")
 
 
 def _draft_montage(draft: Draft, recording: Recording) -> int:
@@ -45,15 +46,15 @@ def draft_channels(draft: Draft, recordings: list[Recording]) -> None:
     are_alike = all(set(recording.labels) == set(first.labels) for recording in recordings)
     on_rows = _draft_montage(draft, first) if rowless else 0
     if on_rows and are_alike and on_rows < len(eeg):
-        draft.add("deep1010", False, f"keeps all {len(eeg)} electrodes; true keeps the {on_rows} nearest to its rows")
+        draft.add("deep1010", False, f"keeps all {len(eeg)} electrodes; true keeps the {on_rows} at 10-10 sites")
     elif on_rows:
         return
     elif not set(rows) & set(EEG_ROWS):
         is_bipolar = any(first.channel(label).between for label in rowless)
-        why = "no label is an electrode's name; rename_channels can give them one"
-        draft.add("deep1010", False, "bipolar channels have no row in Deep1010" if is_bipolar else why)
+        why = "no label names a 10-10 electrode; rename_channels can do so"
+        draft.add("deep1010", False, "bipolar channels have no place in the common 10-10 layout" if is_bipolar else why)
     elif rowless and are_alike:
-        draft.add("deep1010", False, f"Deep1010 has no row for {listing(rowless, 4)}; true would leave them out")
+        draft.add("deep1010", False, f"true would leave out {listing(rowless, 4)}: no 10-10 sites")
     if "deep1010" in draft.keys and eeg and "misc" in first.kinds:
         kinds = [kind for kind in KINDS if kind in first.kinds and kind != "misc"]
         draft.add("picks", kinds, "no channel of unknown kind")

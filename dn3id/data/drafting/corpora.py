@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from dn3id.config import layers
 from dn3id.config.tree import Section, copied
@@ -17,6 +18,10 @@ _CORPORA = {
 }
 
 
+def keys_of_recipe(recipe: str) -> dict[str, Any]:
+    return dict(layers.layered(copied({"recipe": recipe}), Section(), "dataset")[0])
+
+
 def draft_corpus(draft: Draft, names: Sequence[str]) -> bool:
     """Add the recipe that these files call for, if there is one. `names` are all the paths below the folder."""
     recordings = [name for name in names if name.endswith(".edf")]
@@ -24,8 +29,8 @@ def draft_corpus(draft: Draft, names: Sequence[str]) -> bool:
         if not recordings or not all(re.search(f"{recording}$", name) for name in recordings):
             continue
         if any(re.search(f"{labels}$", name) for name in names):
-            draft.add("recipe", recipe, "CHECK: it gives the people, channels, windows and classes; see recipes.md")
-            draft.keys = dict(layers.layered(copied({"recipe": recipe}), Section(), "dataset")[0]) | draft.keys
+            draft.add("recipe", recipe, "CHECK: it gives the people, channels, windows and classes")
+            draft.keys = keys_of_recipe(recipe) | draft.keys
             return True
         if recipe == "chbmit":
             draft.say("This looks like CHB-MIT. With its summary files beside the recordings, use: recipe: chbmit")

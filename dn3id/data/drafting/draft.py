@@ -1,17 +1,23 @@
 """A first config for a folder, from its file names and the start of a few of its files."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from dn3id import plugins
 from dn3id.data.drafting import names, windows
 from dn3id.data.drafting.channels import describe_channels, draft_channels
-from dn3id.data.drafting.corpora import draft_corpus
+from dn3id.data.drafting.corpora import draft_corpus, keys_of_recipe
+from dn3id.data.drafting.events import draft_event_windows
+from dn3id.data.drafting.experiment import FOLDS, event_experiment, first_experiment, trait_experiment
 from dn3id.data.drafting.files import choose_files
 from dn3id.data.drafting.lines import MISSING_RATE, Draft
 from dn3id.data.drafting.sampling import Sample, choose, start_of_large
+from dn3id.data.drafting.traits import draft_participants, find_column
 from dn3id.data.preparing.refusals import by_reason
+from dn3id.data.table.labels import named_events
 from dn3id.errors import Dn3idError, collect_warnings, counted, listing
 from dn3id.preprocess.pipeline import Pipeline
 from dn3id.readers.bids import is_bids_root
@@ -23,9 +29,21 @@ from dn3id.readers.sources import Source
 _ONE_SESSION = "each file is a trial, so a person's files are one session"
 
 
-def _name_files(draft: Draft, files: list[str], endings: list[str]) -> None:
+class _Survey(NamedTuple):
+    """What the choice of an experiment depends on."""
+
+    sources: list[Source]
+    has_classes: bool
+    fewest_trials: int = FOLDS  # Of one class, for one person.
+
+
+def _name_files(draft: Draft, files: list[str], endings: list[str], *, for_events: bool) -> None:
     naming = names.by_names(files, endings)
-    if naming.recipe:
+    of_recipe = keys_of_recipe(naming.recipe) if naming.recipe else {}
+    if for_events and "rename_events" in of_recipe:
+        draft.add("recipe", naming.recipe, "a known dataset; the recipe says what its events mean")
+        draft.keys |= {key: of_recipe[key] for key in ("rename_events", "events") if key in of_recipe}
+    elif naming.recipe:
         draft.say(f"This looks like a known dataset. For its event names and quirks, use: recipe: {naming.recipe}")
     if naming.recipe == "bcic_iv_2a":
         draft.add("recipe", naming.recipe)
@@ -39,13 +57,14 @@ def _name_files(draft: Draft, files: list[str], endings: list[str]) -> None:
         draft.add_remark("filename_format", f"Each folder is a person, and each file a session. {doubt}".strip())
 
 
-def _open(found: Found) -> Sample:
-    sources = choose(found.sources)
+def _open(found: Found, *, for_events: bool) -> Sample:
+    """To find all the classes of event takes more files, and more of each."""
+    sources = choose(found.sources, more=for_events)
     kinds = [reader_for(Path(source.name), found.reader)["name"] for source in sources]
     kind = max(kinds, key=kinds.count)
     sample = Sample(sources, {} if found.reader is None else dict(plugins.as_spec(found.reader)))
     if kind not in ("table", "array"):
-        sample.opened = sample.each(start_of_large)
+        sample.opened = sample.each(lambda source: start_of_large(source, more=for_events))
         return sample
     sample.sources = [source for source, own in zip(sources, kinds, strict=True) if own == kind]
     sample.options = {"name": kind}
@@ -91,7 +110,7 @@ def _read(draft: Draft, found: Found, sample: Sample) -> list[Recording]:
         draft.say(remark)
     if set(sample.options) - {"name"} or found.reader == {"name": "table"}:
         options = dict(sorted(sample.options.items(), key=lambda item: item[0] == "sfreq"))
-        draft.add("reader", options, MISSING_RATE * sample.lacks_rate)
+        draft.add("reader", options, MISSING_RATE if sample.lacks_rate else "")
     if recordings:
         windows.draft_unit(draft, recordings, is_stated=has_unit)
     for line in by_reason((source.name, problem) for source, problem in sample.problems.items()):
@@ -136,7 +155,7 @@ def _count(draft: Draft, endings: list[str], sample: Sample, read: list[Recordin
     counts = "sessions by column" if by_column else counted(len(sessions), "session")
     example = sources[0]
     draft.say(
-        f"{counted(len(set(people)), 'thinker')} ({listing(dict.fromkeys(people), 4)}), {counts}, "
+        f"{counted(len(set(people)), 'person')} ({listing(dict.fromkeys(people), 4)}), {counts}, "
         f"{counted(len(sources), 'file')}."
     )
     label = f", class {example.label}" if example.label else ""
@@ -146,72 +165,120 @@ def _count(draft: Draft, endings: list[str], sample: Sample, read: list[Recordin
     return sources
 
 
-def _experiment(sources: list[Source], *, has_classes: bool) -> list[str]:
-    is_alone = len({source.thinker for source in sources}) == 1
-    if has_classes and is_alone:
-        by_file = {"by": "recording", "k": min(5, len(sources))} if len(sources) > 1 and sources[0].label else {"k": 5}
-        return [
-            "# There is one person, so predict the class, with whole trials held out.",
-            "experiment:",
-            "  target: event",
-            "  model: {name: features, features: [log_spectrum], classifier: logistic}",
-            f"  protocol: {{name: kfold, {', '.join(f'{key}: {value}' for key, value in by_file.items())}}}",
-        ]
-    return [
-        "# Identify people in their last session, or in the second half of their only one.",
-        *["# That takes two people or more, and this folder seems to hold one."] * is_alone,
-        "experiment:",
-        "  target: thinker",
-        "  model: {name: default_encoder}",
-        "  protocol: {name: session_holdout}",
-    ]
-
-
-def _fill_corpus(draft: Draft) -> list[str]:
+def _fill_corpus(draft: Draft, *, for_events: bool) -> _Survey:
     found = discover(draft.settings())
-    sample = _open(found)
+    sample = _open(found, for_events=for_events)
     read = _read(draft, found, sample)
     sources = _count(draft, [], sample, read)
     if read:
         describe_channels(draft, read[0])
-    return _experiment(sources, has_classes=True)
+    return _Survey(sources, has_classes=True)
 
 
-def _fill(draft: Draft) -> list[str]:
-    """Add the dataset's keys, and return the lines of an experiment that suits it."""
+def _fewest_trials(trials: Counter[str], sources: list[Source], tried: int) -> int:
+    """About how many trials a person has of the rarest class. `trials` counts those in `tried` files."""
+    people = len({source.thinker for source in sources})
+    if labelled := Counter(source.label for source in sources if source.label):
+        return min(labelled.values()) // people
+    return round(min(trials.values()) * len(sources) / (tried * people))
+
+
+def _as_recipe_names(draft: Draft, read: list[Recording], sample: Sample) -> list[Recording]:
+    """In a known dataset, one code may mean different classes in different runs."""
+    if "rename_events" not in draft.keys:
+        return read
+    settings, renamed = draft.settings(tmin=0), []
+    sources = [source for source in sample.sources if source not in sample.problems]
+    for source, recording in zip(sources, read, strict=True):
+        named = named_events(recording.events, recording.segments, recording.sfreq, source, settings)
+        listed = [item for item in named if settings.events is None or item.name in settings.events]
+        renamed.append(replace(recording, events=tuple(item.event._replace(text=item.name) for item in listed)))
+    return renamed
+
+
+def _no_classes(draft: Draft, read: list[Recording], sample: Sample) -> Dn3idError:
+    if not read:
+        reasons = by_reason((source.name, problem) for source, problem in sample.problems.items())
+        return Dn3idError("\n".join(["--target event: none of the files that were tried can be read.", *reasons]))
+    counts = Counter(event.text for recording in read for event in recording.events if event.text)
+    return Dn3idError(
+        f"--target event needs two kinds of event that recur. The events in {counted(len(read), 'file')} of "
+        f"{draft.root} are: {listing(f'{name} ({count})' for name, count in counts.most_common())}. Draft without "
+        "--target, and say where the classes are: with annotation_format for files of their own, or with {label} in "
+        "filename_format for the files' names. For a class of each person, give --target a column of participants.tsv."
+    )
+
+
+def _fill(draft: Draft, *, for_events: bool, table: Path | None) -> _Survey:
+    """Add the dataset's keys. `table` is that of the participants."""
     if draft_corpus(draft, list(walk(draft.root))):
-        return _fill_corpus(draft)
+        return _fill_corpus(draft, for_events=for_events)
     if is_bids_root(draft.root):
         draft.say("A BIDS dataset: people, sessions and events come from its names and sidecars.")
         files, endings = list[str](), list[str]()
     else:
-        files, endings = choose_files(draft)
-        _name_files(draft, files, endings)
+        files, endings = choose_files(draft, table)
+        _name_files(draft, files, endings, for_events=for_events)
     found = discover(draft.settings())
-    sample = _open(found)
+    sample = _open(found, for_events=for_events)
     _settle_rate(sample)
     read = _read(draft, found, sample)
-    in_trials = (bool(files) and _as_trials(draft, files, endings, sample, read)) or any(e.has_trials for e in read)
+    in_trials = bool(files) and _as_trials(draft, files, endings, sample, read)
+    in_trials = in_trials or any(recording.has_trials for recording in read)
+    trials = Counter(event.text for recording in read for event in recording.events if event.text)
+    if for_events and files and len(trials) < 2:
+        names.take_classes(draft, found.sources, endings)
     sources = _count(draft, endings, sample, read)
     if read and not sample.lacks_rate:
-        windows.draft_rate(draft, [each.sfreq for each in read])
+        windows.draft_rate(draft, [recording.sfreq for recording in read])
     if read:
         draft_channels(draft, read)
-    in_spans = sample.has_labels and not in_trials
-    windows.draft_windows(draft, read, in_trials=in_trials, in_spans=in_spans, has_rate=not sample.lacks_rate)
-    return _experiment(sources, has_classes=sample.has_labels or any(source.label for source in sources))
+    is_named = any(source.label for source in sources)
+    if for_events and not (in_trials or sample.has_labels or is_named):
+        trials = draft_event_windows(draft, _as_recipe_names(draft, read, sample))
+        has_classes = bool(trials)
+    else:
+        in_spans = sample.has_labels and not in_trials
+        windows.draft_windows(draft, read, in_trials=in_trials, in_spans=in_spans, has_rate=not sample.lacks_rate)
+        has_classes = is_named or (len(trials) >= 2 if for_events else sample.has_labels)
+    if not for_events:
+        return _Survey(sources, has_classes)
+    if not has_classes:
+        raise _no_classes(draft, read, sample)
+    sources = sources or _sources_by_column(draft)
+    return _Survey(sources, has_classes, _fewest_trials(trials, sources, len(read)))
 
 
-def draft_config(folder: Path) -> str:
+def _sources_by_column(draft: Draft) -> list[Source]:
+    """Where a column names the people, it takes reading every table to count them."""
+    return discover(draft.settings()).sources
+
+
+def _drafted(draft: Draft, target: str | None) -> list[str]:
+    """Add the dataset's keys, and return the lines of an experiment that suits it."""
+    if target is None or target == "thinker":
+        survey = _fill(draft, for_events=False, table=None)
+        return first_experiment(survey.sources, has_classes=survey.has_classes and target is None)
+    if target in ("event", "events"):
+        survey = _fill(draft, for_events=True, table=None)
+        return event_experiment(draft, survey.sources, survey.fewest_trials)
+    table, column = find_column(draft.root, target)
+    sources = _fill(draft, for_events=False, table=table).sources or _sources_by_column(draft)
+    people = dict.fromkeys(source.thinker for source in sources)
+    return trait_experiment(column, draft_participants(draft, table, column, people))
+
+
+def draft_config(folder: Path, target: str | None = None) -> str:
+    """`target` is event, thinker, or a column of the participants' table."""
     root = folder.expanduser().resolve()
     if not root.is_dir():
         raise Dn3idError(f"There is no folder {root}. Give the folder that holds the recordings.")
     draft = Draft(root)
     with collect_warnings():  # `inspect` reports these for the finished config.
-        experiment = _fill(draft)
+        experiment = _drafted(draft, target)
     name = re.sub(r"\W+", "_", root.name, flags=re.ASCII).strip("_") or "data"
     lines = [
-        "# Drafted by `dn3id init`. See to any line marked CHECK or EDIT, then run `dn3id inspect` on this file.",
+        "# Drafted by `dn3id init`. See to any line marked CHECK or EDIT, then run `dn3id inspect` on it.",
         "datasets:",
         f"  {name}:",
         *(f"    {line}" for line in draft.lines()),

@@ -74,10 +74,12 @@ def _one_version(draft: Draft, names: list[str], endings: list[str]) -> list[str
     return names
 
 
-def choose_files(draft: Draft) -> tuple[list[str], list[str]]:
-    """The paths of the recordings below the folder, and their extensions."""
+def choose_files(draft: Draft, table: Path | None) -> tuple[list[str], list[str]]:
+    """The paths of the recordings below the folder, and their extensions. `table` is that of the participants."""
     everything = sorted((name for name in walk(draft.root) if not Path(name).name.startswith(".")), key=natural_key)
-    everything = [name for name in everything if not is_event_file(name)]
+    everything = [name for name in everything if not is_event_file(name) and draft.root / name != table]
+    if table is not None:
+        draft.keys["participants"] = table.name  # So that it is not searched as a recording.
     names = _kind_of_recordings(draft.root, [name for name in everything if not _is_beside(name)])
     names = names or [source.name for source in discover(draft.settings()).sources]  # Its error says what is there.
     endings = list(dict.fromkeys(_ending(name.lower()) for name in names))

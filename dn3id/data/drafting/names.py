@@ -147,26 +147,40 @@ def name_groups(draft: Draft, names: list[str], endings: list[str]) -> None:
         draft.add("filename_format", "{label}/" + pattern, f"CHECK: the folders {groups} look like classes, not people")
 
 
-def doubt_sessions(draft: Draft, sources: list[Source], endings: list[str], seconds: float) -> None:
-    """Say so where what the draft takes for people or sessions may be classes or trials."""
+def _with_label(draft: Draft, sources: list[Source], endings: list[str]) -> tuple[str, str] | None:
+    """Where the people or the sessions look like classes: a remark that says so, and the pattern that takes them so."""
     people, sessions = (sorted({getattr(source, key) for source in sources}) for key in ("thinker", "session"))
     pattern = draft.keys.get("filename_format", "{subject}/{session}")
     if "{label}" in pattern or "{session=" in pattern:
-        return
+        return None
+    if are_classes(people):
+        doubt = f"the people {listing(people, 4)} look like classes"
+        other = pattern.replace("{subject}", "{label}") + "{session=1}{subject=unknown}"
+    elif are_classes(sessions) and "{session}" in pattern:
+        doubt = f"the sessions {listing(sessions, 4)} look like classes"
+        other = pattern.replace("{session}", "{label}") + "{session=1}"
+    else:
+        return None
     trials = as_trials([source.name for source in sources], endings, LONGEST_TRIAL_SECONDS)
-    if are_classes(people) or (are_classes(sessions) and "{session}" in pattern):
-        kind, words = ("people", people) if are_classes(people) else ("sessions", sessions)
-        plain = (
-            pattern.replace("{session}", "{label}") if kind == "sessions" else pattern.replace("{subject}", "{label}")
-        )
-        other = trials.pattern if trials else plain + "{session=1}" + "{subject=unknown}" * (kind == "people")
-        draft.say(
-            f"CHECK: the {kind} {listing(words, 4)} look like classes. To predict them, "
-            f"use filename_format: {as_yaml(other)}"
-        )
-    elif seconds <= LONGEST_TRIAL_SECONDS and len(sources) >= (2 if seconds < SHORTEST_SESSION_SECONDS else 5) * len(
-        people
-    ):
+    return doubt, trials.pattern if trials else other
+
+
+def take_classes(draft: Draft, sources: list[Source], endings: list[str]) -> None:
+    """For a study of events in files that hold none: the classes may be in the files' names."""
+    if found := _with_label(draft, sources, endings):
+        draft.add("filename_format", found[1], "CHECK: the files' names give the classes")
+
+
+def doubt_sessions(draft: Draft, sources: list[Source], endings: list[str], seconds: float) -> None:
+    """Say so where what the draft takes for people or sessions may be classes or trials."""
+    pattern = draft.keys.get("filename_format", "")
+    if "{label}" in pattern or "{session=" in pattern:
+        return
+    many = 2 if seconds < SHORTEST_SESSION_SECONDS else 5
+    if found := _with_label(draft, sources, endings):
+        draft.say(f"CHECK: {found[0]}. To predict them, use:")
+        draft.say(f"filename_format: {as_yaml(found[1])}")
+    elif seconds <= LONGEST_TRIAL_SECONDS and len(sources) >= many * len({source.thinker for source in sources}):
         draft.say(
             "CHECK: the files are so short that they may be trials, not sessions. If so, put {session=1} in "
             "filename_format in place of {session}, and {label} where a name or a folder gives the class."

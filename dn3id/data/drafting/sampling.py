@@ -1,5 +1,6 @@
 """Reading a few files, or their starts, to find the reader's options that they need."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,8 @@ from dn3id.readers.sources import Source
 Result = TypeVar("Result")
 _MOST_FILES = 8
 _MOST_BYTES = 48 * 2**20  # Of all the files that are read whole.
+_MORE = 3  # How many times as much is read in search of events.
+_MOST_VALUES = 2**24  # Of the start of a large file, in that search.
 LARGE_BYTES = 24 * 2**20  # Of a larger file, only the start is read, where its format allows that.
 TOO_LARGE_BYTES = 200 * 2**20
 _STAND_IN_RATE = 256  # To read on with where the rate is unknown. Nothing that depends on it is drafted.
@@ -30,12 +33,15 @@ def size_of(path: Path | None) -> int:
         return 0
 
 
-def choose(sources: Sequence[Source]) -> list[Source]:
+def choose(sources: Sequence[Source], *, more: bool) -> list[Source]:
     """Files from all over the folder, and fewer if they are large."""
-    count = min(_MOST_FILES, len(sources))
+    factor = _MORE if more else 1
+    count = min(factor * _MOST_FILES, len(sources))
     spread = [sources[number * (len(sources) - 1) // max(1, count - 1)] for number in range(count)]
     usual = sorted(size_of(source.path) for source in spread)[count // 2]
-    return spread[:: -(-count // max(2 if usual < LARGE_BYTES * 2 else 1, _MOST_BYTES // max(1, usual)))]
+    fewest = 2 if usual < LARGE_BYTES * 2 else 1
+    affordable = max(fewest, factor * _MOST_BYTES // max(1, usual))
+    return spread[:: math.ceil(count / affordable)]
 
 
 @dataclass
@@ -91,15 +97,16 @@ class Sample:
         return results
 
 
-def start_of_large(source: Source) -> Any:
-    """The first minute of a large file that MNE reads, or None for a file to be read whole."""
+def start_of_large(source: Source, *, more: bool) -> Any:
+    """The first minute, or more, of a large file that MNE reads, or None for a file to be read whole."""
     import mne
 
-    if source.path is None or size_of(source.path) <= LARGE_BYTES:
+    if source.path is None or size_of(source.path) <= (_MORE if more else 1) * LARGE_BYTES:
         return None
     try:
         raw = mne.io.read_raw(source.path, verbose="error")
-        return raw.crop(tmax=min(60, raw.times[-1])).load_data(verbose="error")
+        seconds = max(60, _MOST_VALUES / (len(raw.ch_names) * raw.info["sfreq"])) if more else 60
+        return raw.crop(tmax=min(seconds, raw.times[-1])).load_data(verbose="error")
     except Exception:  # Epochs, another reader's format, or a fault that reading it will name.
         refuse_too_large(source.path)
         return None
