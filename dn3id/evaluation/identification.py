@@ -16,6 +16,8 @@ from dn3id.processes.encoder import encoder_of, measured
 from dn3id.targets import measures
 
 _FALSE_ACCEPTS = np.geomspace(1e-3, 0.5, 40)
+_CHANNEL_COUNTS = (2, 4, 8, 16)
+_LARGEST_SHARE_OF_CHANNELS = 2 / 3  # A larger subset costs nearly as much as all channels, and scores much the same.
 
 
 def spread_out(channels: list[str], count: int) -> list[str]:
@@ -100,10 +102,11 @@ class Trial:
         return curve
 
     def by_channels(self) -> list[list[float]]:
+        """Channels and rank-1, for a few subsets and for all."""
         filled = self.enrol.filled(by_all=True)
         channels = [name for name in self.process.conformed_view(self.enrol).channels if name in filled]
         curve = []
-        for count in (count for count in (2, 4, 8, 16) if count < len(channels)):
+        for count in (count for count in _CHANNEL_COUNTS if count <= _LARGEST_SHARE_OF_CHANNELS * len(channels)):
             subset = spread_out(channels, count)
             try:
                 with collect_warnings():  # That channels are absent is the point.
