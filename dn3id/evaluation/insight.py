@@ -26,6 +26,9 @@ def separation(vectors: np.ndarray, classes: np.ndarray) -> float | None:
 def tsne(process: Process, test: Windows) -> dict[str, Any] | None:
     if len(test) < _FEWEST_POINTS or type(process).embed is Process.embed:
         return None
+    shows_people = process.target_kind.names_people or process.trains_network  # What a network makes of them.
+    if not shows_people or len(test.distinct("thinker")) < 2:
+        return None
     chosen = np.sort(np.random.default_rng(0).permutation(len(test))[:_MOST_POINTS])
     sample = test.take(chosen)
     # A process with such notes makes each window's vector from the other windows too.
