@@ -7,7 +7,7 @@ from scipy.special import betaincinv, ndtri, stdtrit
 
 Interval = tuple[float, float]
 _TAIL = 0.025
-_UNSEEN_PERSON = 0.2  # With 0, coverage fell to 64% for six people of whom one in seven is not recognised.
+_UNSEEN_PERSON = 0.25  # With 0, coverage is 64% for six people of whom one in seven is not recognised.
 
 
 class Mean(NamedTuple):
@@ -39,12 +39,13 @@ def _of_rate(mean: Mean, tests: float) -> Interval:
     A rate near 0 or 1 rests on the few people who differ from the rest, who may all be missing from a small sample.
     So each end also allows for a part of one more person, at the far extreme.
     """
-    rate, variance = min(1.0, max(0.0, mean.value)), mean.error**2
+    rate = min(1.0, max(0.0, mean.value))
+    for_few_people = (ndtri(1 - _TAIL) / mean.quantile) ** 2  # Their error is itself uncertain.
+    variance = mean.error**2 / for_few_people
     ends = []
     for hits in (rate, 1 - rate):
         unseen = _UNSEEN_PERSON * max(0.0, 2 * hits - 1) / mean.people
-        trials = min(tests, max(hits * (1 - hits), unseen) / (variance + unseen**2 + 1e-30))
-        trials *= (ndtri(1 - _TAIL) / mean.quantile) ** 2
+        trials = min(tests * for_few_people, max(hits * (1 - hits), unseen) / (variance + unseen**2 + 1e-30))
         ends.append(float(betaincinv(trials * hits, trials * (1 - hits) + 1, _TAIL)) if hits > 0 else 0.0)
     return ends[0], 1 - ends[1]
 
