@@ -8,10 +8,11 @@ import numpy as np
 
 from dn3id.evaluation import cautions
 from dn3id.evaluation.baselines import Baseline, blind_baseline, constant_score
+from dn3id.evaluation.controls import Control
 from dn3id.evaluation.design import Design
 from dn3id.evaluation.intervals import Interval
 from dn3id.evaluation.outcome import Outcome
-from dn3id.evaluation.pairing import ByPerson
+from dn3id.evaluation.pairing import ByPerson, paired_difference
 from dn3id.evaluation.permuting import PermutationTest
 from dn3id.evaluation.table import Table, by_person, mean_of_defined
 from dn3id.evaluation.uncertainty import independent_tests, uncertainty
@@ -60,6 +61,7 @@ class Estimate(Record):
     leakage: Leakage
     cautions: list[str]
     permutation: PermutationTest | None = None
+    control: Control | None = None
 
     @property
     def knowing(self) -> str | None:
@@ -135,6 +137,16 @@ def _cautions_of_fits(outcomes: Sequence[Outcome]) -> list[str]:
     return [f"{text} ({count} of {len(outcomes)} tests)" for text, count in counts.most_common()]
 
 
+def _control(by_seed: dict[int, list[Outcome]], parts: ByPerson, target: Target, design: Design) -> Control | None:
+    """Where every outcome has a control. `parts` are the people's parts in the outcomes' own headline."""
+    controls = {seed: [outcome.control for outcome in by_seed[seed] if outcome.control] for seed in by_seed}
+    if not all(0 < len(controls[seed]) == len(by_seed[seed]) for seed in by_seed):
+        return None
+    alone = combined(controls, target, design)
+    gain = paired_difference(parts, alone.headline_by_person, "no source", {person: person for person in parts})
+    return Control(value=alone.headline.value, interval=alone.headline.interval, metrics=alone.metrics, gain=gain)
+
+
 def combined(by_seed: dict[int, list[Outcome]], target: Target, design: Design) -> Estimate:
     """Folds are weighted by their people. Conditions, and then seeds, count alike."""
     outcomes = [outcome for of_seed in by_seed.values() for outcome in of_seed]
@@ -162,6 +174,8 @@ def combined(by_seed: dict[int, list[Outcome]], target: Target, design: Design) 
     if blind and value is not None and not target.names_people:
         leakage = cautions.with_note_on_equipment(leakage, blind, headline)
         about_score = [] if leakage.is_leaky else cautions.about_score(tables, headline, value, interval, blind)
+    if control := _control(by_seed, spreads[headline.name].by_person, target, design):
+        about_score += control.cautions(headline)
     people = []
     if design.of_person:
         people = [row for seed, own in tables_by_seed.items() for table in own for row in _people(table, seed)]
@@ -184,4 +198,5 @@ def combined(by_seed: dict[int, list[Outcome]], target: Target, design: Design) 
         windows=sum(len(outcome.predictions.true) for outcome in next(iter(by_seed.values()))),
         leakage=leakage,
         cautions=about_score + _cautions_of_fits(outcomes),
+        control=control,
     )

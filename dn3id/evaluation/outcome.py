@@ -54,6 +54,7 @@ class Outcome(Record):
     blind: dict[str, Guess] = {}  # By what each guess knows.
     units: int | None = None  # How many people, recordings, blocks or trials were labelled to make the test windows.
     method: dict[str, Any] = {}  # What the process says that it did, and how it was used.
+    control: "Outcome | None" = None  # Of a transfer: the same windows, scored with no source.
 
     @property
     def labels(self) -> int:

@@ -72,7 +72,7 @@ def p_text(p_value: float) -> str:
 
 
 def beside_headline(cell: CellResult, estimate: Estimate) -> str:
-    """The figures that a study of people reports, and the positive class where it matters."""
+    """The figures that a study of people reports, the positive class where it matters, and a transfer's control."""
     design, figures = cell.design, []
     for name, title in _OF_PEOPLE.items():
         if estimate.metrics.get(name) is not None and name != design.metric:
@@ -81,6 +81,9 @@ def beside_headline(cell: CellResult, estimate: Estimate) -> str:
     sentences = [f"By person, with 95% intervals: {', '.join(figures)}."] if figures else []
     if design.positive and (design.further or design.metric != "accuracy"):
         sentences.append(f"The positive class is {design.positive}.")
+    alone, gain = control_texts(estimate)
+    if gain:
+        sentences.append(f"With no source, the same target data give {alone}. Gain from the source: {gain}.")
     return " ".join(sentences)
 
 
@@ -145,6 +148,14 @@ def difference_text(difference: Difference | None, metric: str, people: int) -> 
     )
 
 
+def control_texts(estimate: Estimate) -> tuple[str, str]:
+    """A transfer's score with no source, and its paired gain from the source. Other estimates have neither."""
+    if (control := estimate.control) is None:
+        return "", ""
+    metric = estimate.headline.metric
+    return shown(control.value, metric), difference_text(control.gain, metric, len(estimate.by_person))
+
+
 def sharing_text(level: str, *, is_leaky: bool) -> str:
     return _SHARING.get(level, level) + " (LEAKY)" * is_leaky
 
@@ -170,6 +181,8 @@ def comparison_table(summary: Summary) -> Table:
         *figures[:mains],
         ["95% over people", *(interval_text(row.estimate.headline.interval, row.cell.design.metric) for row in rows)],
         ["Over seeds", *map(_over_seeds, rows)],
+        ["With no source", *(control_texts(row.estimate)[0] for row in rows)],
+        ["Gain from the source (95%)", *(control_texts(row.estimate)[1] for row in rows)],
         [
             DIFFERENCE,
             *(difference_text(row.difference, row.cell.design.metric, len(row.estimate.by_person)) for row in rows),

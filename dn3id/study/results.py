@@ -59,7 +59,7 @@ class Result:
 def _estimate(estimate: Estimate, cell: CellResult) -> Json:
     as_they_are = (
         *("headline", "metrics", "deviations", "interval", "intervals", "chance", "majority", "median_error"),
-        *("blind", "permutation", "windows", "cautions", "by_person", "headline_by_person"),
+        *("blind", "permutation", "control", "windows", "cautions", "by_person", "headline_by_person"),
     )
     written = estimate.model_dump(include=set(as_they_are)) | {
         "baseline": estimate.headline.baseline,
