@@ -145,7 +145,7 @@ def spec_of(value: Any) -> Any:
         return [spec_of(item) for item in value]
     if isinstance(value, type) or not hasattr(value, "get_params"):
         return value
-    kind = type(value)
+    kind: Any = type(value)
     defaults = {key: repr(parameter.default) for key, parameter in plugins.parameters(kind).items()}
     options = value.get_params(deep=False) | getattr(value, "kwds", {})
     changed = {key: spec_of(item) for key, item in options.items() if key != "info" and repr(item) != defaults.get(key)}

@@ -51,7 +51,7 @@ class WithinSession(Protocol):
                     yield Fold(f"{name}, fold {number}", train, None, test)
 
     def _sessions(self, data: Dataset) -> dict[str, Dataset]:
-        sessions = {}
+        sessions: dict[str, Dataset] = {}
         for thinker, person in data.grouped("thinker").items():
             recordings = defaultdict(list)
             for number, recording in zip(person.distinct("recording"), person.recordings, strict=True):

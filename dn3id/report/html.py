@@ -2,11 +2,13 @@
 
 import base64
 import platform
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dn3id.data.views.dataset import Dataset
+from dn3id.data.views.windows import Windows
 from dn3id.errors import collect_warnings
 from dn3id.evaluation.summary import Summary
 from dn3id.report import tables
@@ -17,21 +19,43 @@ from dn3id.storage import write_bytes, write_text
 from dn3id.version import __version__
 
 if TYPE_CHECKING:  # matplotlib is imported once the scores are printed.
-    from dn3id.report.sections import Item
+    from dn3id.report.section import Section
 
-_PACKAGES = ("torch", "mne", "numpy", "scipy", "scikit-learn", "braindecode")
+_PACKAGES = ("torch", "mne", "numpy", "scipy", "scikit-learn", "pyriemann", "braindecode")
+MOST_VARIANTS_DRAWN = 36  # Each takes some tenths of a second. The others have their tables.
 
 
-def _rendered(item: "Item", out: Path, simulated: bool) -> dict[str, Any]:
+def _rendered(sections: "Iterable[Section]", out: Path, simulated: bool, ending: str = "") -> list[dict[str, Any]]:
+    """For the template. Each figure is also saved, with `ending` after its name."""
     from dn3id.report.drawing import Picture, picture_of
 
-    heading, name, caption, content = item
-    section: dict[str, Any] = {"heading": heading, "caption": caption}
-    if content is None or isinstance(content, list):
-        return section | {"table": content}
-    png, inches = content if isinstance(content, Picture) else picture_of(content, simulated)
-    write_bytes(out / "figures" / f"{name}.png", png)
-    return section | {"name": name, "image": base64.b64encode(png).decode(), "width": int(inches * 100)}
+    rendered: list[dict[str, Any]] = []
+    for heading, content, file, caption in sections:
+        words = {"heading": heading, "caption": caption}
+        if isinstance(content, list):
+            rendered.append(words | {"table": content})
+        elif content is not None:
+            png, inches = content if isinstance(content, Picture) else picture_of(content, simulated)
+            write_bytes(out / "figures" / f"{file}{ending}.png", png)
+            rendered.append(words | {"name": file, "image": base64.b64encode(png).decode(), "width": int(inches * 100)})
+    return rendered
+
+
+def _variants(summary: Summary, out: Path) -> list[dict[str, Any]]:
+    from dn3id.report.variant_sections import sections_of
+
+    variants = []
+    for number, cell in enumerate(summary.cells, 1):
+        sections = sections_of(cell, with_figures=number <= MOST_VARIANTS_DRAWN, in_full=number == 1)
+        headline = cell.estimate(cell.conditions(headline=True)).headline
+        variants.append(
+            {
+                "name": cell.name,
+                "score": f"{tables.title_of(headline.metric)} {tables.shown(headline.value, headline.metric)}",
+                "sections": _rendered(sections, out, summary.simulated, f"-{number}" if number > 1 else ""),
+            }
+        )
+    return variants
 
 
 def _top(summary: Summary) -> dict[str, Any]:
@@ -51,25 +75,38 @@ def first_screen(summary: Summary) -> str:
 
 
 def write_report(
-    out: Path, summary: Summary, data: Dataset, config: str, methods: str, signals: SignalPictures
+    out: Path,
+    summary: Summary,
+    data: Dataset,
+    config: str,
+    methods: str,
+    signals: SignalPictures,
+    studied: Sequence[Windows] = (),
 ) -> None:
+    """`data` is the first variant's, and `studied` is what each variant selected of its own."""
     import matplotlib
 
+    from dn3id.report.data_sections import classes_in_the_signal, what_was_read
     from dn3id.report.drawing import STYLE
-    from dn3id.report.sections import data_summary, results
+    from dn3id.report.sections import of_the_study
 
+    simulated = summary.simulated
     # matplotlib warns of each letter that its font lacks. The tables show those names in full.
     with matplotlib.rc_context(STYLE), collect_warnings():
-        sections = [_rendered(item, out, summary.simulated) for item in results(summary) if item[3] is not None]
-        about_data = data_summary(summary, signals.result(data, summary.simulated))
-        sections += [_rendered(item, out, summary.simulated) for item in about_data]
+        before = _rendered(of_the_study(summary), out, simulated)
+        before += _rendered(classes_in_the_signal(summary, studied), out, simulated)
+        variants = _variants(summary, out)
+        after = _rendered(what_was_read(summary, signals.result(data, simulated)), out, simulated)
     versions = {"dn3id": __version__, "Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     page = template("report.html").render(
         **_top(summary),
         table=None,
         summary=summary,
         title=summary.first.experiment.title or "dn3id report",
-        sections=sections,
+        before=before,
+        variants=variants,
+        most_drawn=MOST_VARIANTS_DRAWN,
+        after=after,
         methods=methods,
         config=config,
         versions=versions,

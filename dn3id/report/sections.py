@@ -1,34 +1,21 @@
-"""What the report says, section by section."""
+"""What the report says of the study as a whole: how its variants, datasets and conditions compare."""
 
 from collections.abc import Iterator
 
-import pandas as pd
-from matplotlib.figure import Figure
+from dn3id.evaluation.benchmark import Benchmark
+from dn3id.evaluation.summary import Summary
+from dn3id.report import benchmark_figures, benchmark_tables, study_figures, tables
+from dn3id.report.section import Section, table_of
+from dn3id.report.tables import shown
 
-from dn3id.errors import listing
-from dn3id.evaluation.summary import CellResult, Summary
-from dn3id.evaluation.verdict import LEVELS
-from dn3id.report import prediction_figures, study_figures, tables
-from dn3id.report.drawing import Picture
-from dn3id.report.tables import Table, shown, title_of
-
-_MOST_FOLD_ROWS = 300
-# A heading, the name of its figure's file if it has one, a caption, and the figure or table.
-Item = tuple[str, str, str, Figure | Picture | Table | None]
+_ABOUT_COMPARISON = (
+    "Means, +/- their deviation over folds. A difference is taken person by person, from the first variant under the "
+    "same condition; if its interval includes 0, the lead may be noise. The last column is the closest thing that the "
+    "test windows share with any that were fitted on."
+)
 
 
-def _predictions(cell: CellResult) -> pd.DataFrame:
-    conditions = cell.conditions(headline=True)
-    outcomes = [outcome for fold in cell.folds for outcome in fold.outcomes if outcome.condition in conditions]
-    frame = pd.concat([pd.DataFrame(dict(each.predictions)) for each in outcomes], ignore_index=True)
-    several = frame["dataset"].nunique() > 1
-    return frame.assign(
-        right=frame["true"] == frame["predicted"],
-        person=frame["dataset"] + "/" + frame["thinker"] if several else frame["thinker"],
-    )
-
-
-def _paper(summary: Summary) -> Iterator[Item]:
+def _paper(summary: Summary) -> Iterator[Section]:
     folds = [fold for fold in summary.scored() if "paper" in fold.outcome.details]
     if not folds:
         return
@@ -48,132 +35,42 @@ def _paper(summary: Summary) -> Iterator[Item]:
         "These folds mix windows of one "
         "recording, so the figures do not show that a person is recognised in a new one. n/a: too few points."
     )
-    yield "The T-Vectors paper's protocol", "", caption, accuracies
-    own = [fold.outcome.details["paper"].get("by_person", {}) for fold in folds if fold.cell is summary.first]
+    yield Section("The T-Vectors paper's protocol", accuracies, caption=caption)
+    by_person = [fold.outcome.details["paper"].get("by_person", {}) for fold in folds if fold.cell is summary.first]
     rows = [
-        [person, *(shown(each.get(count, {}).get(person)) for count in "1234")]
-        for each in own
-        for person in each.get("1", ())
+        [person, *(shown(scores.get(count, {}).get(person)) for count in "1234")]
+        for scores in by_person
+        for person in scores.get("1", ())
     ]
-    yield ("The paper's protocol, by person", "", "", [["Person", "1 vector", "2", "3", "4"], *rows] if rows else None)
+    yield Section("The paper's protocol, by person", table_of(["Person", "1 vector", "2", "3", "4"], rows))
 
 
-def results(summary: Summary) -> Iterator[Item]:
-    first, estimate, folds = summary.first, summary.headline, summary.first.folds
-    if len(summary.rows) > 1:
-        yield (
-            "Comparison",
-            "",
-            (
-                "Means, +/- their deviation over folds. A difference is taken person by person, from the first "
-                "variant under the same condition; if its interval includes 0, the lead may be noise. The last "
-                "column is the closest thing that the test windows share with any that were fitted on."
-            ),
-            tables.comparison_table(summary),
-        )
-        yield "", "comparison", "", study_figures.comparison(summary)
-    yield (
-        "Transfer",
-        "transfer",
-        "A diagonal cell has no transfer: it is tested on another part of its own dataset.",
-        study_figures.transfer_matrix(summary),
-    )
-    yield (
-        "Calibration",
-        "calibration",
-        "Mean and deviation over people, all on the same test trials.",
-        study_figures.calibration(summary),
-    )
-    yield "Verification and rank", "det", "", study_figures.det_and_ranks(summary)
-    yield (
-        "Probe length and channels",
-        "probes",
-        "Channels are spread over the head by position, not chosen by score.",
-        study_figures.length_and_channels(summary),
-    )
-    yield "Channel removal", "channel_removal", "", study_figures.channel_removal(summary)
-    yield from _paper(summary)
-
-    about = f"From here on, the figures are of {first.name}." if first.name else ""
-    metrics = [
-        [title_of(name), shown(value, name), shown(estimate.deviations.get(name), name)]
-        for name, value in estimate.metrics.items()
-    ]
-    yield "Metrics", "", about, [["Metric", "Mean", "Deviation over folds"], *metrics]
-    yield (
-        "Learning curves",
-        "learning",
-        "One line a fold.",
-        prediction_figures.learning_curves([fold.history for fold in folds]),
-    )
-    predictions = _predictions(first)
-    if estimate.chance is None:
-        yield "Predictions", "predictions", "", prediction_figures.predicted_against_true(predictions)
-    else:
-        yield "Confusion matrix", "confusion", "", prediction_figures.confusion_matrix(predictions)
-        by_person = predictions.groupby("person")["right"].mean()
-        yield (
-            "Accuracy by person",
-            "by_person",
-            "",
-            prediction_figures.accuracy_by_person(by_person, estimate.chance),
-        )
-        yield (
-            "Confidence",
-            "confidence",
-            "A probability, or for enrolled people a cosine.",
-            prediction_figures.confidence(predictions),
-        )
-        pairs = predictions[~predictions["right"]].groupby(["true", "predicted"]).size().nlargest(10)
-        rows = [[*pair, str(count)] for pair, count in pairs.items()]
-        yield "Most confused pairs", "", "", [["True", "Predicted", "Windows"], *rows] if rows else None
-    pictures = folds[0].pictures
-    ratio = shown((pictures.get("tsne") or {}).get("separation"), "ratio")
-    caption = f"Of the first fold's model. Distance between people over spread within them, in this map: {ratio}."
-    yield "t-SNE", "tsne", caption, prediction_figures.tsne(pictures.get("tsne"))
-    yield (
-        "Feature maps",
-        "feature_maps",
-        "The first convolutions, for one test window.",
-        prediction_figures.feature_maps(pictures.get("feature_maps")),
-    )
-    tuned = [
-        [fold.fold, listing((f"{k} = {v}" for k, v in fold.notes["tuning"]["best"].items()), 30)]
-        for fold in folds
-        if "tuning" in fold.notes
-    ]
-    yield "Tuning", "", "Chosen on validation data.", [["Fold", "Best values"], *tuned] if tuned else None
-
-
-def data_summary(summary: Summary, pictures: dict[str, Picture]) -> Iterator[Item]:
-    keys = ("thinkers", "sessions", "recordings", "windows", "sfreq", "samples")
-    rows = [
-        [
-            name + " (simulated)" * own["simulated"],
-            *(f"{own[key]:,g}" if key == "sfreq" else f"{own[key]:,}" for key in keys),
-            str(len(own["skipped"])),
-            listing((f"{a}: {b}" for a, b in own["classes"].items()), 6),
-        ]
-        for name, own in summary.datasets.items()
-    ]
-    yield (
-        "Data",
-        "",
-        "",
-        [["Dataset", "People", "Sessions", "Recordings", "Windows", "Hz", "Samples", "Skipped", "Classes"], *rows],
-    )
-    yield "Signals", "signals", "", pictures["signals"]
-    yield "Spectrograms", "spectrograms", "Means over channels and a few windows.", pictures["spectrograms"]
-    yield "Band spectra", "spectra", "", pictures["spectra"]
-    levels = LEVELS[:-1]
-    rows = [
-        [fold.name, fold.fold.fold, pair, *(f"{counts[level]:,}" for level in levels)]
-        for fold in summary.scored()
-        if fold.cell is summary.first
-        for pair, counts in fold.outcome.leakage.shared.items()
-    ]
+def _benchmark(benchmark: Benchmark) -> Iterator[Section]:
+    caption = "Each dataset was analysed alone. In brackets are 95% intervals over people."
+    yield Section("Scores by dataset", benchmark_tables.by_dataset(benchmark, with_intervals=True), caption=caption)
+    rows = [[slot.name, reason] for slot, reason in benchmark.failures.items()]
+    yield Section("What could not run", table_of(["", "Reason"], rows))
     caption = (
-        "How many of each thing two sides share; under samples, the windows that overlap. "
-        "metrics.json has every fold of every cell."
+        "Differences are taken person by person, on the datasets where both variants ran, and each person counts once. "
+        "An interval speaks of further people like these, not of further datasets. If it includes 0, the lead may be "
+        "noise. Beside each dataset is its number of people."
     )
-    yield "Leakage check", "", caption, [["", "Fold", "Between", *levels], *rows[:_MOST_FOLD_ROWS]]
+    yield Section("Over all datasets", benchmark_tables.over_all_datasets(benchmark), caption=caption)
+    yield Section("", benchmark_figures.forest(benchmark), "forest")
+
+
+def of_the_study(summary: Summary) -> Iterator[Section]:
+    if len(summary.rows) > 1:
+        yield Section("Comparison", tables.comparison_table(summary), caption=_ABOUT_COMPARISON)
+        yield Section("", study_figures.comparison(summary), "comparison")
+    caption = "A diagonal cell has no transfer: it is tested on another part of its own dataset."
+    yield Section("Transfer", study_figures.transfer_matrix(summary), "transfer", caption)
+    caption = "Mean and deviation over people, all on the same test trials."
+    yield Section("Calibration", study_figures.calibration(summary), "calibration", caption)
+    yield Section("Verification and rank", study_figures.det_and_ranks(summary), "det")
+    caption = "Channels are spread over the head by position, not chosen by score."
+    yield Section("Probe length and channels", study_figures.length_and_channels(summary), "probes", caption)
+    yield Section("Channel removal", study_figures.channel_removal(summary), "channel_removal")
+    yield from _paper(summary)
+    caption = "What the first fold's model did to each window. Each step can be written in YAML."
+    yield Section("The model's input", tables.input_table(summary), caption=caption)

@@ -71,6 +71,8 @@ def band_spectra(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float)
 
 
 def pictures(samples: dict[str, tuple[np.ndarray, list[str]]], sfreq: float, simulated: bool) -> dict[str, Picture]:
-    figures = {"signals": signals, "spectrograms": spectrograms, "spectra": band_spectra}
+    figures = {"signals": signals, "spectrograms": spectrograms}
+    if len(samples) > 1:  # It compares people.
+        figures["spectra"] = band_spectra
     with matplotlib.rc_context(STYLE):
         return {name: picture_of(draw(samples, sfreq), simulated) for name, draw in figures.items()}

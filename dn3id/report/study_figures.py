@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
 from dn3id.channels.labels import identity
-from dn3id.channels.positions import position
 from dn3id.evaluation.summary import Scored, Summary
+from dn3id.report import scalp
 from dn3id.report.drawing import colours, legend, log_axis, name_ticks, panels, short
-from dn3id.report.tables import title_of
+from dn3id.report.tables import shown, title_of
+from dn3id.targets.named_metrics import PERSON
 
 _MOST_ROWS = 60
 
@@ -21,23 +21,24 @@ def _having(summary: Summary, key: str) -> list[Scored]:
 
 
 def comparison(summary: Summary) -> Figure | None:
-    metric = summary.first.target.main_metric
-    rows = [row for row in summary.rows if row.cell.target.main_metric == metric]
+    measure = summary.first.design.measure
+    rows = [row for row in summary.rows if row.estimate.headline.metric == measure.name]
     if not 1 < len(rows) <= _MOST_ROWS:
         return None
     figure, (axes,) = panels(width=8.4, height=1.1 + 0.24 * len(rows))
-    for place, row in enumerate(row.estimate for row in rows):
-        colour = "C3" if row.leakage.is_leaky else "C0"
-        axes.plot(row.metrics[metric] or 0.0, place, "o", color=colour)
-        axes.plot(row.interval or [], [place, place][: 2 * bool(row.interval)], color=colour)
-        if row.chance is not None:
-            axes.plot(row.chance, place, "|", color="grey")
+    for place, row in enumerate(rows):
+        headline, colour = row.estimate.headline, "C3" if row.estimate.leakage.is_leaky else "C0"
+        if headline.value is not None:
+            axes.plot(headline.value, place, "o", color=colour)
+        if headline.interval:
+            axes.plot(headline.interval, [place, place], color=colour)
+        if headline.baseline is not None:
+            axes.plot(headline.baseline, place, "|", color="grey", markersize=9)
     axes.set_yticks(range(len(rows)), [short(row.name, 60) for row in rows])
-    axes.set(
-        xlabel=f"{title_of(metric)}, with its 95% interval over people" + "; grey is chance" * (metric == "accuracy"),
-        ylim=(len(rows) - 0.5, -0.5),
-    )
-    axes.set_xlim(0, 1.02 if metric == "accuracy" else None)
+    axes.set_xlabel(f"{measure.title}, with its 95% interval over people; grey is the score with no EEG")
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    if measure.scale != "other":
+        axes.set_xlim(0, 1.02 if measure.scale == "rate" else None)
     axes.grid(axis="x", alpha=0.3)
     return figure
 
@@ -106,7 +107,8 @@ def calibration(summary: Summary) -> Figure | None:
 
 
 def transfer_matrix(summary: Summary) -> Figure | None:
-    metric = summary.first.target.main_metric
+    measure = summary.first.design.measure
+    metric = measure.name.removeprefix(PERSON)  # A fold records the metrics of its windows.
     rows = [
         {"cell": fold.cell.name, "value": fold.outcome.metrics.get(metric)} | fold.outcome.details
         for fold in _having(summary, "source")
@@ -117,45 +119,25 @@ def transfer_matrix(summary: Summary) -> Figure | None:
     figure, axes = panels(len(cells), width=3.8, height=3.8)
     for panel, (name, own) in zip(axes, cells, strict=True):
         matrix = own.pivot_table("value", "source", "target", sort=False)
-        panel.imshow(matrix, cmap="Blues", vmin=0, vmax=1 if metric == "accuracy" else None, alpha=0.6, aspect="auto")
+        highest = 1 if measure.scale == "rate" else None
+        panel.imshow(matrix, cmap="Blues", vmin=0, vmax=highest, alpha=0.6, aspect="auto")
         for (row, column), value in np.ndenumerate(matrix.to_numpy()):
-            panel.text(
-                column,
-                row,
-                "" if np.isnan(value) else f"{value:.1%}" if metric == "accuracy" else f"{value:.3g}",
-                ha="center",
-                va="center",
-            )
+            if np.isfinite(value):
+                panel.text(column, row, shown(value, metric), ha="center", va="center")
         name_ticks(panel.xaxis, list(matrix.columns), rotation=30)
         name_ticks(panel.yaxis, list(matrix.index))
-        panel.set(xlabel="Target", ylabel="Source", title=short(str(name), 40))
+        panel.set(xlabel="Target", ylabel="Source", title=f"{short(str(name), 40)}\n{title_of(metric)}".strip())
     return figure
 
 
 def _head(axes: Any, order: dict[str, float]) -> None:
-    """Seen from above, with the angle from the crown as the radius."""
-    axes.add_patch(Circle((0, 0), 1.25, fill=False))
-    axes.plot([-0.13, 0, 0.13], [1.24, 1.4, 1.24], color="black", linewidth=1)
+    scalp.outline(axes)
+    size, font = (520, 7) if len(order) < 25 else (170, 4)
     for name, place in order.items():
-        if (point := position(name)) is not None:
-            x, y, z = point - (0, 0.015, 0.04)
-            at = np.array([x, y]) / (np.hypot(x, y) + 1e-9) * np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
-            axes.scatter(
-                *at,
-                s=520 if len(order) < 25 else 170,
-                c=[place],
-                cmap="YlGnBu",
-                vmin=1,
-                vmax=1.7 * len(order),
-                edgecolors="grey",
-            )
-            axes.text(
-                *at, f"{identity(name)}\n{place:.3g}", ha="center", va="center", fontsize=7 if len(order) < 25 else 4
-            )
-    axes.set(
-        xlim=(-1.45, 1.45), ylim=(-1.45, 1.45), aspect="equal", title="Order of removal (1 went first), mean over folds"
-    )
-    axes.axis("off")
+        if (point := scalp.flat_position(name)) is not None:
+            axes.scatter(*point, s=size, c=[place], cmap="YlGnBu", vmin=1, vmax=1.7 * len(order), edgecolors="grey")
+            axes.text(*point, f"{identity(name)}\n{place:.3g}", ha="center", va="center", fontsize=font)
+    axes.set_title("Order of removal (1 went first), mean over folds")
 
 
 def channel_removal(summary: Summary) -> Figure | None:

@@ -50,7 +50,8 @@ def trca() -> Candidate:
 
 
 def rhythms(sfreq: float, seconds: float, follows_cue: bool, predictor: list[Any]) -> Candidate:
-    bands = [[low, high] for low, high in _RHYTHMS if high < sfreq / 2] or [[sfreq / 16, sfreq / 4]]
+    bands: list[list[float]] = [[low, high] for low, high in _RHYTHMS if high < sfreq / 2]
+    bands = bands or [[sfreq / 16, sfreq / 4]]
     start = _CUE_RESPONSE_SECONDS if follows_cue and seconds >= 2 else 0
     steps = [
         {"name": "band_covariances", "bands": bands, "start": start},

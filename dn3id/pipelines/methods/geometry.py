@@ -1,7 +1,7 @@
 """Covariances between channels, and their tangent space.
 
 These give pyriemann's values, which the tests check. They are here because importing pyriemann imports torch, which
-`auto` must do without, and because its mean takes about a dozen passes over the matrices, which are most of a pipeline's time.
+`auto` must do without, and because its mean takes a dozen passes over the matrices: most of a pipeline's time.
 """
 
 from collections.abc import Callable, Iterator
