@@ -12,10 +12,18 @@ from dn3id.evaluation.outcome import Guess
 from dn3id.targets.base import Target
 from dn3id.targets.groups import LEVELS, moments
 
+_MOST_FITTED = 500_000
 _MOST_BINS = 8
 _TRIALS_IN_A_BIN = 8
 _ODD_TRIAL = 0.6  # Classes that merely take turns leave up to half a trial over in each bin of time.
 _MOST_TOLERANCE = 0.25
+
+
+def thinned(view: Windows) -> Windows:
+    """Evenly spaced windows of a large training set, which tell as much of its labels as all would."""
+    if len(view) <= _MOST_FITTED:
+        return view
+    return view.take(np.linspace(0, len(view) - 1, _MOST_FITTED).astype(int))
 
 
 class Side(NamedTuple):
@@ -28,8 +36,8 @@ class Side(NamedTuple):
     def of(cls, views: Sequence[Windows], target: Target, classes: Sequence[str]) -> "Side":
         rows = [view.table.expanded() for view in views]
         truth = [
-            target.lookup(view, classes)[view.catalog.ids_of(target.level, own)]
-            for view, own in zip(views, rows, strict=True)
+            target.lookup(view, classes)[view.catalog.ids_of(target.level, of_view)]
+            for view, of_view in zip(views, rows, strict=True)
         ]
         return cls(np.concatenate(rows), np.concatenate(truth))
 
@@ -60,9 +68,8 @@ class Guesser:
             scores = np.array([[self.centre(truth[positions])] for positions in members(group)])
         else:
             cells = np.bincount(group * self.classes + truth, minlength=len(groups) * self.classes)
-            counts = (
-                cells.reshape(len(groups), self.classes) + self.prior
-            )  # One imagined window steadies a small group.
+            # One imagined window steadies a small group.
+            counts = cells.reshape(len(groups), self.classes) + self.prior
             scores = counts / counts.sum(axis=1, keepdims=True)
             scores[np.abs(scores - self.prior).max(axis=1) < tolerance] = self.prior
         place = np.minimum(np.searchsorted(groups, test), len(groups) - 1)

@@ -2,13 +2,20 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from dn3id.evaluation.baselines import KNOWLEDGE, Baseline
-from dn3id.evaluation.intervals import Interval
+from dn3id.evaluation.intervals import Interval, clopper_pearson
 from dn3id.evaluation.table import Table
 from dn3id.evaluation.verdict import Leakage
 from dn3id.targets.groups import EQUIPMENT, WORDS
 from dn3id.targets.named_metrics import Measure
 
+MANY_VARIANTS = 4
+BEST_OF_MANY = (
+    "{count} variants were scored on the same people. The best of them is partly the luckiest, so its score is too "
+    "high to report alone. Let tune choose among them on validation data."
+)
 _WHY = {
     "thinker": "Each person has their own mix of labels, which a model can learn by recognising them.",
     "recording": "Each recording has its own mix of labels, which a model can learn by recognising it.",
@@ -25,6 +32,12 @@ _BELOW_GUESSING = (
     "The score is below that of giving every window one answer. That shows no reversed effect: it happens where the "
     "training and test windows differ in their mix of labels, or the model fits noise."
 )
+_WITHIN_LUCK = (
+    "Only {labels} independent labels were tested, so guessing could well score this. "
+    "Test more, or set permutations: 200 for a p-value."
+)
+_ONE_ANSWER = "The model gave every person the same class. Check the data with inspect, or try another model."
+_WORTH_OF_AN_AUC = 0.75  # An AUC of chance varies as much as the accuracy of this share of the labels.
 
 
 def with_note_on_equipment(leakage: Leakage, blind: Baseline, measure: Measure) -> Leakage:
@@ -39,6 +52,14 @@ def with_note_on_equipment(leakage: Leakage, blind: Baseline, measure: Measure) 
     return leakage.model_copy(update={"notes": [*leakage.notes, note]})
 
 
+def _within_luck(table: Table, measure: Measure, value: float, baseline: float) -> bool:
+    """For a score that has no interval over people."""
+    if measure.scale != "rate" or measure.lower_is_better or value <= baseline:
+        return False
+    tests = table.independent_tests(measure) * (_WORTH_OF_AN_AUC if measure.needs_scores else 1)
+    return clopper_pearson(value, tests)[0] <= baseline
+
+
 def about_score(
     tables: Sequence[Table], measure: Measure, value: float, interval: Interval | None, blind: Baseline
 ) -> list[str]:
@@ -50,6 +71,11 @@ def about_score(
             "and the model is not clearly better."
         )
         return [f"{text} {_WHY[blind.knowing]}" if blind.knowing in _WHY else text]
+    if interval is None and _within_luck(tables[0], measure, value, blind.value):
+        return [_WITHIN_LUCK.format(labels=tables[0].labels)]
+    answers = tables[0].answers
+    if tables[0].design.of_person and tables[0].classes and np.ptp(answers.truth) and not np.ptp(answers.predicted):
+        return [_ONE_ANSWER]
     leaves_one_out = all(table.design.of_person and len(table.outcomes) == len(table.people) for table in tables)
     if leaves_one_out and measure.direction * value < baseline:
         return [_ONE_PERSON_OUT]

@@ -234,7 +234,7 @@ class Trainer:
         # A user's protocol may bring windows of its own, whose ids mean something else.
         views = [side for side in (fold.train, fold.validation, fold.adaptation) if side]
         if views := [side for side in views if side.catalog.token == fold.test.catalog.token]:
-            fitted = blind.Side.of(views, self.target, classes)
+            fitted = blind.Side.of(list(map(blind.thinned, views)), self.target, classes)
             guesses = blind.blind_guesses(fitted, test, self.target, len(classes), design)
             given_away = blind.given_away(fitted, test, design)
         if design.of_person and LEVELS.index(found.level) <= LEVELS.index("thinkers"):

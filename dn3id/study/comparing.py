@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from dn3id.errors import Dn3idError, warn
+from dn3id.evaluation.cautions import BEST_OF_MANY, MANY_VARIANTS
 from dn3id.evaluation.combining import Headline
 from dn3id.evaluation.pairing import ByPerson, Difference, paired_difference, same_people
 from dn3id.evaluation.verdict import Record
@@ -91,6 +92,9 @@ def compared(folders: Sequence[Path]) -> list[dict[str, Any]]:
             | {"level": row.leakage.level, "leaky": row.leakage.leaky or row.leakage.level == "samples"}
             | {"simulated": run.simulated}
         )
+    rivals = {record["name"] for record in records if record["difference"]}
+    if len(folders) > 1 and len(rivals) + 1 >= MANY_VARIANTS:
+        warn(BEST_OF_MANY.format(count=len(rivals) + 1))
     return records
 
 
