@@ -55,6 +55,7 @@ class ExperimentSettings(Settings):
     allow_leakage: bool = False
     tune: Tuning | None = None
     channel_removal: bool = False
+    separate_datasets: bool | None = None
     variants: Annotated[dict[Id, Annotated[dict[str, Any], OrEmpty]], OrEmpty] = {}
     grid: Annotated[dict[str, Choices], OrEmpty] = {}
     jobs: Count | None = None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.evaluation import permuting
+from dn3id.evaluation.benchmark import Benchmark, Slot
 from dn3id.evaluation.combining import Estimate, combined, tables_of
 from dn3id.evaluation.design import Design
 from dn3id.evaluation.outcome import FoldResult, Outcome
@@ -32,6 +33,7 @@ class CellResult:
     design: Design
     identities: Identities
     permuted: list[dict[str, float | None]]  # For each permutation of the labels, each condition's score.
+    slot: Slot | None = None  # In a benchmark, its variant and its dataset.
     _estimates: dict[tuple[str, ...], Estimate] = field(default_factory=dict)
 
     @cached_property
@@ -117,6 +119,7 @@ class Summary:
     simulated: bool
     datasets: dict[str, dict[str, Any]]  # As `dn3id inspect --json` gives them.
     warnings: list[str]
+    benchmark: Benchmark | None = None
 
     @property
     def first(self) -> CellResult:
@@ -128,15 +131,21 @@ class Summary:
 
     @cached_property
     def rows(self) -> list[Row]:
-        """Each row is compared with the first cell's row of the same condition, and failing that with the first row."""
+        """Each row is compared with the first cell's row of the same condition, and failing that with the first row.
+
+        In a benchmark, those are the first on its own dataset.
+        """
         rows: list[Row] = []
+        by_dataset: dict[str | None, list[Row]] = {}
         for cell in self.cells:
+            alike = by_dataset.setdefault(cell.slot.dataset if cell.slot else None, [])
             for condition in cell.conditions():
                 estimate = cell.estimate([condition])
-                base = next((row for row in rows if row.cell is self.first and row.condition == condition), None)
-                base = base or next(iter(rows), None)
+                base = next((row for row in alike if row.cell is alike[0].cell and row.condition == condition), None)
+                base = base or next(iter(alike), None)
                 row = Row(cell, condition, estimate)
                 rows.append(row._replace(difference=_difference(row, base)) if base else row)
+                alike.append(row)
         return rows
 
     @cached_property

@@ -64,6 +64,11 @@ def methods_paragraph(summary: Summary, selected: Windows) -> str:
         estimate.leakage.verdict,
         *estimate.cautions,
     ]
-    if len(summary.cells) > 1:
+    if summary.benchmark:
+        sentences.append(
+            f"This was one of {counted(len(summary.benchmark.datasets), 'dataset')}, each of which was analysed alone. "
+            "Variants were compared person by person, with each person counting once, by Student's t interval."
+        )
+    elif len(summary.cells) > 1:
         sentences.append(f"This was the first of {len(summary.cells)} experiments in the run.")
     return " ".join(filter(None, sentences))

@@ -13,6 +13,7 @@ from dn3id.config.tree import place
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, groups_of, units
 from dn3id.errors import Dn3idError, listing, warn
+from dn3id.evaluation.benchmark import Slot
 from dn3id.evaluation.design import Design, checked_metric, design_of
 from dn3id.evaluation.metrics import measure_of
 from dn3id.evaluation.permuting import require_permutable
@@ -39,6 +40,14 @@ class Repeat(NamedTuple):
     folds: list[Fold]
 
 
+class Varied(NamedTuple):
+    """A variant at one point of its grid, with the config that this gives."""
+
+    variation: Variation
+    plan: StudyPlan
+    experiment: ExperimentSettings
+
+
 @dataclass
 class Cell:
     name: str
@@ -52,6 +61,7 @@ class Cell:
     trains_network: bool
     uses_accelerator: bool
     only_encodes: bool  # Its model is an encoder that is not trained.
+    slot: Slot | None = None  # In a benchmark, its variant and its dataset.
 
     @property
     def experiment(self) -> ExperimentSettings:
@@ -151,8 +161,8 @@ def _experiment_of(plan: StudyPlan) -> ExperimentSettings:
     return plan.experiment.model_copy(update={"target": resolved_target(plan.experiment.target, settings)})
 
 
-def cells_of(plan: StudyPlan, **where: Any) -> list[Cell]:
-    """Every cell is checked and split before any is trained. `where` is for building the datasets."""
+def checked_variations(plan: StudyPlan) -> list[Varied]:
+    """A slip in any of them is found before data are read."""
     varied = list(itertools.islice(variations(plan.experiment), MAX_CELLS + 1))
     if len(varied) > MAX_CELLS:
         raise Dn3idError(f"The grid has more than {MAX_CELLS:,} cells. Make it smaller.")
@@ -165,9 +175,14 @@ def cells_of(plan: StudyPlan, **where: Any) -> list[Cell]:
         plugins.create("protocol", experiment.protocol)
         for metric in filter(None, [experiment.metric, *experiment.metrics]):
             measure_of(metric)
+    return list(map(Varied, varied, plans, experiments))
+
+
+def cells_of(plan: StudyPlan, varied: list[Varied] | None = None, **where: Any) -> list[Cell]:
+    """Every cell is checked and split before any is trained. `where` is for building the datasets."""
     built: dict[str, Dataset] = {}
     cells, first = [], dict[str, Variation]()
-    for variation, own, experiment in zip(varied, plans, experiments, strict=True):
+    for variation, own, experiment in varied or checked_variations(plan):
         key = digest([dataset.keys for dataset in own.datasets.values()])
         if key not in built:
             built[key] = own.build(**where)

@@ -23,7 +23,7 @@ from dn3id.protocols.base import Protocol
 from dn3id.protocols.trainer import Fold, Trainer, new_process
 from dn3id.provenance.record import Provenance
 from dn3id.storage import read_json, write_json
-from dn3id.study import torchrun
+from dn3id.study import failing, torchrun
 from dn3id.study.folder import FORMAT
 from dn3id.version import __version__
 
@@ -68,6 +68,7 @@ class Job:
     illustrates: bool
     context: plugins.Context
     threads: int | None
+    failure: Path | None = None  # In a benchmark, where to say why its cell cannot run.
 
     @property
     def done(self) -> bool:
@@ -100,6 +101,12 @@ class Job:
         return pictures
 
     def __call__(self) -> None:
+        if self.failure:
+            failing.attempt(self._run, self.failure, self.fold.name)
+        else:
+            self._run()
+
+    def _run(self) -> None:
         threads = limited_threads(self.threads, self.experiment)
         with plugins.within(self.context), threads, collect_warnings() as warnings:
             trainer = self.trainer()

@@ -101,6 +101,8 @@ def metrics_json(summary: Summary, methods: str) -> Json:
     about: Json = {"title": first.experiment.title, "target": first.target.name, "simulated": summary.simulated}
     about |= {"cell": first.name, "conditions": first.conditions(headline=True), "methods": methods}
     rest = {"comparison": rows, "folds": folds, "datasets": summary.datasets, "warnings": summary.warnings}
+    if summary.benchmark:
+        about["benchmark"] = summary.benchmark.as_json()
     return plain({"format": FORMAT} | top | about | rest)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
 from dn3id import plugins
 from dn3id.data.table.describe import describe
@@ -18,7 +19,7 @@ from dn3id.report.signal_pictures import SignalPictures
 from dn3id.report.tables import terminal_text
 from dn3id.storage import write_json, write_text
 from dn3id.study import folder, results, torchrun
-from dn3id.study.cells import cells_of
+from dn3id.study.benchmark import Layout, planned_cells
 from dn3id.study.results import Result
 from dn3id.study.resuming import drop_moved_folds, identity_of
 from dn3id.study.scheduling import Tasks, do, tasks_of
@@ -34,23 +35,28 @@ def _cell_result(tasks: Tasks, identities: Identities) -> CellResult:
         by_seed={seed: [job.result() for job in jobs] for seed, jobs in tasks.by_seed.items()},
         design=cell.design,
         identities=identities,
+        slot=cell.slot,
         permuted=[scores for task in tasks.permutations for scores in task.result()],
     )
 
 
-def _summary(planned: list[Tasks], notices: list[str]) -> Summary:
+def _summary(planned: list[Tasks], notices: list[str], layout: Layout) -> Summary:
     cells = [tasks.cell for tasks in planned]
     identities = {catalog: identities_of(catalog) for catalog in {cell.data.catalog for cell in cells}}
     finished = [_cell_result(tasks, identities[tasks.cell.data.catalog]) for tasks in planned]
     folds = [fold for cell in finished for own in cell.by_seed.values() for fold in own]
-    texts = [*notices, *(text for fold in folds for text in fold.warnings)]
+    texts = [*notices, *layout.notices(), *(text for fold in folds for text in fold.warnings)]
     if older := [fold.dn3id for fold in folds if fold.dn3id != __version__]:
         texts.append(
             f"{len(older)} of {len(folds)} folds were finished by dn3id {listing(sorted(set(older)))}, and were kept. "
             "Pass --overwrite to run them all with this release."
         )
-    datasets = describe(cells[0].data.catalog, cells[0].data.table)
-    return Summary(finished, any(cell.simulated for cell in cells), datasets, list(dict.fromkeys(texts)))
+    datasets: dict[str, dict[str, Any]] = {}
+    for cell in cells:
+        if not datasets or (cell.slot and cell.slot.dataset not in datasets):
+            datasets |= describe(cell.data.catalog, cell.data.table)
+    simulated = any(cell.simulated for cell in cells)
+    return Summary(finished, simulated, datasets, list(dict.fromkeys(texts)), layout.benchmark(finished))
 
 
 def run(
@@ -102,10 +108,11 @@ def _run_in(
 ) -> Result:
     torchrun.wait()
     with plugins.within(plan.context), collect_warnings(ours_only=True) as notices:
-        cells = cells_of(plan, jobs=jobs, cluster=cluster)
+        cells, layout = planned_cells(plan, jobs=jobs, cluster=cluster)
         planned = tasks_of(cells, out, plan.context, cluster)
         for job in (job for tasks in planned for job in tasks.jobs):  # A leak is refused before anything is trained.
-            job.trainer().check(job.fold)
+            if job.failure is None:  # In a benchmark, it is refused in its own cell.
+                job.trainer().check(job.fold)
     searches = any(cell.experiment.tune or cell.experiment.permutations for cell in cells)
     if torchrun.count() > 1 and (cluster or searches):
         raise Dn3idError(
@@ -120,11 +127,14 @@ def _run_in(
             folder.claim(out, identity_of(plan, cells), overwrite=overwrite)
             for tasks in planned:
                 drop_moved_folds(tasks.jobs)
+                tasks.forget_failure()
             signals.start(cells[0].data, any(cell.simulated for cell in cells))
         torchrun.wait()
         do(planned, jobs, cluster)
         torchrun.wait()
-        summary = _summary(planned, notices)
+        planned = layout.without_failed(planned)
+        cells = [tasks.cell for tasks in planned]
+        summary = _summary(planned, notices, layout)
         methods = methods_paragraph(summary, cells[0].selected)
         result = Result(out, results.metrics_json(summary, methods), terminal_text(summary), first_screen(summary))
         if writes:
@@ -134,6 +144,8 @@ def _run_in(
             write_text(out / "predictions.csv", results.predictions_csv(summary))
             if people := results.people_csv(summary):
                 write_text(out / "people.csv", people)
-            write_report(out, summary, cells[0].data, plan.resolved(), methods, signals)
+            write_report(
+                out, summary, cells[0].data, plan.resolved(), methods, signals, [cell.selected for cell in cells]
+            )
             write_json(out / folder.METRICS, result.summary)
     return result

@@ -29,6 +29,11 @@ class Tasks(NamedTuple):
     def jobs(self) -> list[Job]:
         return [job for jobs in self.by_seed.values() for job in jobs]
 
+    def forget_failure(self) -> None:
+        """A cell of a benchmark that failed in a stopped run is tried again."""
+        if failure := self.jobs[0].failure:
+            failure.unlink(missing_ok=True)
+
 
 def _refits(cell: Cell) -> int:
     return 0 if target_of(cell.experiment.target).names_people else cell.experiment.permutations
@@ -66,6 +71,7 @@ def tasks_of(cells: list[Cell], out: Path, context: plugins.Context, cluster: st
                     illustrates=index == 1 and not again and number == 1,
                     context=context,
                     threads=own_threads,
+                    failure=out / "folds" / f"{number}-failure.txt" if cell.slot else None,
                 )
                 for index, fold in enumerate(folds, 1)
             ]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.errors import Dn3idError, warn
 
-_OF_THE_WHOLE_RUN = ("jobs", "threads", "title", "variants")
+_OF_THE_WHOLE_RUN = ("jobs", "threads", "title", "variants", "separate_datasets")
 _LISTS_OF_STEPS = ("transforms", "preprocess")
 
 
