@@ -8,18 +8,13 @@ from typing import Any, NamedTuple
 from dn3id.config.experiment import ExperimentSettings
 from dn3id.evaluation import permuting
 from dn3id.evaluation.benchmark import Benchmark, Slot
+from dn3id.evaluation.cautions import BEST_OF_MANY, MANY_VARIANTS
 from dn3id.evaluation.combining import Estimate, combined, tables_of
 from dn3id.evaluation.design import Design
 from dn3id.evaluation.outcome import FoldResult, Outcome
 from dn3id.evaluation.pairing import Difference, Identities, paired_difference, same_people
 from dn3id.evaluation.table import mean_of_defined
 from dn3id.targets.base import Target, target_of
-
-_MANY_VARIANTS = 4
-_BEST_OF_MANY = (
-    "{count} variants were scored on the same people. The best of them is partly the luckiest, so its score is too "
-    "high to report alone. Let tune choose among them on validation data."
-)
 
 
 @dataclass(frozen=True)
@@ -155,7 +150,7 @@ class Summary:
         for row in self.rows:
             rivals.setdefault((row.cell.target.name, tuple(row.estimate.by_person)), set()).add(id(row.cell))
         count = max(map(len, rivals.values()))
-        return [_BEST_OF_MANY.format(count=count)] if count >= _MANY_VARIANTS else []
+        return [BEST_OF_MANY.format(count=count)] if count >= MANY_VARIANTS else []
 
     def scored(self, *, every_seed: bool = False) -> Iterator[Scored]:
         for cell in self.cells:
