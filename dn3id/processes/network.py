@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -91,6 +90,7 @@ class Classification(Process):
     weight_decay: NonNegative = 0.0
     optimizer: Spec = "adam"
     schedule: Spec = automatic("one_cycle")
+    cycle_momentum: Literal["auto"] | bool = "auto"
     patience: Count | None = None
     monitor: defaults.Monitor = "auto"
     headline_metric: str | None = None  # The experiment's, which `monitor: auto` follows.
@@ -121,6 +121,7 @@ class Classification(Process):
         self._head_suits_classes = False
         self._head_is_random = False  # A trained network was given a new head, and no epochs.
         self._weights_of_classes: torch.Tensor | None = None
+        self._has_weighed_classes = False
         self._stopped_fit: checkpoints.Checkpoint | None = None
         self._chosen_for_fit: dict[str, Any] = {}
         self._cautions_about_fit: list[str] = []
@@ -131,6 +132,7 @@ class Classification(Process):
         """Cross-entropy, in which a window of a rare class counts for more if the classes are weighed."""
         if self._weights_of_classes is None:
             return nn.functional.cross_entropy(outputs, batch.y, label_smoothing=self.label_smoothing)
+        self._has_weighed_classes |= torch.is_grad_enabled()  # A subclass's own `step` may never come here.
         losses = nn.functional.cross_entropy(outputs, batch.y, label_smoothing=self.label_smoothing, reduction="none")
         return (losses * self._weights_of_classes[batch.y]).mean()
 
@@ -168,7 +170,9 @@ class Classification(Process):
     def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
         if self.input is None:
             self.check_options_agree()
-        self._stopped_fit = checkpoints.read(checkpoint, lambda chosen: choices_of(chosen, self, self._input_style()))
+        self._stopped_fit = checkpoints.read(
+            checkpoint, train, upgraded=lambda chosen: choices_of(chosen, self, self._input_style())
+        )
         try:
             return super().fit(train, validation, checkpoint=checkpoint)
         finally:
@@ -201,9 +205,10 @@ class Classification(Process):
                 f"{error}\nCheck that the model suits this length and number of windows; a model of fixed length "
                 "needs crop_and_resample in place of random_crop."
             ) from error
-        is_judged = not keeps_head or (self.history and len(train) >= _FEWEST_TO_JUDGE_TUNING)
-        evidence = self._evidence_of_no_fit(train, feed) if is_judged else None
-        self._cautions_about_fit = [underfitting.caution(evidence, self._changes_to_try())] if evidence else []
+        is_brief_tuning = keeps_head and (not self.history or len(train) < _FEWEST_TO_JUDGE_TUNING)
+        self._cautions_about_fit = []
+        if not is_brief_tuning and (evidence := self._evidence_of_no_fit(train, feed)):
+            self._cautions_about_fit.append(underfitting.caution(evidence, self._changes_to_try()))
 
     def _build_network(self, feed: Feed) -> None:
         """A new network. If there is one, it is kept, but with a new head for new classes."""
@@ -217,8 +222,11 @@ class Classification(Process):
     def _prepare_modules(self, train: Windows, feed: Feed) -> None:
         example = self._on_device.example(feed)
         with torch.no_grad():
-            with suppress(*() if self._rounds else (GivesNoScores,)):  # With no epochs, it may serve to embed.
+            try:
                 self.network.eval()(example.x, example.mask)  # Windows that do not suit it fail here.
+            except GivesNoScores:
+                if self._rounds:  # With no epochs, it may still serve to embed.
+                    raise
             if type(self).extra_modules is not Classification.extra_modules:
                 size = self.network.embed(example.x, example.mask).shape[1]
                 extras = nn.ModuleDict(self.extra_modules(train, size))
@@ -242,6 +250,8 @@ class Classification(Process):
             monitor = defaults.monitor(self.monitor, self.headline_metric, counts, self.target_kind)
             monitor = resumed.get("monitor", monitor) if self.monitor == "auto" else monitor
         self._weights_of_classes = None if weights is None else torch.tensor(weights).float().to(self._chosen_device)
+        self._has_weighed_classes = weights is not None and bool(resumed)
+        chosen["cycle_momentum"] = defaults.cycles_momentum(self)
         chosen |= {"monitor": monitor, "weighs_classes": weights is not None, "input_style": self._input_style()}
         self._chosen_for_fit = chosen
         schedule = plugins.create("schedule", self.schedule)
@@ -298,6 +308,12 @@ class Classification(Process):
 
     def check_options_agree(self) -> None:
         """Saved models hold every option, set or not, so this is asked of configs and first fits alone."""
+        if self.batches_per_step > 1 and type(self).apply_updates is not Classification.apply_updates:
+            raise Dn3idError(
+                "This process applies its updates itself, so each must be a step. Leave out batches_per_step."
+            )
+        if self.cycle_momentum is True and plugins.as_spec(self.optimizer)["name"] not in ("adam", "adamw"):
+            raise Dn3idError("process.cycle_momentum needs the optimizer adam or adamw. Leave it out.")
         for key in ("lr", "weight_decay"):
             if key in plugins.as_spec(self.optimizer) and self.is_option_set(key):
                 raise Dn3idError(
@@ -313,10 +329,13 @@ class Classification(Process):
         record, chosen = super().methods_record(), self._chosen_for_fit
         if not self.history:
             return record | {"options": {"epochs": 0}}
-        record["options"] |= {option: plugins.describe(getattr(self, option)) for option in defaults.OPTIONS}
+        for option in defaults.OPTIONS:
+            record["options"][option] = plugins.describe(defaults.as_if_set(getattr(self, option)))
+        if chosen.get("cycle_momentum"):
+            record["options"]["cycle_momentum"] = True
         if "validation_loss" in self.history[-1] and chosen:
             record["options"]["monitor"] = chosen["monitor"]
-        return record | {"weighs_classes": bool(chosen.get("weighs_classes")), "epochs_run": len(self.history)}
+        return record | {"weighs_classes": self._has_weighed_classes, "epochs_run": len(self.history)}
 
     @torch.no_grad()
     def _evidence_of_no_fit(self, train: Windows, feed: Feed) -> str | None:

@@ -190,3 +190,19 @@ def test_under_torchrun_metric_learning_gives_each_rank_whole_people():
     assert len(np.unique(shares)) == 8
     with pytest.raises(Dn3idError, match="each of 5 ranks needs two.*batch_size to 40"):
         share(0, 5)
+
+
+def test_a_transform_that_draws_on_threads_gives_the_same_predictions_each_time():
+    class Dither(dn3id.Transform):
+        is_safe_on_threads = True
+
+        def __call__(self, batch, random):
+            return batch._replace(x=batch.x * float(random.uniform(0.5, 2)))
+
+    data = separable()
+    process = Classification(model=Power, epochs=1, batch_size=2, transforms=[Dither]).fit(data)
+    feed_, blocks = process.feed_of(data), np.arange(12).reshape(6, 2)
+    forwards, backwards = (
+        [batch.x for batch in feed_.ahead(map(feed.Request, rows))] for rows in (blocks, blocks[::-1])
+    )
+    assert torch.equal(torch.cat(forwards), torch.cat(backwards[::-1]))

@@ -251,3 +251,19 @@ def test_datasets_of_different_lengths_are_not_cut_to_the_shorter():
 def test_a_model_that_does_not_suit_the_data_is_a_clear_error(data, model, process, message):
     with pytest.raises(Dn3idError, match=message):
         make_process(model, process).fit(data).predict(data)
+
+
+def test_a_checkpoint_of_other_windows_is_refused(tmp_path):
+    data = separable()
+    Classification(model=Power, epochs=1).fit(data, checkpoint=tmp_path / "fit")
+    with pytest.raises(Dn3idError, match="fit on other windows"):
+        Classification(model=Power, epochs=1).fit(data.take(np.arange(0, len(data), 2)), checkpoint=tmp_path / "fit")
+
+
+def test_a_process_that_applies_its_own_updates_accumulates_no_gradients():
+    class Picky(Classification):
+        def apply_updates(self, updates):
+            next(updates).apply()
+
+    with pytest.raises(Dn3idError, match="Leave out batches_per_step"):
+        Picky(model=Power, batches_per_step=2).fit(separable())

@@ -238,3 +238,11 @@ def test_every_option_changes_the_predictions_or_is_named_in_a_warning(name):
 def test_patience_that_can_never_run_out_is_reported(data):
     with pytest.warns(Dn3idWarning, match="ends after 2 epochs, before patience: 5"):
         Classification(model=Power, epochs=2, patience=5).fit(data.select(sessions="0"), data.select(sessions="1"))
+
+
+def test_the_recorded_options_repeat_a_fit_whose_options_were_chosen():
+    data = separable()
+    chosen = Classification(model=Power, epochs=3).fit(data)
+    options = chosen.methods_record()["options"]
+    assert Classification(model=Power, **options).fit(data).history == chosen.history
+    assert Classification(model=Power, **options | {"cycle_momentum": False}).fit(data).history != chosen.history

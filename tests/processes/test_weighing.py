@@ -68,3 +68,12 @@ def test_the_headline_metric_chooses_the_best_epoch(shared, metric):
     found = metric(validation.windows["y"], scores[:, 1] if metric is roc_auc_score else scores.argmax(axis=1))
     key = f"validation_{shared.get('headline_metric', 'auc')}"
     assert found == pytest.approx(max(row[key] for row in process.history), abs=1e-4)
+
+
+def test_a_step_that_has_its_own_loss_is_not_said_to_weigh():
+    class OwnStep(Classification):
+        def step(self, batch):
+            return torch.nn.functional.cross_entropy(self.network(batch.x), batch.y)
+
+    data = rare_targets(0)
+    assert not OwnStep(model=Power, target="event", epochs=1).fit(data, data).methods_record()["weighs_classes"]

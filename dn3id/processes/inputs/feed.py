@@ -56,7 +56,7 @@ class Feed:
         return replace(self, stages=(*self.stages, stage), shape=shape)
 
     def batch(self, positions: np.ndarray) -> Batch:
-        return self._through(self.stages, self._read(positions), None)
+        return _through(self.stages, self._read(positions), self._steady_random, augments=False)
 
     def sample(self) -> Batch:
         """Evenly spaced windows, which stand for all of them."""
@@ -76,10 +76,12 @@ class Feed:
             _ = self._targets  # Any error or warning comes from this thread.
 
         def begin(request: Request) -> Batch:
-            return self._through(self.stages[:safe], self._read(request.positions), request.random)
+            random = request.random or np.random.default_rng([self.labels.seed, request.positions[0]])
+            return _through(self.stages[:safe], self._read(request.positions), random, augments=bool(request.random))
 
         for request, batch in read_ahead(begin, requests):
-            yield self._through(self.stages[safe:], batch, request.random)
+            random = request.random or self._steady_random
+            yield _through(self.stages[safe:], batch, random, augments=bool(request.random))
 
     def map(self, function: Callable[[Batch], np.ndarray], size: int) -> np.ndarray:
         """`function` of every window, in order. It is given batches of one length, without padding."""
@@ -123,11 +125,12 @@ class Feed:
         ids = self.view.catalog.ids_of(self.labels.target.level, self.view.table.at(np.asarray(positions)))
         return batch._replace(y=torch.from_numpy(self._targets[ids]))
 
-    def _through(self, stages: Iterable[Stage], batch: Batch, random: np.random.Generator | None) -> Batch:
-        for stage in stages:
-            if random is not None or not stage.augments:
-                batch = stage.apply(batch, random or self._steady_random)
-        return batch
+
+def _through(stages: Iterable[Stage], batch: Batch, random: np.random.Generator, *, augments: bool) -> Batch:
+    for stage in stages:
+        if augments or not stage.augments:
+            batch = stage.apply(batch, random)
+    return batch
 
 
 def sizes(batch: Batch) -> np.ndarray:

@@ -1,16 +1,20 @@
 """What happens to a window between the cache and the loss.
 
-The cache holds whole recordings in volts, filtered, referenced and resampled. A window of one then goes through:
+The cache holds whole recordings in volts, filtered, referenced and resampled. A window is cut from one, loses its
+baseline if its dataset sets one, and then goes through:
 
-1. The filters and reference of the training data, if its own dataset lacks them.
+1. The filters and reference of the training data, if its own dataset lacks them. A dataset of the very config that the
+   model is being trained from is left as that config has it, with a warning.
 2. The model's channels, by name and in order. One that the data lack is zero, or on request interpolated. An average
    reference is taken again over the model's channels alone.
 3. Deep1010's scaling to [-1, 1], if the input steps start with `deep1010`.
 4. The process's `transforms`, in order. The random ones run in training alone.
 5. The other `input_steps`, such as standardising. Where a config has none, choosing.py chooses them.
 
-It is then a row of `batch.x`, which the process gives to its model. Training, validation, `predict`, `embed`, the
-gallery and a saved model all read their windows through one `ModelInput`.
+It is then a row of `batch.x`. If a batch's windows differ in length, they are cut to the shortest, or padded with zeros
+for a network of one length. The process's `step` gives the batch to the network, and its outputs to `loss`.
+
+Training, validation, `predict`, `embed`, the gallery and a saved model all read their windows through one `ModelInput`.
 """
 
 import copy
@@ -53,7 +57,7 @@ class ModelInput:
     expected: Input | None = None  # The channels, rate, preprocessing and scaling of the training windows.
     steps: tuple[Transform, ...] = ()
     usual_size: float | None = None  # Of a training window after the steps, where they scale by the training data.
-    builds: frozenset[str] = frozenset()  # Those that it was fitted on. They keep the filters of their config.
+    builds: frozenset[str] = frozenset()  # The tokens of the built configs that it was fitted on: see step 1.
 
     def feed(self, data: Windows, labels: Labels, upto: int | None = None) -> Feed:
         """All five steps. With `upto`, it stops after so many transforms."""
@@ -117,7 +121,7 @@ class ModelInput:
         return replace(new, steps=steps, usual_size=usual_size)
 
     def with_transforms_fitted(self, train: Windows, labels: Labels) -> Self:
-        """Transforms that learn do so at every fit, as in calibration. The input steps stay as they are."""
+        """Those that still ask to learn do so, as an alignment does in calibration. The input steps do not."""
         fitted = self
         for index, transform in enumerate(self.transforms):
             for inner in transform.contained_models():  # It is given the same windows, so it warns of the same.

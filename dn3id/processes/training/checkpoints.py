@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 
 import torch
 
+from dn3id.data.views.windows import Windows
+from dn3id.errors import Dn3idError
 from dn3id.processes import files
 from dn3id.provenance.record import Arrays
+from dn3id.storage import digest
 
 
 class Checkpoint(NamedTuple):
@@ -19,7 +22,11 @@ class Checkpoint(NamedTuple):
     scaler: dict[str, Any]
 
 
-def write(path: Path, checkpoint: Checkpoint) -> None:
+def _identity(train: Windows) -> str:
+    return digest([len(train), sorted(recording.fingerprint for recording in train.recordings)])
+
+
+def write(path: Path, checkpoint: Checkpoint, train: Windows) -> None:
     arrays = files.nested("now", checkpoint.weights) | files.nested("best", checkpoint.best_weights)
     numbers: dict[str, Any] = {}
     for index, state in checkpoint.optimizer.items():
@@ -29,13 +36,15 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
             else:
                 numbers[f"{index}.{key}"] = value
     progress = {"history": checkpoint.history, "chosen": checkpoint.chosen, "scaler": checkpoint.scaler}
-    files.write_arrays(path, files.packed(progress | {"optimizer": numbers}, arrays))
+    files.write_arrays(path, files.packed(progress | {"optimizer": numbers, "windows": _identity(train)}, arrays))
 
 
-def read(path: Path | None, upgraded: Callable[[Any], dict[str, Any]]) -> Checkpoint | None:
+def read(path: Path | None, train: Windows, *, upgraded: Callable[[Any], dict[str, Any]]) -> Checkpoint | None:
     if path is None or not path.exists():
         return None
     progress, arrays = files.unpacked(files.read_arrays(path))
+    if progress.get("windows") not in (None, _identity(train)):
+        raise Dn3idError(f"{path} is the checkpoint of a fit on other windows. Name another file, or delete this one.")
     tensors = {key: torch.tensor(value) for key, value in files.within("optimizer", arrays).items()}
     optimizer: dict[int, dict[str, Any]] = {}
     for name, value in (tensors | progress["optimizer"]).items():

@@ -45,6 +45,14 @@ def automatic(value: Any) -> Any:
     return _Real(value) if isinstance(value, float) else _Whole(value)
 
 
+def as_if_set(value: Any) -> Any:
+    """The reverse of `automatic`."""
+    for kind in (int, float, str):
+        if isinstance(value, Automatic) and isinstance(value, kind):
+            return kind(value)
+    return value
+
+
 def for_fit(process: Any, model: Model, windows: int, classes: int, *, is_trained: bool) -> dict[str, Any]:
     """A value for each of `OPTIONS` that the process leaves open. A rate that is set with no schedule is constant."""
     open_options = [option for option in OPTIONS if isinstance(getattr(process, option), Automatic)]
@@ -59,6 +67,14 @@ def for_fit(process: Any, model: Model, windows: int, classes: int, *, is_traine
         "schedule": "constant" if is_rate_set else "one_cycle",
     }
     return {option: values[option] for option in open_options}
+
+
+def cycles_momentum(process: Any) -> bool:
+    """Whether Adam's momentum falls as the rate rises. By default it does where dn3id chose `one_cycle`."""
+    if process.cycle_momentum != "auto":
+        return process.cycle_momentum
+    is_plain_adam = plugins.as_spec(process.optimizer) in ({"name": "adam"}, {"name": "adamw"})
+    return is_plain_adam and isinstance(process.schedule, Automatic) and process.schedule == "one_cycle"
 
 
 def monitor(wanted: str, headline_metric: str | None, counts: np.ndarray, target: Target) -> str:

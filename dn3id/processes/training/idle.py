@@ -8,7 +8,7 @@ from dn3id.processes.training.schedules import Plateau, Schedule, StepDown
 NO_EPOCHS = "epochs is 0, so nothing is trained"
 _OF_TRAINING = """
     batches_per_step lr weight_decay optimizer schedule patience monitor balance label_smoothing freeze precision
-    weigh_classes
+    weigh_classes cycle_momentum
 """
 
 

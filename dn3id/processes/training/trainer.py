@@ -112,9 +112,6 @@ class Trainer:
             "optimizer", method.optimizer, weights, lr=method.lr, weight_decay=method.weight_decay
         )
         self.full_rate = self.optimizer.param_groups[0]["lr"]
-        is_plain_adam = plugins.as_spec(method.optimizer) in ({"name": "adam"}, {"name": "adamw"})
-        # As in the whole one-cycle policy, Adam's momentum then falls as the rate rises.
-        self.cycles_momentum = plan.chosen.get("schedule") == "one_cycle" and is_plain_adam
         self.scaler = torch.amp.GradScaler(network.device.type, enabled=method.precision == "float16")
         self.avoids_onednn = bool(plan.epochs) and gradients.onednn_errs(network.model, self._example_outputs)
         self.step: nn.Module = _Step(network.modules, self._loss_of)
@@ -201,7 +198,7 @@ class Trainer:
         rate = self.full_rate * self.plan.schedule.factor(moment, self.plan.epochs, losses)
         for group in self.optimizer.param_groups:
             group["lr"] = rate
-            if self.cycles_momentum:
+            if self.plan.chosen["cycle_momentum"]:
                 group["betas"] = (0.95 - 0.1 * rate / self.full_rate, group["betas"][1])
         self.optimizer.zero_grad()
         self.method.progress = moment / self.plan.epochs
@@ -232,7 +229,7 @@ class Trainer:
         self._set_training()
         if layers := batch_norm.tracking_layers(model):
             sample = self.method.sampled_batches(self.train, _WINDOWS_FOR_BATCH_NORM, max(self.method.batch_size, 16))
-            batches = self.network.batches(self.feed, (Request(each) for each in sample if len(each) > 1))
+            batches = self.network.batches(self.feed, (Request(rows) for rows in sample if len(rows) > 1))
             batch_norm.recompute(model, layers, (partial(model, batch.x, batch.mask) for batch in batches))
         ranks.share_buffers(self.network.modules)
 
@@ -257,4 +254,4 @@ class Trainer:
             optimizer=self.optimizer.state_dict()["state"],
             scaler=self.scaler.state_dict(),
         )
-        checkpoints.write(path, checkpoint)
+        checkpoints.write(path, checkpoint, self.train)

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from dn3id.processes.training.ranks import *  # noqa: F403
