@@ -1,12 +1,14 @@
 """Finding the recordings that have more keys in common than chance explains, by sorting all their marks once."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from dn3id.copies import layout
+from dn3id.copies.sorting import sorted_keys, sorted_slices
 
 # The chance that two keys of unrelated recordings are equal. benchmarks/copies.py measures it; this leaves a margin.
 _COLLISION = 2.0**-30
@@ -15,7 +17,6 @@ _FEWEST_KEYS = 3
 _SAME_MOMENT_TICKS = layout.TICKS_A_SECOND // 4
 _SAME_MOMENT_WEIGHT = 1 / 3  # Neighbouring channels are alike, so more keys of one moment are weaker evidence.
 _MOST_PARTNERS = 64
-_MARKS_AT_ONCE = 1 << 22
 
 
 def _evidence(ticks: np.ndarray) -> float:
@@ -57,17 +58,9 @@ class Index:
     def __init__(self, marks: Sequence[np.ndarray]) -> None:
         self._marks = [np.asarray(own, dtype=np.int64) for own in marks]
 
-    def _sorted(self, marks: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """All the keys in order, and the recording of each."""
-        spare = layout.TIME_BITS + layout.CHANNEL_BITS
-        entries = layout.keys_of(np.concatenate([np.empty(0, dtype=np.int64), *marks])) << spare
-        entries |= np.repeat(np.arange(len(marks)), [len(own) for own in marks])
-        entries.sort()
-        return entries >> spare, (entries & ((1 << spare) - 1)).astype(np.int32)
-
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._sorted(self._marks)
+        return sorted_keys(self._marks)
 
     def matching(self, marks: np.ndarray) -> list[int]:
         """The recordings that share signal with the one that has these marks, in order."""
@@ -79,31 +72,32 @@ class Index:
         candidates = np.flatnonzero(np.bincount(hits) >= _FEWEST_KEYS).tolist()
         return [number for number in candidates if _are_copies(self._marks[number], marks)]
 
-    def _slices(self) -> Iterator[list[np.ndarray]]:
-        """The marks in one range of keys at a time, so that a large corpus is sorted in little memory."""
-        count = sum(map(len, self._marks)) // _MARKS_AT_ONCE + 1
-        step = (1 << layout.KEY_BITS) // count + 1
-        edges = [np.searchsorted(layout.keys_of(own), step * np.arange(count + 1)) for own in self._marks]
-        for n in range(count):
-            yield [own[edge[n] : edge[n + 1]] for own, edge in zip(self._marks, edges, strict=True)]
-
     def pairs(self) -> list[tuple[int, int]]:
-        """The pairs of recordings that share signal, in order, each with its lower number first.
+        return copies_among(len(self._marks), self._marks.__getitem__)
 
-        Where more than 64 recordings are copies of one another, enough of the pairs are given to connect them all.
-        """
-        found, counts = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
-        for marks in self._slices():
-            keys, owners = self._sorted(marks)
-            same = np.flatnonzero(keys[1:] == keys[:-1])
-            for distance in range(1, _MOST_PARTNERS):
-                same = same[same + distance < len(keys)]
-                if not len(same := same[keys[same + distance] == keys[same]]):
-                    break
-                codes = owners[same].astype(np.int64) * len(marks) + owners[same + distance]
-                for known, new in zip((found, counts), np.unique(codes, return_counts=True), strict=True):
-                    known.append(new)
-        codes, places = np.unique(np.concatenate(found), return_inverse=True)
-        candidates = codes[np.bincount(places, np.concatenate(counts)) >= _FEWEST_KEYS].tolist()
-        pairs = (divmod(code, len(self._marks)) for code in candidates)
-        return [(one, other) for one, other in pairs if _are_copies(self._marks[one], self._marks[other])]
+
+def copies_among(
+    count: int, marks_of: Callable[[int], np.ndarray], scratch: Path | None = None
+) -> list[tuple[int, int]]:
+    """The pairs among `count` recordings that share signal, in order, each with its lower number first.
+
+    `marks_of` reads one recording's marks, so that they are never all in memory. `scratch` is a folder for a temporary
+    file. Where more than 64 recordings are copies of one another, enough of the pairs are given to connect them all.
+    """
+    found, counts = [np.empty(0, dtype=np.int64)], [np.empty(0, dtype=np.int64)]
+    for keys, owners in sorted_slices(map(marks_of, range(count)), scratch):
+        same = np.flatnonzero(keys[1:] == keys[:-1])
+        for distance in range(1, _MOST_PARTNERS):
+            same = same[same + distance < len(keys)]
+            same = same[keys[same + distance] == keys[same]]
+            if not len(same):
+                break
+            codes, shared = np.unique(
+                owners[same].astype(np.int64) * count + owners[same + distance], return_counts=True
+            )
+            found.append(codes)
+            counts.append(shared)
+    codes, places = np.unique(np.concatenate(found), return_inverse=True)
+    candidates = codes[np.bincount(places, np.concatenate(counts)) >= _FEWEST_KEYS].tolist()
+    pairs = (divmod(code, count) for code in candidates)
+    return [(one, other) for one, other in pairs if _are_copies(marks_of(one), marks_of(other))]

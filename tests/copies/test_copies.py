@@ -1,6 +1,7 @@
 """Marks and their index, on simulated signals. SciPy and MNE make the copies."""
 
 import itertools
+import tracemalloc
 from dataclasses import replace
 
 import mne
@@ -9,7 +10,7 @@ import pytest
 from builders import EPOC
 from scipy import signal
 
-from dn3id.copies import Index, index, marks_of
+from dn3id.copies import Index, copies_among, layout, marks_of, sorting
 from dn3id.readers.recording import Recording, from_trials
 from dn3id.study.cohort import SITES, simulate
 
@@ -166,9 +167,25 @@ def test_pairs_are_those_that_matching_finds_one_by_one(monkeypatch):
     known = Index(marks)
     one_by_one = [(n, other) for n, own in enumerate(marks) for other in known.matching(own) if n < other]
     assert known.pairs() == one_by_one == [(0, 1), (2, 4), (3, 6)]
-    monkeypatch.setattr(index, "_MARKS_AT_ONCE", 100)
+    monkeypatch.setattr(sorting, "_MARKS_AT_ONCE", 100)
     assert known.pairs() == one_by_one
     assert Index([]).pairs() == Index([]).matching(marks[0]) == []
+
+
+def test_the_search_never_holds_all_the_marks(monkeypatch, tmp_path):
+    def simulated_marks(number):
+        random = np.random.default_rng(number % 990)  # The last ten are copies of the first ten.
+        keys = np.sort(random.integers(2**layout.KEY_BITS, size=4000))
+        return layout.packed(keys, random.uniform(0, 600, 4000), random.integers(20, size=4000))
+
+    monkeypatch.setattr(sorting, "_MARKS_AT_ONCE", 100_000)
+    tracemalloc.start()
+    pairs = copies_among(1000, simulated_marks, tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert pairs == [(number, 990 + number) for number in range(10)]
+    assert peak < 1000 * simulated_marks(0).nbytes / 3
+    assert not list(tmp_path.iterdir())
 
 
 def test_marks_that_models_and_galleries_have_stored_are_still_made():

@@ -56,7 +56,7 @@ def test_pairs_are_searched_once_and_again_when_a_file_changes(folder, empty_cac
     monkeypatch.setattr(copies, "_WORTH_CACHING", 2)
     sent = pickle.dumps(build(folder).catalog)
     with monkeypatch.context() as patch:
-        patch.setattr(copies, "Index", None)
+        patch.setattr(copies, "copies_among", None)
         assert pickle.loads(sent).copies == build(folder).catalog.copies == [(0, 4)]
     write_edf(folder / "a/1.edf", seed=9)
     assert build(folder).catalog.copies == []

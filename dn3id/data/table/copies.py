@@ -1,5 +1,6 @@
 """Which of a catalog's recordings are copies of one another, and the warnings that say so."""
 
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dn3id.copies import Index
+from dn3id.copies import copies_among
 from dn3id.data.preparing import cache
 from dn3id.data.table.stored import Part, Stored
 from dn3id.errors import counted, listing, warn
@@ -33,7 +34,9 @@ def _searched(recordings: Sequence[Stored]) -> list[tuple[int, int]]:
         where = cache.entry_path(Path(paths[0]).parents[1], "copies", paths)
         if known := cache.read(where):
             return [(one, other) for one, other in known.header["pairs"]]
-    pairs = Index([item.signal_marks() for item in recordings]).pairs()
+    folder = Path(paths[0]).parent if paths else None
+    scratch = folder if folder and os.access(folder, os.W_OK) else None  # The system's own may be held in memory.
+    pairs = copies_among(len(recordings), lambda number: recordings[number].signal_marks(), scratch)
     if where:
         cache.write(where, {"pairs": pairs, "version": __version__}, np.empty((0, 0)))
     return pairs
