@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from dn3id.channels.caps import bank_members, numbered_electrodes
+from dn3id.channels.caps import bank_members, number_of, numbered_electrodes
 from dn3id.channels.labels import EARS, KINDS, parse, site_name
 from dn3id.channels.references import Lead, leads_of
 from dn3id.channels.sensors import is_other_unit, kind_by_words
@@ -83,7 +83,8 @@ def _with_the_rest(
     """The `known` channels, and in place of each None what the whole recording suggests."""
     unknown = [index for index, channel in enumerate(known) if channel is None]
     named = [label for label, channel in zip(labels, known, strict=True) if channel and channel.kind == "eeg"]
-    numbered = numbered_electrodes([leads[index].name for index in unknown], len(named))
+    has_sensors = any(channel and channel.is_inferred for channel in known)
+    numbered = numbered_electrodes([leads[index].name for index in unknown], len(named), has_sensors=has_sensors)
     # Some amplifiers put EEG before every label, and some give every input one transducer.
     prefix_tells = not any("EEG" in label.upper() for label in named) and not all(map(_says_eeg, labels))
     transducer_tells = len(named) < _FULL_MONTAGE and not all(_says_eeg(each.transducer) for each in evidence)
@@ -95,7 +96,6 @@ def _with_the_rest(
         or (prefix_tells and _says_eeg(labels[index]))
         or (transducer_tells and _says_eeg(evidence[index].transducer))
     }
-    has_sensors = any(channel and channel.is_inferred for channel in known)
     is_numbered_cap = bool(numbered) and not named and not has_sensors
     if is_numbered_cap or not (named or electrodes):
         electrodes = set(unknown)
@@ -109,7 +109,8 @@ def _with_the_rest(
         elif lead.name in ("E1", "E2"):
             channels.append(Channel("eog", lead.name, is_inferred=True))
         else:
-            channels.append(Channel("misc", lead.name, is_unknown=len(named) < _FULL_MONTAGE))
+            may_be_eeg = len(named) < _FULL_MONTAGE or (number_of(lead.name) is not None and not lead.name.isdecimal())
+            channels.append(Channel("misc", lead.name, is_unknown=may_be_eeg))
     return channels
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from dn3id.channels.caps import plain_labels
 from dn3id.channels.labels import EARS, is_site, parse, without_prefix
 
 _NAME_AND_SUFFIX = re.compile(r"([A-Z0-9]+)[-\u2013:/_ (\[]+(.*?[A-Z].*?)[)\] ]*")
@@ -44,6 +45,7 @@ def _common_references(labels: Sequence[str]) -> set[str]:
 
 
 def leads_of(labels: Sequence[str]) -> list[Lead]:
+    labels = plain_labels(labels)
     common = _common_references(labels)
     leads = []
     for label in labels:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dn3id.channels.labels import HEAD_KINDS, parse
 from dn3id.errors import Dn3idError, warn
 from dn3id.readers.recording import Recording
 
@@ -87,8 +88,24 @@ def _text_rows(path: Path, settings: dict[str, str]) -> np.ndarray:
     return values
 
 
+def _with_unplaced_electrodes(raw: Any) -> Any:
+    """MNE calls a channel misc if the header gives it no position. A label such as FCz still says what it is."""
+    units = raw._orig_units  # noqa: SLF001 (MNE has no public way to these.)
+    unplaced = [
+        label
+        for label, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+        if kind == "misc" and parse(label).kind in (*HEAD_KINDS, "ecg", "emg") and units.get(label, "").endswith("V")
+    ]
+    return raw.set_channel_types(dict.fromkeys(unplaced, "eeg"), on_unit_change="ignore") if unplaced else raw
+
+
 def read_brainvision(header: Path, *, preload: bool = True, **options: Any) -> Any:
     """An `mne.io.Raw`. `options` go to MNE's reader."""
+    raw = _read_raw(header, preload, options)
+    return raw if "misc" in options else _with_unplaced_electrodes(raw)
+
+
+def _read_raw(header: Path, preload: bool, options: dict[str, Any]) -> Any:
     import mne
 
     settings, overrides = _settings(header), _overrides(header)

@@ -27,6 +27,13 @@ _FORMATS = {
     ".eeg": "nihon",
     ".data": "nicolet",
 }
+# MNE's remarks on what dn3id itself sees to: the events of epochs, repeated labels, and channels with no position.
+_SEEN_TO = (
+    "Only the latency of the first event",
+    "Channel names are not unique",
+    "No coordinate information found",
+    "Not setting position",
+)
 
 
 class MneReader(MneOptions):
@@ -52,7 +59,7 @@ class MneReader(MneOptions):
             cause = f"{type(error).__name__}: {for_config(str(error))}"
             raise Dn3idError(f"it cannot be read ({cause}).") from error
         for remark in remarks:
-            if "Only the latency of the first event" not in remark:  # `with_locking_events` times them all.
+            if not any(words in remark for words in _SEEN_TO):
                 warn(for_config(remark))
         return recording if self.proj else replace(recording, projector=None)
 

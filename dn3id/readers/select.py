@@ -42,6 +42,8 @@ def _repeats(recording: Recording) -> dict[str, str]:
     for bare, labels in groups.items():
         channel = channels_of((bare,))[0]
         if channel.kind != "eeg" or channel.between is None:
+            if not is_spacer(bare):
+                warn(f"channels that share a label were given running numbers: {listing(labels, 4)}")
             continue
         first, *others = (recording.data[recording.labels.index(label)] for label in labels)
         if channel.electrode is None or all(np.array_equal(first, other) for other in others):

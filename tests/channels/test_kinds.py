@@ -72,6 +72,32 @@ def test_any_part_of_a_cap_numbered_by_banks_is_eeg_and_names_no_site():
     assert electrodes([*TEN_TWENTY, "A1", "A2", *CAP[32:64]])[:21] == [*TEN_TWENTY, "A1", "A2"]
 
 
+@pytest.mark.parametrize("pattern", ["{}{:02}", "{}-{}", "1-{}{}", "EEG {}{}-Ref"])
+def test_banks_in_any_spelling(pattern):
+    found = channels_of(
+        (*(pattern.format(label[0], int(label[1:])) for label in CAP), "1-EXG1" if "1" in pattern else "EXG1")
+    )
+    assert [(channel.kind, channel.name, channel.electrode) for channel in found[:-1]] == [
+        ("eeg", n, None) for n in CAP
+    ]
+    assert found[-1].kind == "misc"
+
+
+def test_a_short_bank_with_one_electrode_renamed_has_no_ears():
+    assert electrodes(["A1", "A2", "A3", "Cz", "A5", "A6"]) == [None, None, None, "CZ", None, None]
+
+
+@pytest.mark.parametrize("pattern", ["A{0}-{1}", "A{0}_{1}", "{1} (A{0})"])
+def test_a_label_that_gives_both_the_number_and_the_site(pattern):
+    assert electrodes([pattern.format(*pair) for pair in enumerate(TEN_TWENTY, 1)]) == list(TEN_TWENTY)
+
+
+@pytest.mark.parametrize("inputs", [["chan 1", "chan 2", "chan 3"], [f"X{number}" for number in range(1, 10)]])
+def test_a_sleep_studys_numbered_inputs_are_not_taken_for_electrodes(inputs):
+    found = channels_of(("C3A2", "C4A1", "Flow", *inputs))
+    assert all(channel.kind == "misc" and channel.is_unknown for channel in found[3:])
+
+
 def test_a_bank_stays_a_bank_whatever_is_picked_or_renamed(tmp_path):
     write_edf(tmp_path / "d/p/1.edf", labels=CAP, seconds=1)
     renamed = build(tmp_path / "d", deep1010=True, rename_channels={"Cz": "A1", "C3": "D19", "C4": "B22"})

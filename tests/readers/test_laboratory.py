@@ -76,6 +76,13 @@ def write_brainvision(path, markers, *, inner="old", common=""):
     path.with_suffix(".vmrk").write_text(head + lines)
 
 
+def test_an_electrode_with_no_position_is_still_eeg(tmp_path):
+    write_brainvision(header := tmp_path / "d/p/old.vhdr", [])
+    header.write_text(header.read_text() + "[Coordinates]\nCh1=1,-45,0\nCh2=0,0,0\n")
+    assert list(build(tmp_path / "d", picks=["eeg"]).channels) == ["C3", "C4"]
+    assert list(build(tmp_path / "d", picks=["eeg"], reader={"misc": ["C4"]}).channels) == ["C3"]
+
+
 def test_renamed_brainvision_files_are_read_and_their_markers_watched(tmp_path):
     write_brainvision(tmp_path / "d/p/new.vhdr", ["Stimulus,a,201"])
     assert cuts(build(tmp_path / "d", tmin=0)) == [(2, "Stimulus/a")]

@@ -79,11 +79,16 @@ class _Channels:
         merge = bool(self.settings.deep1010 and self.settings.deep1010.merge_aliases)
         rows = assign_rows(labels, kinds, sites, merge_aliases=merge, picked=bool(self.settings.picks))
         if lost := [label for label, row in zip(labels, rows, strict=True) if row is None]:
-            _note(self.notes, f"channels with no Deep1010 row were left out: {listing(lost)}", recording)
+            remark = "channels with no place in the Deep1010 layout were left out (deep1010: false keeps them)"
+            _note(self.notes, f"{remark}: {listing(lost)}", recording)
         eeg = [row for row, kind in zip(rows, kinds, strict=True) if kind == "eeg"]
         if eeg.count(None) > len(eeg) / 2 and not any(sites.values()):
             cure = "give the cap's montage, or set deep1010: false"
-            _note(self.notes, f"most EEG channels have no Deep1010 row ({cure}): {eeg.count(None)}", recording)
+            _note(
+                self.notes,
+                f"most EEG channels have no place in the Deep1010 layout ({cure}): {eeg.count(None)}",
+                recording,
+            )
         return tuple(rows)
 
     def _by_name(self, labels: tuple[str, ...], kinds: tuple[str, ...], recording: str) -> tuple[str | None, ...]:
