@@ -2,12 +2,14 @@
 
 import codecs
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 from dn3id.errors import Dn3idError, warn
 
+WIDTH = 100  # The most columns that a line in the terminal takes.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,6 +47,11 @@ def decode(content: bytes, name: object, encoding: str | None = None) -> str:
     if "\x00" in text:
         raise Dn3idError(f"{name} holds binary data, not text. Check the file, or save it as UTF-8.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+
+
+def wrapped(text: str, indent: str = "  ") -> str:
+    """One paragraph within `WIDTH` columns, with its later lines indented. A path is never broken."""
+    return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def matches(names: str | Iterable[str], patterns: Iterable[str]) -> bool:

@@ -21,7 +21,9 @@ class BadChannel(NamedTuple):
                 f"{self.name} is noisy: its amplitude is {self.amplitude:.1f} times the median channel's, "
                 f"and its steps from sample to sample are {self.steps:.1f} times as large"
             )
-        return f"{self.name} is flat" + f", at {self.amplitude:.1%} of the median channel" * (self.amplitude >= 0.001)
+        if self.amplitude < 0.001:
+            return f"{self.name} is flat"
+        return f"{self.name} is flat, at {self.amplitude:.1%} of the median channel"
 
 
 def _ratios(x: np.ndarray) -> np.ndarray:

@@ -8,6 +8,13 @@ import typer
 
 from dn3id.cli.common import AsJson, ConfigPath, Overrides, Trust, load, say
 from dn3id.errors import warn
+from dn3id.text import wrapped
+
+
+def _say_section(heading: str, paragraphs: list[str]) -> None:
+    say(f"\n{heading}:")
+    for paragraph in paragraphs:
+        say(wrapped(f"- {paragraph}"))
 
 
 def audit(
@@ -21,6 +28,7 @@ def audit(
 ) -> None:
     """Find misfiled recordings, one person under two names, copies, and flat or noisy channels."""
     from dn3id.audit import auditing
+    from dn3id.audit.findings import HEADINGS
     from dn3id.storage import write_json
 
     result = auditing.audit(load(config, overrides, trust))
@@ -34,7 +42,10 @@ def audit(
             warn(note)
         print(json.dumps(result.as_json(), indent=1))
         return
-    say(result.headline + " The data are simulated." * result.simulated)
-    for line in (*(f"{each.kind}: {each.evidence}" for each in result.findings), *result.notes):
-        say(line)
-    say(f"Wrote {out / 'audit.html'}." if out else "--out DIR writes a page with pictures.")
+    say(f"{result.headline} The data are simulated." if result.simulated else result.headline)
+    for kind, heading in HEADINGS.items():
+        if evidence := [finding.evidence for finding in result.findings if finding.kind == kind]:
+            _say_section(heading, evidence)
+    if result.notes:
+        _say_section("What could not be checked", result.notes)
+    say(f"\nWrote {out / 'audit.html'}." if out else "\nAdd --out DIR for a page with pictures.")

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust, load, say
-from dn3id.errors import Dn3idError, collect_warnings, counted, listing
+from dn3id.cli.inspection import summary
+from dn3id.errors import Dn3idError, collect_warnings
 
 if TYPE_CHECKING:
     from dn3id.plans.study import StudyPlan
@@ -29,43 +30,6 @@ def init(
     from dn3id.data.drafting.draft import draft_config
 
     print(draft_config(folder, target), end="")
-
-
-def _channel_lines(about: dict[str, Any]) -> list[str]:
-    channels = []
-    for label, row in about["channels"].items():
-        text = label if label == row else f"{label} -> {row or 'left out'}"
-        if label in about["millimetres"]:
-            text += f" ({about['millimetres'][label]:.0f} mm)"
-        channels.append(text)
-    lines = [f"  channels: {listing(channels, 300)}"]
-    if about["derived"]:
-        lines.append(f"  channels that the steps made: {listing(about['derived'], 300)}")
-    if about["millimetres"]:
-        farthest = max(about["millimetres"].values())
-        lines.append(f"  placed by position: {len(about['millimetres'])}, at most {farthest:.0f} mm from their rows")
-    if others := [f"{label} ({kind})" for label, kind in about["kinds"].items() if kind != "eeg"]:
-        lines.append(f"  not EEG: {listing(others, 60)}")
-    return lines
-
-
-def _summary(name: str, about: dict[str, Any]) -> str:
-    from dn3id.data.preparing.refusals import by_reason
-
-    people = (f"{person} ({len(sessions)})" for person, sessions in about["people"].items())
-    sessions = dict.fromkeys(session for own in about["people"].values() for session in own)
-    lines = [
-        f"{name}{' (simulated)' * about['simulated']}: {counted(about['thinkers'], 'thinker')}, "
-        f"{counted(about['sessions'], 'session')}, {counted(about['windows'], 'window')} "
-        f"of {about['samples']} samples at {about['sfreq']:g} Hz",
-        f"  thinkers (sessions): {listing(people, 30)}",
-        f"  sessions: {listing(sessions, 12)}",
-        f"  classes (windows): {listing((f'{label} ({count})' for label, count in about['classes'].items()), 30)}",
-        f"  events in the files: {listing((f'{label} ({count})' for label, count in about['events'].items()), 30)}",
-        *_channel_lines(about),
-    ]
-    lines += [f"  skipped {line}" for line in by_reason((item["path"], item["reason"]) for item in about["skipped"])]
-    return "\n".join(lines)
 
 
 def _described(config: "StudyPlan", **where: Any) -> tuple[dict[str, Any], list[Any]]:
@@ -103,7 +67,7 @@ def inspect(
     if as_json:
         print(json.dumps(plain({"datasets": described}), indent=1))
     else:
-        say("\n".join(_summary(name, about) for name, about in described.items()))
+        say("\n".join(summary(name, about) for name, about in described.items()))
 
 
 def prepare(

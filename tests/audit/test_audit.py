@@ -143,7 +143,7 @@ def test_the_command_prints_json_and_writes_one_page_in_which_names_stay_text(tm
     page = (tmp_path / "out/audit.html").read_text()
     assert "&lt;b&gt;$x$ and p3 seem to be one person" in page and "<b>" not in page
     assert page.count("data:image/png") == 2
-    assert cli("audit", config).out.startswith("2 findings in 16 recordings.\nsame_person: ")
+    assert cli("audit", config).out.startswith("2 findings in 16 recordings.\n\nTwo names that seem to be one")
 
 
 def test_a_swap_and_a_split_planted_in_eegmat(tmp_path, real):

@@ -33,7 +33,7 @@ def test_biosemis_cap_gets_the_makers_sites_and_inspect_shows_how_near(tmp_path,
     assert {label: rows(data)[label] for label in BIOSEMI_SITES} == BIOSEMI_SITES
     np.testing.assert_allclose(data.in_volts().pick(["C3"])[0].x[0], mne_values(path)[CAP.index("D19")], rtol=1e-6)
     shown = cli("inspect", write_config(tmp_path, {"d": keys})).out
-    assert "D19 -> C3 (" in shown and "mm from their rows" in shown
+    assert "D19 -> C3 (" in shown and "mm from their sites" in shown
     close = build(tmp_path / "d", deep1010=True, montage={"name": "biosemi128", "within": 5})
     assert 0 < len(close.catalog.parts[0].millimetres) < len(data.catalog.parts[0].millimetres)
     assert max(close.catalog.parts[0].millimetres.values()) <= 5

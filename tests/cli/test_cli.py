@@ -44,7 +44,9 @@ def test_inspect_shows_what_is_there_and_what_looks_wrong(tmp_path, cli):
     ]
     assert found["channels"] == {"EEG T3-REF": "T7", "Cz..": "CZ", "O1": "O1", "PHOTIC": None}
     assert "d: flat channels: a/1.edf (O1)" in found["warnings"]
-    assert "EEG T3-REF -> T7" in cli("inspect", config).out
+    shown = cli("inspect", config).out
+    assert "EEG T3-REF -> T7" in shown
+    assert max(map(len, shown.splitlines())) <= 100
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_init_asks_for_what_it_cannot_know(tmp_path, cli):
     assert '"sfreq": null}  # EDIT' in draft
     assert 'units: "uV"  # CHECK' in draft
     (tmp_path / "draft.yml").write_text(draft.replace('"sfreq": null', '"sfreq": 100'))
-    assert cli("inspect", tmp_path / "draft.yml").out.startswith("data: 2 thinkers")
+    assert cli("inspect", tmp_path / "draft.yml").out.startswith("data: 2 people")
 
 
 @pytest.fixture
