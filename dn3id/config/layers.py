@@ -35,6 +35,11 @@ def shipped(folder: str) -> Path:
     return (package if (package / "configs").is_dir() else package.parent) / "configs" / folder
 
 
+def schema_path() -> Path:
+    """The JSON Schema of a config."""
+    return shipped("schema.json")
+
+
 def as_section(value: Any, where: str) -> Section:
     if value is None:
         return Section()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dn3id import plugins
+from dn3id.config import layers
 from dn3id.data.drafting import names, windows
 from dn3id.data.drafting.channels import describe_channels, draft_channels
 from dn3id.data.drafting.corpora import draft_corpus, keys_of_recipe
@@ -278,6 +279,7 @@ def draft_config(folder: Path, target: str | None = None) -> str:
         experiment = _drafted(draft, target)
     name = re.sub(r"\W+", "_", root.name, flags=re.ASCII).strip("_") or "data"
     lines = [
+        f"# yaml-language-server: $schema={layers.schema_path()}",
         "# Drafted by `dn3id init`. See to any line marked CHECK or EDIT, then run `dn3id inspect` on it.",
         "datasets:",
         f"  {name}:",
