@@ -71,7 +71,10 @@ def join(members: Sequence[tuple[Catalog, WindowTable]]) -> tuple[Catalog, Windo
         raise Dn3idError(f"Datasets that are joined need names of their own, found {listing(names)}.")
     if len({catalog.sfreq for catalog in catalogs}) > 1:
         rates = listing(f"{catalog.parts[0].name} at {catalog.sfreq:g} Hz" for catalog in catalogs)
-        raise Dn3idError(f"The datasets have different rates: {rates}. Set sfreq under Configuratron.")
+        raise Dn3idError(
+            f"The datasets have different rates: {rates}. Set sfreq under Configuratron, or to analyse each alone, "
+            "experiment.separate_datasets: true."
+        )
     if len({catalog.deep1010 for catalog in catalogs}) > 1:
         raise Dn3idError(f"Some of {listing(names)} use deep1010 and some do not. Set it under Configuratron.")
 
