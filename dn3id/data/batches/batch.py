@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Loader:
 
     def __init__(
         self,
-        fetch: Callable[[np.ndarray], Batch],
+        fetch: Callable[[np.ndarray], Any],
         size: int,
         batch_size: int,
         shuffle: bool,
@@ -79,7 +79,7 @@ class Loader:
     def __len__(self) -> int:
         return len(self._starts)
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[Any]:
         order = shuffled(self._size, self._random) if self._shuffle else np.arange
         for start in self._starts:
             yield self._fetch(order(start, min(start + self._batch_size, self._size)))

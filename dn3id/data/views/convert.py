@@ -1,12 +1,17 @@
 """Windows in other libraries' forms."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dn3id.channels.kinds import channels_of
 from dn3id.data.table.catalog import Catalog
+from dn3id.data.table.stored import Part
 from dn3id.errors import collect_warnings, require_braindecode
+from dn3id.preprocess.pass_band import pass_band
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +58,36 @@ def epochs(x: np.ndarray, windows: "pd.DataFrame", channels: Sequence[str], cata
     info = mne.create_info(list(channels), catalog.sfreq, kinds)
     tmin = starts.pop() if len(starts) == 1 else 0.0
     return mne.EpochsArray(x, info, events, tmin, event_id, metadata=windows.reset_index(drop=True), verbose="error")
+
+
+def described_for_mne(epochs: Any, parts: Sequence[Part]) -> Any:
+    """`epochs` with MNE's spelling and positions of the electrodes, and the band that all its datasets share."""
+    _place_electrodes(epochs, parts)
+    lows, highs = zip(*(pass_band(part.settings) for part in parts), strict=True)
+    with epochs.info._unlock():  # noqa: SLF001 (MNE has no public way to say that data are filtered already.)
+        epochs.info["highpass"] = min(low or 0.0 for low in lows)
+        epochs.info["lowpass"] = min(epochs.info["sfreq"] / 2, max(high or math.inf for high in highs))
+    return epochs
+
+
+def _place_electrodes(epochs: Any, parts: Sequence[Part]) -> None:
+    import mne
+
+    montage = mne.channels.make_standard_montage("colin27_1005")
+    spelling = {name.upper(): name for name in montage.ch_names}
+    labels, kinds = tuple(epochs.ch_names), tuple(epochs.get_channel_types())
+    sites = {label: channel.electrode for label, channel in zip(labels, channels_of(labels, kinds), strict=True)}
+    names = {label: spelling[site] for label, site in sites.items() if site in spelling}
+    counts = Counter(names.get(label, label) for label in labels)
+    eeg = [label for label, kind in zip(labels, kinds, strict=True) if kind == "eeg"]
+    names = {label: name for label, name in names.items() if counts[name] == 1 and label in eeg}
+    caps = {part.settings.montage.name if part.settings.montage else None for part in parts}
+    if len(names) < len(eeg) and len(caps) == 1 and (cap := caps.pop()) in mne.channels.get_builtin_montages():
+        epochs.set_montage(cap, match_case=False, on_missing="ignore", verbose="error")  # Its electrodes are numbered.
+    elif names:
+        if "REF" in eeg:  # It has no place, and MNE draws no map while an EEG channel lacks one.
+            epochs.set_channel_types({"REF": "misc"}, on_unit_change="ignore")
+        epochs.rename_channels(names, verbose="error").set_montage(montage, on_missing="ignore", verbose="error")
 
 
 def braindecode_dataset(x: np.ndarray, windows: "pd.DataFrame", channels: Sequence[str], catalog: Catalog) -> Any:

@@ -66,10 +66,12 @@ class Windows(_BeforeTorch[Batch]):
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The name of each row of a window."""
         return self._channels
 
     @property
     def sfreq(self) -> float:
+        """The rate, in Hz."""
         return self.catalog.sfreq
 
     @cached_property
@@ -102,6 +104,7 @@ class Windows(_BeforeTorch[Batch]):
     # Reading
 
     def batch(self, indices: Sequence[int] | np.ndarray) -> Batch:
+        """The windows at these positions, as one `Batch`."""
         import torch
 
         rows = self.table.at(self._positions(indices))
@@ -118,18 +121,48 @@ class Windows(_BeforeTorch[Batch]):
         return [Batch(*fields) for fields in zip(*self.batch(indices), strict=True)]
 
     def loader(
-        self, batch_size: int = 128, *, shuffle: bool = False, seed: int | None = None, drop_last: bool = False
+        self,
+        batch_size: int = 128,
+        *,
+        shuffle: bool = False,
+        seed: int | None = None,
+        drop_last: bool = False,
+        pairs: bool = False,
     ) -> Loader:
-        return Loader(self.batch, len(self), batch_size, shuffle, seed, drop_last)
+        """An iterable of batches, which can be gone through any number of times.
+
+        Parameters
+        ----------
+        batch_size : int
+            The number of windows in a batch.
+        shuffle : bool
+            Give each pass a new order.
+        seed : int, optional
+            It fixes the orders of all passes. By default they follow torch's seed.
+        drop_last : bool
+            Leave out a last batch that is not full.
+        pairs : bool
+            Give `(x, y)` in place of each `Batch`, as most training loops expect.
+        """
+        return Loader(self._pair if pairs else self.batch, len(self), batch_size, shuffle, seed, drop_last)
+
+    def _pair(self, indices: np.ndarray) -> tuple[Any, Any]:
+        batch = self.batch(indices)
+        return batch.x, batch.y
 
     def to_numpy(self) -> tuple[np.ndarray, np.ndarray]:
-        """All windows (windows, channels, samples), and their labels."""
+        """All windows (windows, channels, samples) and their labels (windows,). For volts, call `in_volts` first."""
         return self.signals(np.arange(len(self))), self.ids("label").copy()
 
     def to_mne(self) -> Any:
-        """An `mne.Epochs` in volts, of the channels that are filled, with the table as its metadata."""
-        view = self.in_volts().pick([name for name in self.filled() if name != SCALE])
-        return convert.epochs(view.to_numpy()[0], view.windows, view.channels, self.catalog)
+        """An `mne.Epochs` in volts, of the channels that hold signal.
+
+        Electrodes have MNE's spelling and standard positions, `info` has the edges of the filters, and `metadata` is
+        the table of windows.
+        """
+        view = self.in_volts().drop_empty_channels()
+        epochs = convert.epochs(view.to_numpy()[0], view.windows, view.channels, self.catalog)
+        return convert.described_for_mne(epochs, view.parts)
 
     def to_braindecode(self) -> Any:
         """A braindecode `BaseConcatDataset` of these windows as they are, one member a recording."""
@@ -145,7 +178,13 @@ class Windows(_BeforeTorch[Batch]):
         sessions: Patterns = None,
         labels: Patterns = None,
     ) -> Self:
-        """The windows that fit all of these shell patterns. A pattern that matches nothing is an error."""
+        """The windows that fit all of these selectors.
+
+        Parameters
+        ----------
+        datasets, thinkers, sessions, labels : str or list of str, optional
+            Names or shell patterns, such as "S0*". One that matches nothing is an error.
+        """
         view = self
         for level, patterns in (("dataset", datasets), ("thinker", thinkers), ("session", sessions), ("label", labels)):
             if patterns := [
@@ -169,6 +208,10 @@ class Windows(_BeforeTorch[Batch]):
                 raise Dn3idError(f"There is no channel '{wanted}' among {listing(self.filled(), 90)}.")
             names += fitting
         return self.read_as(list(dict.fromkeys(names)), self.ranges)
+
+    def drop_empty_channels(self) -> Self:
+        """Only the channels that some recording has, in place of all 90 rows of Deep1010. The values stay the same."""
+        return self.read_as(self.filled(), self.ranges)
 
     def in_volts(self) -> Self:
         """The same windows without Deep1010's scaling."""
