@@ -11,6 +11,10 @@ from dn3id.errors import Dn3idError, Dn3idWarning
 from dn3id.version import __version__
 
 if TYPE_CHECKING:
+    from dn3id.applying.estimator import Estimator
+    from dn3id.applying.fitting import fit
+    from dn3id.applying.predicting import predict
+    from dn3id.applying.splitter import Splitter
     from dn3id.data.batches.batch import Batch
     from dn3id.data.views.dataset import Dataset, Session, Thinker
     from dn3id.data.views.memory import from_arrays, from_mne
@@ -31,6 +35,7 @@ _HOMES = {
     "Batch": "data.batches.batch",
     "Classification": "processes.network",
     "Dataset": "data.views.dataset",
+    "Estimator": "applying.estimator",
     "Gallery": "identity.gallery",
     "Metric": "evaluation.metrics",
     "Model": "models.base",
@@ -38,13 +43,16 @@ _HOMES = {
     "Protocol": "protocols.base",
     "Reader": "readers.base",
     "Session": "data.views.dataset",
+    "Splitter": "applying.splitter",
     "Step": "preprocess.base",
     "Thinker": "data.views.dataset",
     "Transform": "transforms.base",
+    "fit": "applying.fitting",
     "from_arrays": "data.views.memory",
     "from_mne": "data.views.memory",
     "load_config": "plans.public",
     "load_model": "processes.loading",
+    "predict": "applying.predicting",
     "run": "study.runner",
 }
 __all__ = [
@@ -53,6 +61,7 @@ __all__ = [
     "Dataset",
     "Dn3idError",
     "Dn3idWarning",
+    "Estimator",
     "Gallery",
     "Metric",
     "Model",
@@ -60,14 +69,17 @@ __all__ = [
     "Protocol",
     "Reader",
     "Session",
+    "Splitter",
     "Step",
     "Thinker",
     "Transform",
     "__version__",
+    "fit",
     "from_arrays",
     "from_mne",
     "load_config",
     "load_model",
+    "predict",
     "run",
 ]
 

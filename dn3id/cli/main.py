@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dn3id.cli import audit, data, gallery, studies
+from dn3id.cli import audit, data, gallery, models, studies
 from dn3id.cli.common import invoke, new_app
 from dn3id.version import __version__
 
@@ -36,6 +36,8 @@ for command in (
         data.export,
         studies.run,
         studies.compare,
+        models.fit,
+        models.predict,
         data.lock,
         data.check,
         data.embed,

@@ -26,6 +26,10 @@ class DatasetConfig:
     def __init__(self, plan: DatasetPlan) -> None:
         self._plan = plan
 
+    @property
+    def dataset_plan(self) -> DatasetPlan:
+        return self._plan
+
     def __getattr__(self, key: str) -> Any:
         if not key.startswith("_") and key in DatasetSettings.model_fields and key not in self._plan.free:
             return getattr(self._plan.settings, key)

@@ -13,9 +13,10 @@ from dn3id.config.experiment import Channels
 from dn3id.config.types import Spec, Specs, Whole
 from dn3id.data.batches.batch import Batch
 from dn3id.data.views.windows import Windows
-from dn3id.errors import Dn3idError, warn
+from dn3id.errors import Dn3idError, collect_warnings, warn
 from dn3id.models.kinds import InputStyle
-from dn3id.processes import files
+from dn3id.new_data.record import TrainingRecord
+from dn3id.processes import card, files, saving_check
 from dn3id.processes.inputs import choosing, electrodes, wording
 from dn3id.processes.inputs.feed import Feed, Labels
 from dn3id.processes.inputs.model_input import STORED_PREFIXES, ModelInput
@@ -56,6 +57,8 @@ class Process(plugins.Plugin):
             choosing.steps_among(self.input_steps)  # A faulty step is refused before any data are read.
         self._learnt_target = LearntTarget(target=self._described_target())
         self._own_provenance = Provenance()  # It has `weights` for as long as the process is just as it was saved.
+        self.training_record = TrainingRecord()
+        self._windows_to_check_saving: Windows | None = None
 
     # What a subclass overrides
 
@@ -97,6 +100,7 @@ class Process(plugins.Plugin):
 
     def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
         """Fit, or if it is fitted already, go on from there. With `checkpoint`, a stopped fit resumes."""
+        _require_dataset(train, "Make one with dn3id.from_mne, from_arrays or a config's build(), or use dn3id.fit.")
         if not len(train):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
         if self.input is None:
@@ -113,6 +117,9 @@ class Process(plugins.Plugin):
             self.model_input = self.model_input.with_transforms_fitted(train, self._batch_labels())
         self.learn(train, validation or None, checkpoint)
         self.model_input = self.model_input.used_to(train)
+        with collect_warnings():  # The fit has given them.
+            self.training_record = self.training_record.after_fit(self._as_read(train), validation, self.target_kind)
+        self._windows_to_check_saving = saving_check.windows_for(self, train)
         return self
 
     def batches(self, data: Windows, size: int = 128, *, upto: int | None = None) -> Iterator[Batch]:
@@ -120,7 +127,9 @@ class Process(plugins.Plugin):
         yield from self.feed_of(data, upto).in_order(size)
 
     def save(self, folder: str | Path) -> None:
-        files.write(Path(folder), self.as_saved())
+        saving_check.check(self, self._windows_to_check_saving)
+        files.write(Path(folder).expanduser(), self.as_saved())
+        card.write_card(Path(folder).expanduser(), self)
 
     # The inner interface
 
@@ -181,12 +190,15 @@ class Process(plugins.Plugin):
 
     def feed_of(self, data: Windows, upto: int | None = None) -> Feed:
         """`data` through the whole input."""
+        _require_dataset(data, "dn3id.predict(model, recording) applies any model to files and MNE's objects.")
         return self.model_input.feed(data, self._batch_labels(), upto)
 
     def continued_copy(self, *, new_head: bool = False, **options: Any) -> Self:
         """A copy with other options, from which fitting can go on without touching this one."""
         options = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | options  # type: ignore[arg-type]
-        return type(self)(**options).adopt_saved(self.as_saved(), new_head=new_head, catalogs=self.model_input.builds)
+        copied = type(self)(**options).adopt_saved(self.as_saved(), new_head=new_head, catalogs=self.model_input.builds)
+        copied.training_record = self.training_record  # Its reader and steps stay as trusted as they were.
+        return copied
 
     def as_saved(self) -> files.Saved:
         description = {
@@ -195,6 +207,7 @@ class Process(plugins.Plugin):
             "history": self.history,
             "learnt": self._learnt_target.model_dump(),
             "steps": self.model_input.listed(),
+            "training": self.training_record.stored(),
         }
         return files.Saved(description, self._saved_arrays(), self.model_provenance)
 
@@ -204,6 +217,7 @@ class Process(plugins.Plugin):
         self.classes = [str(name) for name in saved.description["classes"]]
         self.history = list(saved.description["history"])
         self._learnt_target = LearntTarget.model_validate(saved.description["learnt"])
+        self.training_record = TrainingRecord.restored(saved.description["training"])
         if _fixed_transforms(before["transforms"]) != _fixed_transforms(self.transforms):
             self._other_transforms()
         self.model_input = self.model_input.restored(
@@ -222,7 +236,17 @@ class Process(plugins.Plugin):
         return "untouched"
 
     def _batch_labels(self) -> Labels:
-        return Labels(self.target_kind, self.classes, self.seed)
+        return Labels(self.target_kind, self.classes, self.seed, self._people_of)
+
+    def _people_of(self, data: Windows) -> list[str]:
+        learns = any(transform.learns_from_data for transform in self.model_input.transforms)
+        if not learns or self.input is None or data.catalog.token in self.model_input.builds:
+            return data.catalog.full_names
+        return self.training_record.people_as_known(data, self._own_provenance.all_seen)
+
+    def _as_read(self, data: Windows) -> Windows:
+        """`data` with the channels, filters and reference that the model is given."""
+        return self.feed_of(data, upto=0).view
 
     def _contained(self) -> list[Provenance]:
         """The provenance of each model within this one."""
@@ -280,6 +304,11 @@ _GIVEN_ELSEWHERE = (
     "input_steps",
     "missing_electrodes",
 )
+
+
+def _require_dataset(given: object, cure: str) -> None:
+    if not isinstance(given, Windows):
+        raise Dn3idError(f"Expected a dn3id dataset, found {type(given).__name__}. {cure}")
 
 
 def _fixed_transforms(specs: Specs) -> list[Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import softmax
@@ -19,14 +19,16 @@ from dn3id.encoders.enrolment import Enrolment
 from dn3id.encoders.scoring import SCORING, Enrolled, fit_cosine
 from dn3id.errors import Dn3idError, listing
 from dn3id.models.kinds import InputStyle
-from dn3id.processes import memo
+from dn3id.processes import files, memo
 from dn3id.processes.base import Process
 from dn3id.processes.inputs.electrodes import as_in_training, common_electrodes
 from dn3id.processes.loading import as_network
+from dn3id.processes.recordings import answers_for
 from dn3id.provenance.input import Input
 from dn3id.provenance.record import Arrays, Provenance
 from dn3id.readers.recording import from_trials
 from dn3id.registry import KINDS
+from dn3id.releases.models import VECTOR_ORDER, electrodes_as_array
 from dn3id.text import natural_key
 
 _SHARPNESS = 10.0
@@ -43,11 +45,6 @@ class Measured(NamedTuple):
 def _electrodes_to_encode(data: Windows, wanted: Channels, expected: Input | None) -> Windows:
     """Once people are enrolled, probes need the same electrodes."""
     return (as_in_training if expected else common_electrodes)(data, wanted, expected)
-
-
-def _place_in_standard_order(electrode: str) -> tuple[int, list[tuple[int, str]]]:
-    """Deep1010's rows, and then other channels by name."""
-    return ROWS.index(electrode) if electrode in ROWS else len(ROWS), natural_key(electrode)
 
 
 class EncoderProcess(Process):
@@ -68,6 +65,7 @@ class EncoderProcess(Process):
             self.model_input, channels=self.channels, select=_electrodes_to_encode, interpolates=False
         )
         self._enrolled: Arrays = {}
+        self._vector_order: tuple[str, ...] = ROWS  # Of the electrodes in a vector. Others follow, by name.
 
     @property
     def takes_any_montage(self) -> bool:
@@ -95,9 +93,10 @@ class EncoderProcess(Process):
         view, shape = feed.view, feed.shape
         available = [identity(name) for name in shape.channels]
         used = self.encoder.electrodes_used(available, None)
+        rows: slice | list[int] = slice(None) if used == available else [available.index(name) for name in used]
         if in_standard_order:
-            used = sorted(used, key=_place_in_standard_order)
-        rows = slice(None) if used == available else [available.index(name) for name in used]
+            rows = self._rows_in_order(shape.channels, used)
+            used = [available[row] for row in rows]
 
         def measure(windows: Windows) -> np.ndarray:
             return self.feed_of(windows).map_signals(lambda x: self.encoder.measure(x[:, rows], shape.sfreq, used), 32)
@@ -113,6 +112,16 @@ class EncoderProcess(Process):
             raise Dn3idError("The encoder gave values that are not finite. Check the data with inspect.")
         return Measured(statistics, used)
 
+    def _rows_in_order(self, channels: Sequence[str], used: Sequence[str]) -> list[int]:
+        """Two channels, such as T3 and T7, may be of one electrode."""
+        places = {name: place for place, name in enumerate(self._vector_order)}
+
+        def place(row: int) -> tuple[int, Any, str]:
+            electrode = identity(channels[row])
+            return places.get(electrode, len(self._vector_order)), natural_key(electrode), channels[row]
+
+        return sorted((row for row, name in enumerate(channels) if identity(name) in used), key=place)
+
     def learn(self, train: Windows, validation: Windows | None, checkpoint: Path | None) -> None:
         self._enrolled = {
             "statistics": self.measured(train).statistics,
@@ -124,6 +133,9 @@ class EncoderProcess(Process):
     def predict(self, data: Windows) -> np.ndarray:
         if not self._enrolled:
             raise Dn3idError("Nobody is enrolled in this encoder, so it can embed but not predict. Fit it first.")
+        return answers_for(self, data, self._probabilities)
+
+    def _probabilities(self, data: Windows) -> np.ndarray:
         known, probes = self._enrolled, self.measured(data)
         enrolment = Enrolment.of_windows(
             self.encoder,
@@ -137,6 +149,9 @@ class EncoderProcess(Process):
 
     def embed(self, data: Windows) -> np.ndarray:
         """Vectors of the same electrodes can be compared, in whatever order the datasets have them."""
+        return answers_for(self, data, self._vectors)
+
+    def _vectors(self, data: Windows) -> np.ndarray:
         return self.encoder.vectors(*self.measured(data, in_standard_order=True), {}).astype(np.float32)
 
     def state(self) -> Arrays:
@@ -144,6 +159,16 @@ class EncoderProcess(Process):
 
     def restore(self, state: Arrays) -> None:
         self._enrolled = dict(state)
+
+    def _saved_arrays(self) -> Arrays:
+        order = {} if self._vector_order == ROWS else {VECTOR_ORDER: electrodes_as_array(self._vector_order)}
+        return super()._saved_arrays() | order
+
+    def adopt_saved(self, saved: files.Saved, **options: Any) -> Self:
+        arrays = dict(saved.arrays)
+        if VECTOR_ORDER in arrays:
+            self._vector_order = tuple(arrays.pop(VECTOR_ORDER).tobytes().decode().split("\n"))
+        return super().adopt_saved(saved._replace(arrays=arrays), **options)
 
 
 class Embedding(Encoder):

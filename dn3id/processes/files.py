@@ -66,7 +66,7 @@ def _flattened(saved: Saved) -> tuple[dict[str, Any], Arrays]:
 def _unflattened(description: dict[str, Any], arrays: Arrays) -> Saved:
     description, arrays = converted(description, arrays)
     own = {key: value for key, value in arrays.items() if not key.startswith(f"{_SIGNALS}.")}
-    kept = {key: description[key] for key in ("process", "classes", "history", "learnt")}
+    kept = {key: description[key] for key in ("process", "classes", "history", "learnt", "training")}
     record = description["provenance"] | {"input": description["input"]}
     return Saved(kept, own, Provenance.restored(record, within(_SIGNALS, arrays)))
 

@@ -23,6 +23,7 @@ from dn3id.models.kinds import Embeddings, Features
 from dn3id.processes import files, memo, weighing
 from dn3id.processes.base import Process
 from dn3id.processes.loading import make_process, restored
+from dn3id.processes.recordings import answers_for
 from dn3id.provenance.record import Arrays, Provenance
 from dn3id.storage import digest
 from dn3id.transforms.base import Transform
@@ -98,6 +99,11 @@ class Shallow(Process):
         if self._inner is None:
             raise Dn3idError("The model has no network.")
         return self._inner
+
+    def _as_read(self, data: Windows) -> Windows:
+        if isinstance(self._model, Embeddings):  # A saved network brings filters of its own.
+            return self._network().feed_of(data, upto=0).view
+        return super()._as_read(data)
 
     def _contained(self) -> list[Provenance]:
         return super()._contained() + (
@@ -245,7 +251,12 @@ class Shallow(Process):
 
     def predict(self, data: Windows) -> np.ndarray:
         estimator = self._fitted()
-        x = self._project(self._measures(data))
+        return answers_for(self, data, lambda windows: self._checked_scores(estimator, self._vectors(windows)))
+
+    def _vectors(self, data: Windows) -> np.ndarray:
+        return self._project(self._measures(data))
+
+    def _checked_scores(self, estimator: Any, x: np.ndarray) -> np.ndarray:
         try:
             return self._scores(estimator, x)
         except ValueError as error:
@@ -267,7 +278,7 @@ class Shallow(Process):
     def embed(self, data: Windows) -> np.ndarray:
         if self._estimator is None:
             self._fit_features()
-        return self._project(self._measures(data))
+        return answers_for(self, data, self._vectors)
 
     def state(self) -> Arrays:
         return self._training | (files.nested("inner", files.as_arrays(self._inner.as_saved())) if self._inner else {})

@@ -48,9 +48,14 @@ def _short(value: object) -> str:
     return digest(value)[:16]
 
 
+def folder_digest(place: str) -> str:
+    """What a sighting has in place of a dataset's folder."""
+    return _short(place)
+
+
 def _sightings(catalog: Catalog) -> list[Sighting]:
     if catalog not in _OF_CATALOG:
-        parts = [(_short(part.place), _short(sorted(part.channel_map))) for part in catalog.parts]
+        parts = [(folder_digest(part.place), _short(sorted(part.channel_map))) for part in catalog.parts]
         _OF_CATALOG[catalog] = [
             Sighting(
                 item.fingerprint,
@@ -142,6 +147,28 @@ class Seen:
         """Whether this recording, or a copy of it, was fitted on."""
         is_exact = f"recordings {fingerprint}" in self.format1 or any(s.fingerprint == fingerprint for s in self.fitted)
         return is_exact or bool(self.signals and self._index.matching(marks))
+
+    def knows_folder(self, place: str) -> bool:
+        return folder_digest(place) in {each.folder for each in self.fitted}
+
+    def folders_of_people(self, catalog: Catalog) -> dict[int, set[str]]:
+        """For each thinker id, the folders in which that very person was fitted on, under the same name.
+
+        A dataset is known by its folder or by any of its recordings. One that was made in memory has no folder.
+        """
+        fitted = self.fitted | self._from_format1(catalog) if self.format1 else self.fitted
+        every, matches = _sightings(catalog), self._matches(catalog, fitted | self.beside)
+        folders: dict[int, set[str]] = defaultdict(set)
+        for item, own, same in zip(catalog.recordings, every, matches, strict=True):
+            settings = catalog.parts[item.part].settings
+            if settings.toplevel or settings.moabb:
+                folders[item.part].add(own.folder)
+            folders[item.part] |= {each.folder for each in same if each.person == own.person}
+        known = {(each.folder, each.person) for each in fitted}
+        return {
+            thinker: {folder for folder in folders[item.part] if (folder, own.person) in known}
+            for thinker, item, own in zip(catalog.ids["thinker"].tolist(), catalog.recordings, every, strict=True)
+        }
 
     def overlap(self, data: "Windows") -> Overlap:
         """A person is known by a recording, or by their name within a dataset that is known by its folder or by any

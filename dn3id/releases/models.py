@@ -1,13 +1,29 @@
 """Saved models of formats 1 (release 0.1.0) and 2 (release 0.2.0)."""
 
+import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from dn3id.channels.deep1010 import ROWS
+from dn3id.channels.labels import identity
 from dn3id.errors import warn
 from dn3id.provenance.record import Arrays, weights_digest
 
 Description = dict[str, Any]
+VECTOR_ORDER = "vector_order"  # An array of an encoder whose vectors have their electrodes in an order of its own.
+_OF_ENCODERS = ("encoder", "encoder_training")
+_LACKS_OF_FORMAT_1 = (
+    "This model was saved by dn3id 0.1, and does not know its reader's options, its filters and reference, or where "
+    "its windows lay. Unless --set (or keys in Python) gives them, such as tmin, events and hpf, its windows slide "
+    "over the unfiltered signal. Fit it again, and it will know."
+)
+_LACKS_OF_FORMAT_2 = (
+    "This model was saved by dn3id 0.2. It knows its filters, reference and windows, but not its reader's options, "
+    "units, picks or renamed channels, nor what its files called their events. Give those that it needs with --set "
+    "(or keys in Python), or fit it again."
+)
 
 
 def converted(description: Description, arrays: Arrays) -> tuple[Description, Arrays]:
@@ -16,6 +32,8 @@ def converted(description: Description, arrays: Arrays) -> tuple[Description, Ar
         description, arrays = _from_format_1(description, arrays)
     if "input_steps" not in description["process"]:
         description, arrays = _from_format_2(description, arrays)
+    if "training" not in description:
+        description = description | {"training": {"recipes": _recipes(description), "fits": [], "datasets": {}}}
     return description, arrays
 
 
@@ -58,7 +76,43 @@ def _from_format_2(description: Description, arrays: Arrays) -> tuple[Descriptio
         process["monitor"] = "auto"
     kept = {key: value for key, value in arrays.items() if not key.startswith("standard.")}
     learnt = description.get("learnt") or {"target": process["target"]}
-    return description | {"process": process, "learnt": learnt}, kept | input_arrays
+    return description | {"process": process, "learnt": learnt}, kept | input_arrays | _orders(description, kept)
+
+
+def electrodes_as_array(names: Iterable[str]) -> np.ndarray:
+    return np.frombuffer("\n".join(names).encode(), dtype=np.uint8)
+
+
+def _orders(description: Description, arrays: Arrays) -> Arrays:
+    """An encoder's vectors followed its training data's order of channels, and classifiers were fitted on them."""
+    if not description["input"]:
+        return {}
+    order = electrodes_as_array(map(identity, description["input"]["channels"]))
+    if description["process"]["name"] in _OF_ENCODERS:
+        return {VECTOR_ORDER: order}
+    if "inner.description" in arrays:  # An encoder that was never fitted knows no channels.
+        inner = json.loads(arrays["inner.description"].tobytes())
+        if inner["process"]["name"] in _OF_ENCODERS and not inner["input"]:
+            return {f"inner.{VECTOR_ORDER}": order}
+    return {}
+
+
+def _recipes(description: Description) -> list[Description]:
+    """How it reads a new recording, as far as the description of its input tells."""
+    if not (expected := description["input"]):
+        return []
+    has_rows = expected["scaling"] == "deep1010" or set(expected["channels"]) <= set(ROWS)
+    keys = {"sfreq": expected["sfreq"], "samples": expected["samples"], "deep1010": has_rows}
+    if expected.get("extremes"):
+        keys |= {"data_min": True, "data_max": True}
+    if expected.get("steps") is None:
+        return [{"keys": keys, "lacks": _LACKS_OF_FORMAT_1}]
+    keys["preprocess"] = list(expected["steps"][0]) if expected["steps"] else []
+    if expected.get("cuts"):
+        keys |= expected["cuts"][0]
+    if keys.get("tmin") is not None and description["learnt"]["target"] == "event":
+        keys["events"] = [event for name in description["classes"] for event in name.split("+")]
+    return [{"keys": keys, "lacks": _LACKS_OF_FORMAT_2}]
 
 
 def _input_steps(standard: Arrays) -> tuple[list[Any], Arrays]:

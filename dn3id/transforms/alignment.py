@@ -7,9 +7,9 @@ import numpy as np
 import torch
 
 from dn3id.data.batches.batch import Batch
-from dn3id.errors import Dn3idError, counted, warn
+from dn3id.errors import Dn3idError, counted, listing, warn
 from dn3id.features.covariances import Bands, in_bands
-from dn3id.transforms.base import Applied, BuiltIn, valid
+from dn3id.transforms.base import STRANGERS, Applied, BuiltIn, valid
 
 _EVERYONE = "*"
 _FEWEST_WINDOWS = 8
@@ -27,6 +27,17 @@ class EuclideanAlignment(BuiltIn):
 
     def _name(self, thinker: int) -> str:
         return _EVERYONE if self.people is None else self.people[thinker]
+
+    def for_pass(self, batches: Iterable[Batch], sessions: Sequence[str]) -> Applied:
+        known = {name.partition("/")[2] for name in self._whiteners}
+        strangers = [name.partition("/")[2] for name in self.people or () if name.startswith(f"{STRANGERS}/")]
+        if namesakes := [name for name in strangers if name and name in known]:
+            warn(
+                f"Nothing but the name says that {listing(namesakes)} was trained on, so euclidean_alignment treats "
+                "them as new. If they are the same people, put their recordings in the training dataset's folder, or "
+                "in memory make one dataset of both and select from it."
+            )
+        return self
 
     def fit(self, batches: Iterable[Batch]) -> None:
         sums: dict[str, torch.Tensor] = {}

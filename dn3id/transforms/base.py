@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # Every process knows this class, and one with no transform n
     import torch
 
 Applied = Callable[[Batch, np.random.Generator], Batch]
+STRANGERS = "(new)"  # In `people`, it stands in for the dataset of somebody whom the model was not fitted on.
 
 
 class Transform(Plugin):
