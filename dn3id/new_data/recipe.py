@@ -96,6 +96,8 @@ def _recipe(view: Windows, part: Part) -> Recipe:
 
 def _written_keys(settings: DatasetSettings) -> dict[str, Any]:
     keys = settings.model_dump(exclude={*_LEFT_OUT, "reader", "preprocess"}, exclude_defaults=True)
+    if "stride" in settings.model_fields_set:
+        keys["stride"] = settings.stride
     if settings.reader is not None:
         keys["reader"] = settings.reader
     if steps := [step for step in settings.preprocess if not is_repair(step)]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from dn3id import plugins
 from dn3id.errors import counted, listing
 from dn3id.new_data.recipe import Recipe
+from dn3id.provenance.input import in_words
 from dn3id.storage import write_text
 
 if TYPE_CHECKING:
@@ -21,13 +22,13 @@ _NO_SCORE = (
 _MOST_LISTED = 40
 
 
-def _code(text: object) -> str:
+def code(text: object) -> str:
     """Users' names stay text, whatever renders the page."""
     return "`" + re.sub(r"[`\s]", " ", str(text)) + "`"
 
 
 def _names(names: Any) -> str:
-    return listing(map(_code, names), _MOST_LISTED)
+    return listing(map(code, names), _MOST_LISTED)
 
 
 def _windows(recipe: Recipe) -> str:
@@ -50,11 +51,7 @@ def _input(process: "Process") -> list[str]:
         f"- Windows: {expected.samples} samples at {expected.sfreq:g} Hz ({expected.samples / expected.sfreq:.3g} s)",
         *dict.fromkeys(f"- They {_windows(recipe)}" for recipe in process.training_record.recipes),
     ]
-    for step in steps:
-        if step["name"] != "channels":
-            options = ", ".join(f"{key}: {value}" for key, value in step.items() if key != "name" and value)
-            lines.append(f"- Step: {_code(step['name'] + (f' ({options})' if options else ''))}")
-    return lines
+    return lines + [f"- Step: {code(in_words((step,)))}" for step in steps if step["name"] != "channels"]
 
 
 def _seen(process: "Process") -> list[str]:
@@ -80,7 +77,7 @@ def write_card(folder: Path, process: "Process") -> None:
     model = plugins.as_spec(plugins.describe(process.model or type(process)))["name"]
     answer = "A number." if target.is_continuous else f"A probability for each of {_names(process.classes)}."
     lines = [
-        f"# {_code(model)}, which predicts {_code(target.name)}",
+        f"# {code(model)}, which predicts {code(target.name)}",
         "\nApply it with `dn3id predict THIS_FOLDER FILE... --out TABLE.csv`.",
         "\n## Input\n",
         *_input(process),
