@@ -19,6 +19,7 @@ from dn3id.pipelines.chain import Chain, Signals, signals_of
 from dn3id.pipelines.kinds import Auto, Pipeline
 from dn3id.processes import memo, weighing
 from dn3id.processes.base import Process
+from dn3id.processes.recordings import answers_for
 from dn3id.provenance.record import Arrays
 from dn3id.storage import plain
 
@@ -93,12 +94,14 @@ class PipelineProcess(Process):
         self._state = {}
 
     def predict(self, data: Windows) -> np.ndarray:
-        scores = self._require_fitted().predict(self._signals(data))
+        fitted = self._require_fitted()
+        scores = answers_for(self, data, lambda windows: fitted.predict(self._signals(windows)))
         return scores if self._class_factors is None else weighing.reweighed(scores, self._class_factors)
 
     def embed(self, data: Windows) -> np.ndarray:
         """What the last step is given; for `auto`, the scores of each chosen method."""
-        return self._require_fitted().features(self._signals(data)).reshape(len(data), -1)
+        features = self._require_fitted().features
+        return answers_for(self, data, lambda windows: features(self._signals(windows)).reshape(len(windows), -1))
 
     def methods_record(self) -> dict[str, Any]:
         record = super().methods_record()
