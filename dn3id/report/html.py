@@ -11,7 +11,7 @@ from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.windows import Windows
 from dn3id.errors import collect_warnings
 from dn3id.evaluation.summary import Summary
-from dn3id.report import tables
+from dn3id.report import benchmark_tables, tables
 from dn3id.report.advice import next_steps
 from dn3id.report.signal_pictures import SignalPictures
 from dn3id.report.templates import template
@@ -71,6 +71,8 @@ def _top(summary: Summary) -> dict[str, Any]:
 def first_screen(summary: Summary) -> str:
     """The top of the report with its comparison, as a fragment for a notebook."""
     table = tables.comparison_table(summary) if len(summary.rows) > 1 else None
+    if summary.benchmark:
+        table = benchmark_tables.by_dataset(summary.benchmark, with_intervals=True)
     return template("first_screen.html").render(**_top(summary), table=table)
 
 

@@ -60,6 +60,8 @@ def _benchmark(benchmark: Benchmark) -> Iterator[Section]:
 
 
 def of_the_study(summary: Summary) -> Iterator[Section]:
+    if summary.benchmark:
+        yield from _benchmark(summary.benchmark)
     if len(summary.rows) > 1:
         yield Section("Comparison", tables.comparison_table(summary), caption=_ABOUT_COMPARISON)
         yield Section("", study_figures.comparison(summary), "comparison")
