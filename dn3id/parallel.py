@@ -17,6 +17,7 @@ from dn3id.errors import Dn3idError, require
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
+_PROGRESS = "{desc}: {n} of {total} done |{bar:30}| {elapsed} so far, {remaining} left"
 _MOST_THREADS = 3  # Beside the one that feeds them.
 # Random seeds and warning filters belong to a process, so threads of a Dask worker take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -45,12 +46,14 @@ def spread(
     jobs: int | None = None,
     cluster: str | None = None,
     worth_seconds: float = 0.0,
+    done_before: int = 0,
 ) -> Iterator[Any]:
     """The answers, in the order of the tasks.
 
     Workers take seconds to start, so tasks run in this process for as long as those that remain
     are expected to need less than `worth_seconds`. `then` is a second half of each task, which is safe to run on a
     thread: it is given what `function` returned, and in this process it runs while the next tasks begin.
+    `done_before` counts, for the progress bar, the tasks that a stopped run had finished.
     """
     if not tasks:
         return
@@ -63,7 +66,16 @@ def spread(
         threads = min(jobs, threads_allowed(), _MOST_THREADS, len(tasks))
         first = _behind(then, map(function, here), threads) if then and threads > 1 else map(whole, here)
         answers = _then_in_workers(first, whole, tasks, jobs)
-    yield from tqdm(answers, desc=description, total=len(tasks), disable=None, leave=False)
+    yield from tqdm(
+        answers,
+        desc=description,
+        initial=done_before,
+        total=done_before + len(tasks),
+        bar_format=_PROGRESS,
+        smoothing=0,  # Workers finish in bursts, so the time left follows the mean rate.
+        disable=None,
+        leave=False,
+    )
 
 
 def _in_halves(first: Callable[[Task], Any], second: Callable[[Any], Answer], task: Task) -> Answer:

@@ -8,12 +8,16 @@ from typing import Annotated
 
 import typer
 
-from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, printable, say
+from dn3id.cli import screen
+from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, say
 
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one under runs/.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in the folder.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Check the config, folds and leakage, and estimate the time. Score nothing.")
+]
 
 
 def run(
@@ -24,8 +28,16 @@ def run(
     cluster: Cluster = None,
     overrides: Overrides = None,
     trust: Trust = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Run a config's experiment, or go on with it where it stopped."""
+    if dry_run:
+        plan = load(config, overrides, trust)
+        _ = plan.experiment
+        from dn3id.study.dry_run import dry_run as planned
+
+        screen.show(planned(plan, jobs=jobs, cluster=cluster))
+        return
     _run(config, out, overrides, trust, {}, overwrite=overwrite, jobs=jobs, cluster=cluster)
 
 
@@ -41,7 +53,7 @@ def _run(
     _ = loaded.experiment  # Bad input is reported before torch is imported.
     from dn3id.study.runner import run_plan
 
-    result = run_plan(loaded, out, show=lambda text: print(printable(text), flush=True), **options)  # type: ignore[arg-type]
+    result = run_plan(loaded, out, show=screen.show, **options)  # type: ignore[arg-type]
     if os.environ.get("RANK", "0") == "0":
         say(f"\n{result.where}")
 
@@ -90,7 +102,7 @@ def compare(
     if as_json:
         print(json.dumps(records, indent=1, default=dict))
     else:
-        say(as_text(records))
+        screen.show([("table", as_text(records))])
 
 
 def script(name: str, description: str | None) -> None:

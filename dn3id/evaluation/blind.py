@@ -19,13 +19,6 @@ _ODD_TRIAL = 0.6  # Classes that merely take turns leave up to half a trial over
 _MOST_TOLERANCE = 0.25
 
 
-def thinned(view: Windows) -> Windows:
-    """Evenly spaced windows of a large training set, which tell as much of its labels as all would."""
-    if len(view) <= _MOST_FITTED:
-        return view
-    return view.take(np.linspace(0, len(view) - 1, _MOST_FITTED).astype(int))
-
-
 class Side(NamedTuple):
     """Rows of the window table, with the place of each one's class, or its value."""
 
@@ -40,6 +33,19 @@ class Side(NamedTuple):
             for view, of_view in zip(views, rows, strict=True)
         ]
         return cls(np.concatenate(rows), np.concatenate(truth))
+
+
+def _thinned(view: Windows) -> Windows:
+    """Evenly spaced windows of a large training set, which tell as much of its labels as all would."""
+    if len(view) <= _MOST_FITTED:
+        return view
+    return view.take(np.linspace(0, len(view) - 1, _MOST_FITTED).astype(int))
+
+
+def fitted_side(views: Sequence[Windows | None], test: Windows, target: Target, classes: Sequence[str]) -> Side | None:
+    """A user's protocol may bring windows of its own, whose ids mean something else. Those are left out."""
+    alike = [_thinned(view) for view in views if view and view.catalog.token == test.catalog.token]
+    return Side.of(alike, target, classes) if alike else None
 
 
 class Guesser:

@@ -22,6 +22,7 @@ class CellResult:
     """One variant, at one point of its grid."""
 
     name: str
+    label: str  # A short name, for showing.
     settings: dict[str, Any]  # What makes it differ from the others.
     experiment: ExperimentSettings
     by_seed: dict[int, list[FoldResult]]
@@ -72,7 +73,7 @@ class CellResult:
 
 
 def row_name(cell: CellResult, condition: str) -> str:
-    return ", ".join(filter(None, [cell.name, condition]))
+    return ", ".join(filter(None, [cell.label, condition]))
 
 
 class Row(NamedTuple):
@@ -92,7 +93,8 @@ def _difference(row: Row, base: Row) -> Difference | None:
     if (row.cell.experiment.target, row.cell.design.metric) != (base.cell.experiment.target, base.cell.design.metric):
         return None
     pairs = same_people(row.cell.identities, base.cell.identities)
-    return paired_difference(row.estimate.headline_by_person, base.estimate.headline_by_person, base.name, pairs)
+    against = ", ".join(filter(None, [base.cell.name, base.condition]))
+    return paired_difference(row.estimate.headline_by_person, base.estimate.headline_by_person, against, pairs)
 
 
 class Scored(NamedTuple):
@@ -142,6 +144,12 @@ class Summary:
                 rows.append(row._replace(difference=_difference(row, base)) if base else row)
                 alike.append(row)
         return rows
+
+    @cached_property
+    def rows_of_cells(self) -> list[Row]:
+        """One for each cell, over its headline conditions, and compared with the first."""
+        first, *others = (Row(cell, "", cell.estimate(cell.conditions(headline=True))) for cell in self.cells)
+        return [first, *(row._replace(difference=_difference(row, first)) for row in others)]
 
     @cached_property
     def cautions(self) -> list[str]:

@@ -160,7 +160,7 @@ class Trainer:
             process.take_over_work(last_trial)
         if train:
             self.fits[name] += 1
-            number = f"-{self.fits[name]}" * (self.fits[name] > 1)
+            number = f"-{self.fits[name]}" if self.fits[name] > 1 else ""
             process.fit(train, validation, checkpoint=self.folder / f"{name}{number}.checkpoint")
         self.first = self.first or process
         return process
@@ -229,12 +229,11 @@ class Trainer:
         method, cautions = self._method(process, fold), process.cautions_about_fit()
         if design.classes and len(set(outcome.predictions.predicted)) == 1 < len(set(outcome.predictions.true)):
             cautions = [*cautions, _one_class_caution(process, method)]
+        if self._is_untrained_baseline(method):
+            cautions = []
         found = self.check(fold, process.notes_for_verdict())
         test, guesses, given_away = blind.Side.of([fold.test], self.target, classes), {}, {}
-        # A user's protocol may bring windows of its own, whose ids mean something else.
-        views = [side for side in (fold.train, fold.validation, fold.adaptation) if side]
-        if views := [side for side in views if side.catalog.token == fold.test.catalog.token]:
-            fitted = blind.Side.of(list(map(blind.thinned, views)), self.target, classes)
+        if fitted := blind.fitted_side([fold.train, fold.validation, fold.adaptation], fold.test, self.target, classes):
             guesses = blind.blind_guesses(fitted, test, self.target, len(classes), design)
             given_away = blind.given_away(fitted, test, design)
         if design.of_person and LEVELS.index(found.level) <= LEVELS.index("thinkers"):
@@ -247,11 +246,16 @@ class Trainer:
             method=plain(method),
         )
 
+    def _is_untrained_baseline(self, method: Mapping[str, Any]) -> bool:
+        """One variant among others that is given no epochs is meant to have learnt nothing."""
+        has_rivals = bool(self.experiment.variants or self.experiment.grid)
+        return has_rivals and method.get("network", method).get("options") == {"epochs": 0}
+
     def _method(self, process: Process, fold: Fold) -> dict[str, Any]:
         method = process.methods_record()
         if fold.role == "enrolment" and fold.adaptation:
             method["enrolled"] = True
         model = plugins.as_spec(self.experiment.model or {})
         if "classifier" in model and "classifier" not in method and method.get("enrolled"):
-            warn("model.classifier is not used, since this protocol compares the vectors of people. Leave it out.")
+            warn("model: classifier has no effect, because this protocol compares people's vectors. Leave it out.")
         return method

@@ -1,12 +1,13 @@
 """The words and tables that the terminal and the HTML report share."""
 
+from collections.abc import Iterator
+
 from dn3id.errors import listing
 from dn3id.evaluation.baselines import KNOWLEDGE
 from dn3id.evaluation.combining import Estimate, Headline
 from dn3id.evaluation.pairing import Difference
 from dn3id.evaluation.summary import CellResult, Row, Summary
-from dn3id.report.advice import next_steps
-from dn3id.report.methods_words import options_in_words
+from dn3id.report.methods_words import options_in_words, people
 from dn3id.targets.groups import WORDS
 from dn3id.targets.named_metrics import MEASURES, Measure
 
@@ -87,47 +88,67 @@ def beside_headline(cell: CellResult, estimate: Estimate) -> str:
     return " ".join(sentences)
 
 
+def _subject(cell: CellResult) -> str:
+    """Which variant and conditions the headline is of."""
+    conditions = cell.conditions(headline=True)
+    named = listing(conditions, 3) if any(conditions) else ""
+    if len(conditions) > 1:
+        named = f"mean of {named}"
+    return ", ".join(filter(None, [cell.label, named]))
+
+
+def _remarks(estimate: Estimate) -> Iterator[str]:
+    metric = estimate.headline.metric
+    if estimate.headline.interval:
+        yield f"95% interval over people {interval_text(estimate.headline.interval, metric)}"
+    elif len(estimate.by_person) == 1:
+        yield "no interval, as one person was tested"
+    else:
+        yield "no interval, as too few people were tested"
+    if metric in estimate.seed_deviations:
+        yield f"deviation over {len(estimate.by_seed)} seeds {_spread(estimate.seed_deviations[metric], metric)}"
+    yield from baseline_remarks(estimate)
+    if test := estimate.permutation:
+        yield f"{p_text(test.p_value)} by {test.permutations:,} permutations"
+
+
 def headline(summary: Summary) -> str:
     estimate, first = summary.headline, summary.first
-    metric, values, conditions = estimate.headline.metric, estimate.metrics, first.conditions(headline=True)
-    named = "mean of " * (len(conditions) > 1) + listing(conditions, 3) if any(conditions) else ""
-    about = ", ".join(filter(None, [first.name, named]))
+    metric, values = estimate.headline.metric, estimate.metrics
     name = title_of("rank1" if "rank1" in values and metric == "accuracy" else metric)
-    text = f"{about + ': ' if about else ''}{name} {shown(values[metric], metric)}"
-    if estimate.headline.interval:
-        remarks = [f"95% interval over people {interval_text(estimate.headline.interval, metric)}"]
-    else:
-        remarks = [
-            f"no interval, as {'one person was' if len(estimate.by_person) == 1 else 'too few people were'} tested"
-        ]
-    if metric in estimate.seed_deviations:
-        remarks.append(
-            f"deviation over {len(estimate.by_seed)} seeds {_spread(estimate.seed_deviations[metric], metric)}"
-        )
-    remarks += baseline_remarks(estimate)
-    if test := estimate.permutation:
-        remarks.append(f"{p_text(test.p_value)} by {test.permutations:,} permutations")
-    text += f" ({'; '.join(remarks)})"
-    if values.get("eer") is not None:
+    text = f"{name} {shown(values[metric], metric)} ({'; '.join(_remarks(estimate))})"
+    if subject := _subject(first):
+        text = f"{subject}: {text}"
+    if values.get("eer") is not None and metric != "eer":
         text += f", equal error rate {shown(values['eer'])}"
-    if values.get("eer_strangers") is not None:
-        text += f" among the enrolled and {shown(values['eer_strangers'])} against strangers"
-    people = len(estimate.by_person)
-    text += f", on {estimate.windows:,} windows of {people} {'person' if people == 1 else 'people'}."
+        if values.get("eer_strangers") is not None:
+            text += f" among the enrolled and {shown(values['eer_strangers'])} against strangers"
+    text += f", on {estimate.windows:,} windows of {people(len(estimate.by_person))}."
     return f"{text} {beside_headline(first, estimate)}".rstrip()
 
 
-def cautions(summary: Summary) -> list[str]:
-    """What is wrong with the fits, each under the name of its row."""
-    named = len(summary.rows) > 1
-    texts = []
+def _under_names(rows_by_text: dict[str, list[Row]], summary: Summary) -> list[str]:
+    """A text that concerns every row needs no names."""
+    return [
+        text if len(rows) == len(summary.rows) else f"{listing((row.name for row in rows), 3)}: {text}"
+        for text, rows in rows_by_text.items()
+    ]
+
+
+def row_cautions(summary: Summary) -> list[str]:
+    """What is wrong with the scores and the fits. Each is said once, under the names of its rows."""
+    rows: dict[str, list[Row]] = {}
     for row in summary.rows:
-        own = row.estimate.cautions
-        own = own[:_MOST_CAUTIONS] + [f"metrics.json has {len(own) - _MOST_CAUTIONS} more."] * (
-            len(own) > _MOST_CAUTIONS
-        )
-        texts += [f"{row.name}: " * named + text for text in own]
-    return texts + summary.cautions
+        texts = row.estimate.cautions
+        if len(texts) > _MOST_CAUTIONS:
+            texts = [*texts[:_MOST_CAUTIONS], f"metrics.json has {len(texts) - _MOST_CAUTIONS} more."]
+        for text in texts:
+            rows.setdefault(text, []).append(row)
+    return _under_names(rows, summary)
+
+
+def cautions(summary: Summary) -> list[str]:
+    return row_cautions(summary) + summary.cautions
 
 
 def _figure(estimate: Estimate, metric: str) -> str:
@@ -137,15 +158,18 @@ def _figure(estimate: Estimate, metric: str) -> str:
     )
 
 
-def difference_text(difference: Difference | None, metric: str, people: int) -> str:
-    """`people` is how many the row tested. If fewer were in both rows, that is said."""
+def difference_text(difference: Difference | None, metric: str, tested: int) -> str:
+    """`tested` is how many people the row tested. If fewer were in both rows, that is said."""
     if difference is None:
         return ""
     ends = difference.interval
     within = f" ({_signed(ends[0], metric)} to {_signed(ends[1], metric)})" if ends else ""
-    return (
-        _signed(difference.mean, metric) + within + f", on {difference.people} of them" * (difference.people < people)
-    )
+    fewer = f", on {difference.people} of them" if difference.people < tested else ""
+    return f"{_signed(difference.mean, metric)}{within}{fewer}"
+
+
+def difference_of(row: Row) -> str:
+    return difference_text(row.difference, row.cell.design.metric, len(row.estimate.by_person))
 
 
 def control_texts(estimate: Estimate) -> tuple[str, str]:
@@ -157,7 +181,8 @@ def control_texts(estimate: Estimate) -> tuple[str, str]:
 
 
 def sharing_text(level: str, *, is_leaky: bool) -> str:
-    return _SHARING.get(level, level) + " (LEAKY)" * is_leaky
+    shared = _SHARING.get(level, level)
+    return f"{shared} (LEAKY)" if is_leaky else shared
 
 
 def baseline_text(headline: Headline, knowing: str | None) -> str:
@@ -183,10 +208,7 @@ def comparison_table(summary: Summary) -> Table:
         ["Over seeds", *map(_over_seeds, rows)],
         ["With no source", *(control_texts(row.estimate)[0] for row in rows)],
         ["Gain from the source (95%)", *(control_texts(row.estimate)[1] for row in rows)],
-        [
-            DIFFERENCE,
-            *(difference_text(row.difference, row.cell.design.metric, len(row.estimate.by_person)) for row in rows),
-        ],
+        [DIFFERENCE, *map(difference_of, rows)],
         *figures[mains:],
         [BASELINE, *(baseline_text(row.estimate.headline, row.estimate.knowing) for row in rows)],
         ["p", *(f"{row.estimate.permutation.p_value:.2g}" if row.estimate.permutation else "" for row in rows)],
@@ -204,22 +226,14 @@ def input_table(summary: Summary) -> Table | None:
     return [["Step", "Options"], *([step["name"], text] for step, text in zip(steps, options, strict=True))]
 
 
-def terminal_text(summary: Summary) -> str:
-    lines = [SIMULATED] * summary.simulated + [headline(summary), summary.headline.leakage.verdict]
-    lines += [f"Caution: {text}" for text in cautions(summary)]
-    if len(summary.rows) > 1:
-        lines += ["", plain_text(comparison_table(summary)), *row_notes(summary)]
-    steps = [f"Next: {text}" for text in next_steps(summary)]
-    return "\n".join(lines + [""] * bool(steps) + steps)
-
-
 def row_notes(summary: Summary) -> list[str]:
     """What the verdicts of other rows add to the headline's."""
-    rows: dict[str, list[str]] = {}
+    rows: dict[str, list[Row]] = {}
     for row in summary.rows:
-        for note in (note for note in row.estimate.leakage.notes if note not in summary.headline.leakage.notes):
-            rows.setdefault(note, []).append(row.name)
-    return [f"{listing(names, 4)}: {note}" for note, names in rows.items()]
+        for note in row.estimate.leakage.notes:
+            if note not in summary.headline.leakage.notes:
+                rows.setdefault(note, []).append(row)
+    return _under_names(rows, summary)
 
 
 def plain_text(table: Table) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from dn3id.config.experiment import ExperimentSettings, Range
 from dn3id.config.tree import place
 from dn3id.data.views.dataset import Dataset
 from dn3id.data.views.splitting import earliest, groups_of, units
-from dn3id.errors import Dn3idError, listing, warn
+from dn3id.errors import Dn3idError, collect_warnings, listing, warn
 from dn3id.evaluation.benchmark import Slot
 from dn3id.evaluation.design import Design, checked_metric, design_of
 from dn3id.evaluation.metrics import measure_of
@@ -24,6 +24,7 @@ from dn3id.protocols.base import Protocol
 from dn3id.protocols.trainer import Fold, new_process
 from dn3id.provenance.record import Provenance
 from dn3id.storage import digest, plain
+from dn3id.study.notices import keys_in
 from dn3id.study.variations import Variation, bare, variations
 from dn3id.targets.base import target_of
 from dn3id.targets.named_metrics import MEASURES
@@ -62,10 +63,16 @@ class Cell:
     uses_accelerator: bool
     only_encodes: bool  # Its model is an encoder that is not trained.
     slot: Slot | None = None  # In a benchmark, its variant and its dataset.
+    notices: tuple[str, ...] = ()  # The warnings that planning it gave.
 
     @property
     def experiment(self) -> ExperimentSettings:
         return self.repeats[0].experiment
+
+    @property
+    def changed_keys(self) -> frozenset[str]:
+        """Those that its variant or its point of the grid sets, at any depth."""
+        return frozenset(keys_in([self.settings, self.experiment.variants.get(self.settings.get("variant", ""))]))
 
     @property
     def simulated(self) -> bool:
@@ -97,7 +104,7 @@ def _candidates(experiment: ExperimentSettings) -> Iterator[Process]:
     yield from (new_process(experiment, first | {key: value}) for key, own in choices.items() for value in own[1:])
 
 
-def cell_of(name: str, settings: dict[str, Any], experiment: ExperimentSettings, data: Dataset) -> Cell:
+def _cell_of(name: str, settings: dict[str, Any], experiment: ExperimentSettings, data: Dataset) -> Cell:
     process = new_process(experiment)
     candidates = [process, *_candidates(experiment)]
     start = Provenance(parents=(process.model_provenance,))
@@ -131,6 +138,14 @@ def cell_of(name: str, settings: dict[str, Any], experiment: ExperimentSettings,
         uses_accelerator=any(candidate.uses_accelerator for candidate in candidates),
         only_encodes=isinstance(process, EncoderProcess) and not process.needs_training,
     )
+
+
+def cell_of(name: str, settings: dict[str, Any], experiment: ExperimentSettings, data: Dataset) -> Cell:
+    with collect_warnings(ours_only=True) as notices:
+        cell = _cell_of(name, settings, experiment, data)
+    for text in notices:
+        warn(text)
+    return replace(cell, notices=tuple(notices))
 
 
 def _warn_of_idle_keys(experiment: ExperimentSettings, process: Process, protocol: Protocol, folds: list[Fold]) -> None:

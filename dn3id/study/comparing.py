@@ -13,6 +13,7 @@ from dn3id.evaluation.pairing import ByPerson, Difference, paired_difference, sa
 from dn3id.evaluation.verdict import Record
 from dn3id.releases import runs
 from dn3id.report import tables
+from dn3id.report.terminal import fitted_text
 from dn3id.storage import read_json
 from dn3id.study.folder import FORMAT, METRICS
 
@@ -98,19 +99,32 @@ def compared(folders: Sequence[Path]) -> list[dict[str, Any]]:
     return records
 
 
+def _name(record: dict[str, Any]) -> str:
+    return f"{record['name']} (SIMULATED)" if record["simulated"] else record["name"]
+
+
+def _score(record: dict[str, Any]) -> str:
+    text = f"{tables.title_of(record['metric'])} {tables.shown(record['value'], record['metric'])}"
+    return f"{text} LEAKY" if record["leaky"] else text
+
+
+def _if_varied(title: str, texts: list[str]) -> list[str]:
+    return [title, *(texts if len(set(texts)) > 1 else [""] * len(texts))]
+
+
 def as_text(records: Sequence[dict[str, Any]]) -> str:
-    header = ["", "Target", "Score", "95% over people", tables.DIFFERENCE, tables.BASELINE, "People", "Test shares"]
-    lines = [
-        [
-            own["name"] + " (SIMULATED)" * own["simulated"],
-            own["target"],
-            f"{tables.title_of(own['metric'])} {tables.shown(own['value'], own['metric'])}",
-            tables.interval_text(own["interval"], own["metric"]),
-            tables.difference_text(own["difference"], own["metric"], own["people"]),
-            tables.baseline_text(Headline.model_validate(own), own["knowing"]),
-            str(own["people"]),
-            tables.sharing_text(own["level"], is_leaky=own["leaky"]),
-        ]
-        for own in records
+    """`--json` has whatever does not fit."""
+    differences = [tables.difference_text(row["difference"], row["metric"], row["people"]) for row in records]
+    needed = [
+        ["", *map(_name, records)],
+        _if_varied("Target", [row["target"] for row in records]),
+        ["Score", *map(_score, records)],
+        ["No EEG", *(tables.shown(row["baseline"], row["metric"]) for row in records)],
+        ["From the first (95%)", *differences],
     ]
-    return tables.plain_text([header, *lines])
+    optional = [
+        ["Test shares", *(tables.sharing_text(row["level"], is_leaky=False) for row in records)],
+        ["Score's 95%", *(tables.interval_text(row["interval"], row["metric"]) for row in records)],
+        ["People", *(str(row["people"]) for row in records)],
+    ]
+    return fitted_text(needed, optional)

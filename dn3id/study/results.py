@@ -82,6 +82,7 @@ def metrics_json(summary: Summary, methods: str) -> Json:
     rows = [
         {
             "cell": row.cell.name,
+            "label": row.cell.label,
             "settings": row.cell.settings,
             "condition": row.condition,
             "target": row.cell.target.name,

@@ -7,29 +7,33 @@ from typing import Any
 
 from dn3id import plugins
 from dn3id.data.table.describe import describe
-from dn3id.errors import Dn3idError, collect_warnings, listing, warn
+from dn3id.errors import Dn3idError, listing, warn
+from dn3id.evaluation.outcome import FoldResult
 from dn3id.evaluation.pairing import Identities, identities_of
 from dn3id.evaluation.summary import CellResult, Summary
 from dn3id.parallel import cores
 from dn3id.plans.public import Config, load_config
 from dn3id.plans.study import StudyPlan
+from dn3id.report import terminal
 from dn3id.report.html import first_screen, write_report
 from dn3id.report.methods import methods_paragraph
 from dn3id.report.signal_pictures import SignalPictures
-from dn3id.report.tables import terminal_text
 from dn3id.storage import write_json, write_text
 from dn3id.study import folder, results, torchrun
-from dn3id.study.benchmark import Layout, planned_cells
+from dn3id.study.benchmark import Layout
+from dn3id.study.notices import OfCell, worth_saying
+from dn3id.study.preparing import labels_of, prepared
 from dn3id.study.results import Result
 from dn3id.study.resuming import drop_moved_folds, identity_of
-from dn3id.study.scheduling import Tasks, do, tasks_of
+from dn3id.study.scheduling import Tasks, do
 from dn3id.version import __version__
 
 
-def _cell_result(tasks: Tasks, identities: Identities) -> CellResult:
+def _cell_result(tasks: Tasks, label: str, identities: Identities) -> CellResult:
     cell = tasks.cell
     return CellResult(
         name=cell.name,
+        label=label,
         settings=cell.settings,
         experiment=cell.experiment,
         by_seed={seed: [job.result() for job in jobs] for seed, jobs in tasks.by_seed.items()},
@@ -43,9 +47,14 @@ def _cell_result(tasks: Tasks, identities: Identities) -> CellResult:
 def _summary(planned: list[Tasks], notices: list[str], layout: Layout) -> Summary:
     cells = [tasks.cell for tasks in planned]
     identities = {catalog: identities_of(catalog) for catalog in {cell.data.catalog for cell in cells}}
-    finished = [_cell_result(tasks, identities[tasks.cell.data.catalog]) for tasks in planned]
-    folds = [fold for cell in finished for own in cell.by_seed.values() for fold in own]
-    texts = [*notices, *layout.notices(), *(text for fold in folds for text in fold.warnings)]
+    finished, folds, of_cells = [], list[FoldResult](), []
+    for tasks, label in zip(planned, labels_of(cells), strict=True):
+        finished.append(result := _cell_result(tasks, label, identities[tasks.cell.data.catalog]))
+        of_cell = [fold for of_seed in result.by_seed.values() for fold in of_seed]
+        folds += of_cell
+        warnings = [*tasks.cell.notices, *(text for fold in of_cell for text in fold.warnings)]
+        of_cells.append(OfCell(warnings, tasks.cell.changed_keys))
+    texts = [*notices, *layout.notices(), *worth_saying(of_cells)]
     if older := [fold.dn3id for fold in folds if fold.dn3id != __version__]:
         texts.append(
             f"{len(older)} of {len(folds)} folds were finished by dn3id {listing(sorted(set(older)))}, and were kept. "
@@ -83,7 +92,7 @@ def run_plan(
     overwrite: bool,
     jobs: int | None,
     cluster: str | None,
-    show: Callable[[str], None] = lambda text: None,
+    show: Callable[[list[terminal.Paragraph]], None] = lambda paragraphs: None,
 ) -> Result:
     """`show` is given the scores as soon as they are known, which is before the report is drawn."""
     out = (folder.fresh(plan.path.stem) if out is None else Path(out).expanduser()).absolute()
@@ -104,15 +113,11 @@ def _run_in(
     overwrite: bool,
     jobs: int | None,
     cluster: str | None,
-    show: Callable[[str], None],
+    show: Callable[[list[terminal.Paragraph]], None],
 ) -> Result:
     torchrun.wait()
-    with plugins.within(plan.context), collect_warnings(ours_only=True) as notices:
-        cells, layout = planned_cells(plan, jobs=jobs, cluster=cluster)
-        planned = tasks_of(cells, out, plan.context, cluster)
-        for job in (job for tasks in planned for job in tasks.jobs):  # A leak is refused before anything is trained.
-            if job.failure is None:  # In a benchmark, it is refused in its own cell.
-                job.trainer().check(job.fold)
+    planned, layout, notices = prepared(plan, out, jobs=jobs, cluster=cluster)
+    cells = [tasks.cell for tasks in planned]
     searches = any(cell.experiment.tune or cell.experiment.permutations for cell in cells)
     if torchrun.count() > 1 and (cluster or searches):
         raise Dn3idError(
@@ -136,11 +141,12 @@ def _run_in(
         cells = [tasks.cell for tasks in planned]
         summary = _summary(planned, notices, layout)
         methods = methods_paragraph(summary, cells[0].selected)
-        result = Result(out, results.metrics_json(summary, methods), terminal_text(summary), first_screen(summary))
+        screen = terminal.paragraphs_of(summary)
+        result = Result(out, results.metrics_json(summary, methods), terminal.as_text(screen), first_screen(summary))
         if writes:
             for text in summary.warnings[len(notices) :]:
                 warn(text)
-            show(result.text)
+            show(screen)
             write_text(out / "predictions.csv", results.predictions_csv(summary))
             if people := results.people_csv(summary):
                 write_text(out / "people.csv", people)

@@ -35,7 +35,8 @@ class Tasks(NamedTuple):
             failure.unlink(missing_ok=True)
 
 
-def _refits(cell: Cell) -> int:
+def refits(cell: Cell) -> int:
+    """How often it is fitted again to permuted labels."""
     return 0 if target_of(cell.experiment.target).names_people else cell.experiment.permutations
 
 
@@ -75,7 +76,7 @@ def tasks_of(cells: list[Cell], out: Path, context: plugins.Context, cluster: st
                 )
                 for index, fold in enumerate(folds, 1)
             ]
-        numbers = range(_refits(cell))
+        numbers = range(refits(cell))
         permutations = [
             Permutations(
                 cell,
@@ -97,9 +98,16 @@ def _spread(
         return
     usual = 1 if cells[0].uses_accelerator else max(1, cores() // (pending[0].threads or 1))
     worth = 0.0 if any(cell.trains_network for cell in cells) else _WORTH_WORKERS_SECONDS
-    for _ in spread(
-        operator.call, pending, description=title, jobs=workers or usual, cluster=cluster, worth_seconds=worth
-    ):
+    answers = spread(
+        operator.call,
+        pending,
+        description=title,
+        jobs=workers or usual,
+        cluster=cluster,
+        worth_seconds=worth,
+        done_before=len(tasks) - len(pending),
+    )
+    for _ in answers:
         pass
 
 

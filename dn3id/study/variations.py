@@ -21,14 +21,14 @@ def bare(dotted: str) -> str:
     return dotted.removeprefix("experiment.")
 
 
-def _short(value: Any, key: str) -> str:
+def value_text(value: Any, key: str) -> str:
     if isinstance(value, dict):
         return " ".join(
-            _short(item, own) if own == "name" else f"{own}={_short(item, own)}" for own, item in value.items()
+            value_text(item, own) if own == "name" else f"{own}={value_text(item, own)}" for own, item in value.items()
         )
     if value is None or value == []:
         return "none" if key.endswith(_LISTS_OF_STEPS) else "all"  # An empty selector leaves nothing out.
-    return "+".join(_short(item, key) for item in value) if isinstance(value, list) else str(value)
+    return "+".join(value_text(item, key) for item in value) if isinstance(value, list) else str(value)
 
 
 def _check(variant: str, fixed: dict[str, Any], grid: dict[str, Any]) -> None:
@@ -51,7 +51,7 @@ def variations(experiment: ExperimentSettings) -> Iterator[Variation]:
         _check(variant, fixed, grid)
         for values in itertools.product(*grid.values()):
             point = dict(zip(grid, values, strict=True))
-            words = [f"{key.rpartition('.')[2]}={_short(value, key)}" for key, value in point.items()]
+            words = [f"{key.rpartition('.')[2]}={value_text(value, key)}" for key, value in point.items()]
             yield Variation(
                 ", ".join(filter(None, [variant, *words])),
                 ({"variant": variant} if variant else {}) | point,
