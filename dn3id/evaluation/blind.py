@@ -13,7 +13,7 @@ from dn3id.targets.base import Target
 from dn3id.targets.groups import LEVELS, moments
 
 _MOST_FITTED = 500_000
-_MOST_BINS = 8
+_MOST_BINS, _MOST_BINS_FOR_BLOCKS = 8, 48
 _TRIALS_IN_A_BIN = 8
 _ODD_TRIAL = 0.6  # Classes that merely take turns leave up to half a trial over in each bin of time.
 _MOST_TOLERANCE = 0.25
@@ -94,7 +94,10 @@ class Guesser:
         """From how far into its recording a window lies, coarsely, as a slow drift would tell."""
         groups = self.design.groups
         trials = groups.trials_in_a_recording
-        bins = max(2, self.classes, min(_MOST_BINS, int(trials // _TRIALS_IN_A_BIN)))
+        parts = max(2, self.classes)  # So that classes which come one after another get bins of their own.
+        bins = parts * max(1, min(_MOST_BINS, int(trials // _TRIALS_IN_A_BIN)) // parts)
+        if groups.has_blocks:
+            bins = max(bins, min(_MOST_BINS_FOR_BLOCKS, int(trials)))
         fitted, test = ((groups.progress(side.rows) * bins).astype(int) for side in (self.fitted, self.test))
         return self.by_group(fitted, test, min(_MOST_TOLERANCE, _ODD_TRIAL * bins / trials))
 

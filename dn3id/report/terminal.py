@@ -112,9 +112,8 @@ def _cautions(summary: Summary) -> list[Paragraph]:
     texts = [*tables.row_cautions(summary), *tables.row_notes(summary)]
     paragraphs = [Paragraph("caution", f"Caution: {text}") for text in texts[:_MOST_CAUTIONS]]
     if len(texts) > _MOST_CAUTIONS:
-        paragraphs.append(
-            Paragraph("caution", f"The report has {counted(len(texts) - _MOST_CAUTIONS, 'more caution')}.")
-        )
+        rest = counted(len(texts) - _MOST_CAUTIONS, "more caution")
+        paragraphs.append(Paragraph("caution", f"The report has {rest}."))
     return paragraphs
 
 

@@ -99,13 +99,13 @@ def compared(folders: Sequence[Path]) -> list[dict[str, Any]]:
     return records
 
 
-def _name(record: dict[str, Any]) -> str:
-    return f"{record['name']} (SIMULATED)" if record["simulated"] else record["name"]
-
-
 def _score(record: dict[str, Any]) -> str:
-    text = f"{tables.title_of(record['metric'])} {tables.shown(record['value'], record['metric'])}"
-    return f"{text} LEAKY" if record["leaky"] else text
+    words = [tables.title_of(record["metric"]), tables.shown(record["value"], record["metric"])]
+    if record["leaky"]:
+        words.append("LEAKY")
+    if record["simulated"]:
+        words.append("(SIMULATED)")
+    return " ".join(words)
 
 
 def _if_varied(title: str, texts: list[str]) -> list[str]:
@@ -116,7 +116,7 @@ def as_text(records: Sequence[dict[str, Any]]) -> str:
     """`--json` has whatever does not fit."""
     differences = [tables.difference_text(row["difference"], row["metric"], row["people"]) for row in records]
     needed = [
-        ["", *map(_name, records)],
+        ["", *(row["name"] for row in records)],
         _if_varied("Target", [row["target"] for row in records]),
         ["Score", *map(_score, records)],
         ["No EEG", *(tables.shown(row["baseline"], row["metric"]) for row in records)],

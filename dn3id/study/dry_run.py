@@ -128,14 +128,12 @@ def _about_data(cells: list[Cell]) -> list[Paragraph]:
 
 def _table(planned: list[Tasks], leakages: list[Leakage], times: list[float | None]) -> str:
     names, shown = preparing.labels_of([tasks.cell for tasks in planned]), planned[:_MOST_ROWS]
+    sharing = [tables.sharing_text(found.level, is_leaky=found.is_leaky) for found in leakages[:_MOST_ROWS]]
     columns = [
         ["", *names[: len(shown)]],
         ["Metric", *(tasks.cell.design.metric for tasks in shown)],
         ["Folds", *(f"{len(tasks.jobs):,}" for tasks in shown)],
-        [
-            "Test shares",
-            *(tables.sharing_text(found.level, is_leaky=found.is_leaky) for found in leakages[:_MOST_ROWS]),
-        ],
+        ["Test shares", *sharing],
         ["Time, one worker", *map(_duration, times[:_MOST_ROWS])],
     ]
     return fitted_text(columns)

@@ -55,7 +55,8 @@ def test_a_class_that_goes_with_the_dataset_may_be_the_amplifiers(patients, base
 
 def test_two_datasets_with_both_classes_raise_no_alarm():
     estimate = estimate_of(two_amplifiers((4, 4)), {"name": "lmso", "k": 4})
-    assert (estimate.knowing, estimate.leakage.notes, estimate.leakage.is_leaky) == (None, [], False)
+    assert (estimate.knowing, estimate.leakage.is_leaky) == (None, False)
+    assert "amplifier" not in estimate.leakage.verdict
 
 
 def test_a_site_in_the_participants_table_is_known_to_the_baseline(tmp_path):

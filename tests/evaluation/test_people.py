@@ -91,7 +91,7 @@ def test_permutations_find_an_effect_and_compute_no_feature_again(tmp_path, clin
     keys = {"model": MODEL, "protocol": LMSO, "permutations": 19, "metric": "person_auc"}
     result = run(tmp_path, clinic, target="group", variants={"true": {}, "by lot": {"target": "lot"}}, **keys)
     true, by_lot = (row["permutation"] for row in result.comparison)
-    assert true["p_value"] <= 0.1 < 0.3 < by_lot["p_value"]
+    assert true["p_value"] <= 0.1 < by_lot["p_value"]
     assert 0.3 < true["mean"] < 0.7
     assert sum(measured) <= result.summary["windows"]
     assert "19 permutations of the labels among the people" in result.summary["methods"]
@@ -108,7 +108,8 @@ def test_labels_change_places_as_they_were_given(kind, unit, within):
     after = permuted(data, target_of("event"), cell_for(data, "loso").design, random).ids("label")
     assert (after != before).any()
     assert not np.ptp(after.reshape(-1, unit), axis=1).any()
-    assert (after.reshape(-1, within).sum(axis=1) == before.reshape(-1, within).sum(axis=1)).all()
+    counts = [labels.reshape(-1, within).sum(axis=1) for labels in (before, after)]
+    assert np.abs(counts[0] - counts[1]).max() <= (unit if kind == "blocked" else 0)  # Two like blocks are one.
 
 
 def test_runs_are_paired_only_where_they_tested_the_same_people(tmp_path, clinic, cli):

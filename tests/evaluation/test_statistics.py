@@ -81,7 +81,7 @@ def test_seeds_repeat_a_run_and_differences_are_paired_over_people(tmp_path, coh
     assert len(set(alone)) > 1
     assert result.metrics["accuracy"] == pytest.approx(np.mean(alone))
     assert result.summary["seeds"]["deviations"]["accuracy"] == pytest.approx(np.std(alone, ddof=1))
-    assert all(words in str(result) for words in ("over 3 seeds", "Difference from the first"))
+    assert all(words in str(result) for words in ("over 3 seeds", "From the first"))
     first, second = result.comparison
     assert (first["difference"], second["difference"]["against"]) == (None, "iwe")
     assert second["difference"]["mean"] == pytest.approx(second["metrics"]["accuracy"] - np.mean(alone), abs=1e-9)

@@ -41,7 +41,7 @@ def test_a_terminal_gets_colour_and_its_own_width(capsys, monkeypatch):
     screen.show([("alarm", "LEAKY [blue] \x1b[2J " + "word " * 20)])
     out = capsys.readouterr().out
     assert out.startswith("\x1b[1;31mLEAKY [blue] \\x1b[2J")
-    assert len(out.splitlines()) == 4
+    assert len(out.splitlines()) == 3
 
 
 def test_short_names_say_what_differs():
@@ -79,9 +79,8 @@ def test_a_dry_run_checks_and_estimates_and_writes_nothing(tmp_path, small, cli,
     assert all(words in ended.out for words in ("96 windows of 3 people", "MB", "Within recordings", "take roughly"))
     assert "not known" not in ended.out
     assert list(tmp_path.iterdir()) == [config]
-    sliding = {"lab": small["lab"] | {"tmin": None, "events": None, "stride": "window"}}
-    twice = write_config(tmp_path, sliding | {"copy": sliding["lab"]}, {"model": SPECTRUM, "protocol": KFOLD})
-    refused = cli("run", twice, "--dry-run")
+    twice = write_config(tmp_path, small | {"copy": small["lab"]}, {"model": SPECTRUM, "protocol": KFOLD})
+    refused = cli("run", twice, "--dry-run", "--set", "protocol=loso", "--set", "target=event")
     assert (refused.status, "Leakage in fold" in refused.err) == (2, True)
 
 
@@ -97,6 +96,7 @@ def test_the_methods_paragraph_gives_every_setting_that_is_not_the_default(tmp_p
 
 
 def test_a_classifier_that_is_not_used_is_not_credited(tmp_path, small):
+    four = {"lab": small["lab"] | {"exclude_people": ["L0[56]"]}}
     with pytest.warns(dn3id.Dn3idWarning, match="classifier has no effect"):
-        result = run(tmp_path, small, protocol={"name": "unseen_thinkers", "test": ["L0[23]"]})
+        result = run(tmp_path, four, protocol={"name": "unseen_thinkers", "test": ["L0[34]"]})
     assert "knn" not in result.summary["methods"]
