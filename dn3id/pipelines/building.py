@@ -14,6 +14,7 @@ from dn3id import plugins
 from dn3id.config.tree import Section, place
 from dn3id.config.types import Spec, misspelling
 from dn3id.errors import Dn3idError
+from dn3id.pipelines.methods.geometry import covariances
 
 _REFUSED_OPTIONS = {
     "memory": "names a folder of pickles, which can hold code",
@@ -28,6 +29,8 @@ _PYRIEMANNS_TANGENT_SPACE = (
     {"name": "pyriemann.tangentspace:TangentSpace"},
     {"name": "pyriemann.tangentspace:TangentSpace", "metric": "riemann"},
 )
+# These call scikit-learn's OAS once a window, whose checks take far longer than its sums. They take a function too.
+_PYRIEMANNS_COVARIANCES = ("Covariances", "ERPCovariances", "XdawnCovariances")
 _SHORT_NAME_DEFAULTS: dict[str, dict[str, Any]] = {
     "lda": {"solver": "lsqr", "shrinkage": "auto"},
     "logistic": {"max_iter": 1000},
@@ -75,10 +78,18 @@ def build(spec: Spec, setting: Setting, depth: int = 0) -> Any:
         options[key] = tuple(value) if wants_tuple and isinstance(value, list) else value
     spec.update(options)
     checked = plugins.checked_options("step", kind, spec)
+    if depth == 0 and _asks_pyriemann_for_oas(kind, options):
+        options["estimator"] = covariances
     try:  # Checking copies maps into a type of our own, which a library's estimator may refuse.
         return kind(**checked if kind.__module__.startswith("dn3id.") else options)
     except (ValueError, TypeError) as error:
         raise Dn3idError(f"{place(spec, 'name')}step {title_of(spec)}: {error}") from error
+
+
+def _asks_pyriemann_for_oas(kind: type, options: dict[str, Any]) -> bool:
+    """Options that the class does not name are passed on to the estimator, and then it is left as it is."""
+    is_listed = kind.__module__ == "pyriemann.estimation" and kind.__name__ in _PYRIEMANNS_COVARIANCES
+    return is_listed and options.get("estimator") == "oas" and set(options) <= set(plugins.parameters(kind))
 
 
 def _offered(kind: type, spec: Section, setting: Setting) -> dict[str, Any]:

@@ -27,6 +27,10 @@ MICROVOLTS = 1e6  # MOABB's unit. In volts, the libraries' default penalties and
 _LARGEST_VOLTS = 0.01  # Windows that a transform has made larger than this are in a unit of its own, and keep it.
 _BLOCK_WINDOWS = 64
 _LEAST_PEOPLE_TO_HOLD_OUT = 5
+_SLOW_WAVES = (
+    "auto rests mostly on slow waves, which may be the eyes following a cue. For rhythms alone, give it "
+    "methods: [oscillatory]."
+)
 
 
 class PipelineProcess(Process):
@@ -112,6 +116,11 @@ class PipelineProcess(Process):
         elif self._fitted is not None:
             record["pipeline"] = self._fitted.specs
         return record
+
+    def cautions_about_fit(self) -> list[str]:
+        if isinstance(self._fitted, Ensemble) and self._fitted.rests_on_slow_waves:
+            return [*super().cautions_about_fit(), _SLOW_WAVES]
+        return super().cautions_about_fit()
 
     def continued_copy(self, *, new_head: bool = False, **options: Any) -> Self:
         with plugins.within(self._context):

@@ -74,6 +74,13 @@ def test_a_windows_answer_does_not_depend_on_the_other_test_windows():
     np.testing.assert_allclose(process.predict(test.take([7]))[0], process.predict(test)[7])
 
 
+def test_auto_cautions_of_slow_waves_in_long_windows_and_not_of_a_brief_response():
+    x, y = flicker((0, 0))
+    x[y == 1, 0] += np.linspace(0, 40, x.shape[-1])  # The eyes drift to one side.
+    assert "may be the eyes" in fitted(x, y).cautions_about_fit()[0]
+    assert not fitted(*evoked()).cautions_about_fit()
+
+
 def test_auto_keeps_to_the_families_that_it_is_given():
     assert set(shares(fitted(*evoked(), methods=["oscillatory"]))) == {"oscillatory"}
     with pytest.raises(Dn3idError, match="Give frequencies"):

@@ -36,6 +36,10 @@ def process_of(steps, **options):
             [{"name": "pyriemann.estimation:XdawnCovariances", "nfilter": 2}, TANGENT, "logistic"],
             lambda: make_pipeline(XdawnCovariances(2), TangentSpace(), LogisticRegression()),
         ),
+        (
+            [{"name": "pyriemann.estimation:XdawnCovariances", "nfilter": 2, "estimator": "oas"}, "mdm"],
+            lambda: make_pipeline(XdawnCovariances(2, estimator="oas"), MDM()),
+        ),
         (["mne.decoding:CSP", "logistic"], lambda: make_pipeline(CSP(), LogisticRegression())),
     ],
 )

@@ -21,6 +21,7 @@ _RIDGE = ["standardize", {"name": "sklearn.linear_model:RidgeCV", "alphas": [100
 _WORTH_XDAWN_AUC = 0.6  # Of the waveform. Below it there is no evoked response for xDAWN to refine.
 _XDAWN_MOST_CLASSES = 6  # Its matrices grow with the classes.
 _MOST_WINDOWS_TO_WEIGH = 3000
+_LONG_SECONDS = 2.0  # In a window this long, the waveform is slow waves and no brief response.
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Ensemble:
         measure = "held_out_auc" if self._has_classes else "held_out_correlation"
         self.record = {
             "frequencies": frequencies,
+            "seconds": training.seconds,
             "methods": [
                 {"name": each.candidate.name, "family": each.candidate.family, "share": round(float(share), 3)}
                 | {measure: round(each.skill, 3), "steps": each.chain.specs}
@@ -82,6 +84,11 @@ class Ensemble:
             ],
         }
         return self
+
+    @property
+    def rests_on_slow_waves(self) -> bool:
+        share = sum(method["share"] for method in self.record["methods"] if method["family"] == "evoked")
+        return share > 0.5 and self.record["seconds"] >= _LONG_SECONDS and not self.options.methods
 
     def predict(self, signals: Signals) -> np.ndarray:
         scores = [self._scores(chain, chain.features(signals)) for chain in self.chains]
