@@ -58,6 +58,7 @@ class ExperimentSettings(Settings):
     separate_datasets: bool | None = None
     variants: Annotated[dict[Id, Annotated[dict[str, Any], OrEmpty]], OrEmpty] = {}
     grid: Annotated[dict[str, Choices], OrEmpty] = {}
+    keep_models: Literal["first", "all"] = "first"
     jobs: Count | None = None
     threads: Annotated[Count, Field(le=1024)] | None = None
 

@@ -72,5 +72,6 @@ class FoldResult(Record):
     fitted: dict[str, Any] = {}  # Its model's options and input, and the names and digests of the models behind it.
     history: list[dict[str, Any]] = []
     notes: dict[str, Any] = {}  # Of the whole fold, such as its tuning.
+    models: list[dict[str, Any]] = []  # Those that it saved: each one's `folder`, and whom it was `scored_on`.
     pictures: dict[str, Any] = {}
     warnings: list[str] = []

@@ -18,6 +18,8 @@ from dn3id.protocols.sessions import without_people
 from dn3id.protocols.trainer import Fold, Trainer
 from dn3id.protocols.within import SessionHoldout
 
+_FINE_TUNED = "fine-tuned for each person"
+
 
 class _EachPerson(SessionHoldout):
     def whole_fold(self, data: Dataset, task: Task) -> tuple[Fold, list[int]]:
@@ -73,6 +75,7 @@ class Personalised(_EachPerson):
         for own in members(people):
             process = adapted(pooled, train[people[own[0]]], epochs=self.epochs, lr=self.lr)
             scores[own] = process.predict(fold.test.take(own))
+            trainer.keeper.keep_scored(process, fold.test.take(own), _FINE_TUNED)
             cautions += process.cautions_about_fit()
-        after = trainer.outcome(pooled, fold, "fine-tuned for each person", pooled.classes, scores)
+        after = trainer.outcome(pooled, fold, _FINE_TUNED, pooled.classes, scores, keeps=False)
         return [before.changed(headline=False), after.changed(cautions=list(dict.fromkeys(after.cautions + cautions)))]

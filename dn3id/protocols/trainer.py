@@ -22,6 +22,7 @@ from dn3id.evaluation.outcome import Outcome, Predictions
 from dn3id.evaluation.verdict import LEVELS, Leakage
 from dn3id.processes.base import Process
 from dn3id.processes.loading import make_process
+from dn3id.protocols.keeping import Keeper
 from dn3id.provenance.record import Provenance
 from dn3id.provenance.seen import Seen
 from dn3id.storage import plain
@@ -105,6 +106,7 @@ class Trainer:
     tuned: dict[str, Any] = field(default_factory=dict)
     fits: Counter[str] = field(default_factory=Counter)  # Each fit has a checkpoint of its own.
     design: Design | None = None  # Of the whole study. Without it, a fold's own windows decide.
+    keeper: Keeper = field(default_factory=Keeper)
     only_scores: bool = False  # For permuted labels, whose folds need no check and no baseline.
 
     @property
@@ -162,7 +164,9 @@ class Trainer:
             self.fits[name] += 1
             number = f"-{self.fits[name]}" if self.fits[name] > 1 else ""
             process.fit(train, validation, checkpoint=self.folder / f"{name}{number}.checkpoint")
-        self.first = self.first or process
+        if self.first is None:
+            self.first = process
+            self.keeper.note_first(process)
         return process
 
     def check(self, fold: Fold, notes: Sequence[str] = ()) -> Leakage:
@@ -181,19 +185,31 @@ class Trainer:
                 "not list as training, validation or adaptation data. Correct the protocol."
             )
 
-    def score(self, process: Process, fold: Fold, condition: str = "") -> Outcome:
+    def score(self, process: Process, fold: Fold, condition: str = "", *, keeps: bool = True) -> Outcome:
         """Predict `fold.test`. The fold's other sides must be all that the process was fitted on."""
         process.truth_for(fold.test)  # It refuses a model whose outputs mean something else.
-        return self.outcome(process, fold, condition, process.classes, process.predict(fold.test))
+        return self.outcome(process, fold, condition, process.classes, process.predict(fold.test), keeps=keeps)
 
     def outcome(
-        self, process: Process, fold: Fold, condition: str, classes: Sequence[str], scores: np.ndarray
+        self,
+        process: Process,
+        fold: Fold,
+        condition: str,
+        classes: Sequence[str],
+        scores: np.ndarray,
+        *,
+        keeps: bool = True,
     ) -> Outcome:
-        """The same, for a protocol that gets the scores (windows, classes) in its own way."""
+        """The same, for a protocol that gets the scores (windows, classes) in its own way.
+
+        `keeps` is false where `process` is not the model behind the condition's scores, as for a control.
+        """
         test, target, scores = fold.test, self.target, np.asarray(scores)
         if scores.shape != (len(test), len(classes)):
             raise Dn3idError(f"The process gave scores of shape {scores.shape}; expected {(len(test), len(classes))}.")
         self._require_declared(process, fold)
+        if keeps:
+            self.keeper.keep_scored(process, test, condition)
         classes, design = list(classes), self._design_for(*fold.sides.values())
         truth, (true, predicted, score) = target.truth(test, classes), target.answers(test, classes, scores)
         if not target.is_continuous:

@@ -13,7 +13,18 @@ from dn3id.study.resuming import Identity
 
 FORMAT = 1
 METRICS, IDENTITY, CONFIG = "metrics.json", "run.json", "config.yml"
-_OUTPUTS = (METRICS, "predictions.csv", "people.csv", "report.html", CONFIG, "model", "models", "figures", "folds")
+_OUTPUTS = (
+    METRICS,
+    "predictions.csv",
+    "people.csv",
+    "report.html",
+    CONFIG,
+    "model",
+    "models",
+    "scored",
+    "figures",
+    "folds",
+)
 
 
 def fresh(name: str) -> Path:

@@ -20,6 +20,7 @@ from dn3id.evaluation.outcome import FoldResult
 from dn3id.parallel import threads_allowed
 from dn3id.processes.base import Process
 from dn3id.protocols.base import Protocol
+from dn3id.protocols.keeping import Keeper
 from dn3id.protocols.trainer import Fold, Trainer, new_process
 from dn3id.provenance.record import Provenance
 from dn3id.storage import read_json, write_json
@@ -64,7 +65,7 @@ class Job:
     start: Provenance
     design: Design
     folder: Path
-    model_folder: Path | None  # Where to keep its model, if anywhere.
+    model_folder: Path | None  # Where to keep its first model, if anywhere.
     illustrates: bool
     context: plugins.Context
     threads: int | None
@@ -82,7 +83,15 @@ class Job:
             raise Dn3idError(f"{path} is damaged. Delete it, and the fold is run again.") from error
 
     def trainer(self) -> Trainer:
-        return Trainer(self.experiment, self.folder, self.start, design=self.design)
+        return Trainer(self.experiment, self.folder, self.start, design=self.design, keeper=self._keeper())
+
+    def _keeper(self) -> Keeper:
+        if torchrun.rank():
+            return Keeper()
+        run, keeps_all = self.folder.parents[1], self.experiment.keep_models == "all"
+        first = self.model_folder.relative_to(run) if self.model_folder else None
+        scored = Path("scored", self.folder.name) if keeps_all or self.illustrates else None
+        return Keeper(run, first, scored, keeps_all)
 
     def _pictures(self, process: Process) -> dict[str, Any]:
         """A picture that cannot be made must not cost the run its scores."""
@@ -125,6 +134,7 @@ class Job:
             fitted=fitted,
             history=trainer.first.history if trainer.first else [],
             notes=trainer.notes,
+            models=trainer.keeper.listed(),
             pictures=pictures,
             warnings=warnings,
         )

@@ -15,6 +15,7 @@ from dn3id.evaluation.outcome import Outcome, Predictions
 from dn3id.evaluation.summary import CellResult, Summary
 from dn3id.protocols.trainer import FEW_CLASSES
 from dn3id.storage import plain
+from dn3id.study import kept_models
 from dn3id.study.folder import FORMAT
 
 Json = dict[str, Any]
@@ -47,7 +48,8 @@ class Result:
 
     @property
     def where(self) -> str:
-        return f"Report: {self.out / 'report.html'}\nMetrics, predictions and model: {self.out}"
+        places = f"Report: {self.out / 'report.html'}\nMetrics, predictions and model: {self.out}"
+        return f"{places}\n{kept_models.in_words(self.summary)}".rstrip()
 
     def _repr_html_(self) -> str:
         return f"{self.html}<p>Report: <code>{escape(str(self.out / 'report.html'))}</code></p>"
@@ -104,6 +106,7 @@ def metrics_json(summary: Summary, methods: str) -> Json:
     rest = {"comparison": rows, "folds": folds, "datasets": summary.datasets, "warnings": summary.warnings}
     if summary.benchmark:
         about["benchmark"] = summary.benchmark.as_json()
+    rest["models"] = kept_models.listed(summary)
     return plain({"format": FORMAT} | top | about | rest)
 
 

@@ -19,7 +19,7 @@ from dn3id.report.html import first_screen, write_report
 from dn3id.report.methods import methods_paragraph
 from dn3id.report.signal_pictures import SignalPictures
 from dn3id.storage import write_json, write_text
-from dn3id.study import folder, results, torchrun
+from dn3id.study import folder, kept_models, results, torchrun
 from dn3id.study.benchmark import Layout
 from dn3id.study.notices import OfCell, worth_saying
 from dn3id.study.preparing import labels_of, prepared
@@ -150,6 +150,7 @@ def _run_in(
             write_text(out / "predictions.csv", results.predictions_csv(summary))
             if people := results.people_csv(summary):
                 write_text(out / "people.csv", people)
+            kept_models.write_scores(out, summary)
             write_report(
                 out, summary, cells[0].data, plan.resolved(), methods, signals, [cell.selected for cell in cells]
             )
