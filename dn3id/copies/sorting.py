@@ -37,7 +37,8 @@ def sorted_keys(recordings: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarra
 
 
 def _sorted_batches(recordings: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    pieces, size = [], 0
+    pieces: list[np.ndarray] = []
+    size = 0
     for owner, marks in enumerate(recordings):
         if size >= _MARKS_AT_ONCE:
             yield _in_order(pieces)

@@ -1,5 +1,6 @@
 """BrainVision's three files, with what MNE leaves out: renaming, text with a row for each channel, and segments."""
 
+import os
 import re
 import tempfile
 from collections import defaultdict
@@ -29,16 +30,21 @@ def _settings(header: Path) -> dict[str, str]:
     return {key.lower(): value.strip() for key, value in found}
 
 
+def _is_file(path: Path) -> bool:
+    """A damaged header may give a name that is too long for any file."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
 def named_file(header: Path, key: str) -> Path | None:
     """The DataFile or MarkerFile that the header names, if it is there."""
     name = _settings(header).get(key.lower())
-    return header.parent / name if name and (header.parent / name).is_file() else None
+    return header.parent / name if name and _is_file(header.parent / name) else None
 
 
 def _namesake(header: Path, key: str) -> Path | None:
     endings = [Path(_settings(header).get(key.lower(), "")).suffix, *_ENDINGS_OF[key]]
     paths = (header.with_suffix(spelt) for ending in endings if ending for spelt in (ending, ending.upper()))
-    return next((path for path in paths if path.is_file()), None)
+    return next((path for path in paths if _is_file(path)), None)
 
 
 def file_in_use(header: Path, key: str) -> Path | None:

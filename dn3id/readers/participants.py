@@ -43,6 +43,17 @@ def _has_value(cell: str, column: Container[str]) -> bool:
     return is_sign or (is_given(cell) and not _NO_VALUE.fullmatch(cell))
 
 
+def _with_decimal_points(cells: list[str]) -> list[str]:
+    """A column of numbers such as 20,5 as 20.5. One that has only the likes of 1,200 may mean thousands, and stays."""
+    given = [cell for cell in cells if _has_value(cell, ())]
+    decimals = [cell.partition(",")[2] for cell in given if "," in cell]
+    are_numbers = all(re.fullmatch(r"[-+]?[0-9]+(,[0-9]+)?", cell) for cell in given)
+    points = [cell.replace(",", ".") for cell in cells]
+    return (
+        points if are_numbers and any(len(digits) != 3 for digits in decimals) and holds_quantities(points) else cells
+    )
+
+
 def _bare(name: str) -> str:
     return re.sub(r"(?i)^sub-", "", name)
 
@@ -105,7 +116,8 @@ def traits_of(settings: DatasetSettings, people: Iterable[str] | None = None) ->
             f"{listing(known, 4)}. Spell them alike, in a column named participant_id."
         )
     traits = {}
-    for column, cells in columns.items():
+    for column, written in columns.items():
+        cells = _with_decimal_points(written)
         found = defaultdict(set)
         values = set(cells)
         rows = [row for row in zip(owners, cells, strict=True) if is_given(row[0]) and _has_value(row[1], values)]

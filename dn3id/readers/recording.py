@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -105,7 +105,7 @@ class Recording:
     def renamed(self, labels: Sequence[str]) -> Self:
         """The same channels under other labels."""
         new = dict(zip(self.labels, labels, strict=True))
-        by_label = {
+        by_label: dict[str, Any] = {
             name: {new[label]: value for label, value in getattr(self, name).items() if label in new}
             for name in ("evidence", "positions", "stated_gains", "channels")
         }

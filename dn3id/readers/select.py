@@ -38,7 +38,7 @@ def _repeats(recording: Recording) -> dict[str, str]:
     groups = defaultdict(list)
     for label, bare in repeated_labels(recording.labels).items():
         groups[bare].append(label)
-    repeats = {}
+    repeats: dict[str, str] = {}
     for bare, labels in groups.items():
         channel = channels_of((bare,))[0]
         if channel.kind != "eeg" or channel.between is None:

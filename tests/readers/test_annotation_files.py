@@ -7,7 +7,7 @@ import tracemalloc
 import edfio
 import numpy as np
 import pytest
-from builders import build, noise, remarks, write_edf
+from builders import build, noise, remarks, write_config, write_edf
 
 import dn3id
 from dn3id import Dn3idError
@@ -75,6 +75,7 @@ def test_each_form_gives_the_same_span_however_it_is_saved(tmp_path, name, text)
         ("a.csv", "start,label\n00:00:10,x\n", "both would fit"),
         ("a.csv", "start,stop\n1,2\n", "needs the columns.*It has start, stop"),
         ("a.tse", "10 seiz\n", "line 1"),
+        ("a.tse", "", "cut short"),
         ("a.txt", SUMMARY.replace("Seizure 1 End Time: 20 seconds", ""), "1 starts and 0 ends"),
         ("a.txt", SUMMARY.replace("20 seconds", "20 minutes"), "line 13"),
         ("a.lbl", "version = lbl_v1.0.0\n", "MNE cannot read it"),
@@ -229,3 +230,25 @@ def test_tuh_seizure(tmp_path):
         path.with_suffix(ending).write_text(text)
         path.with_suffix(ending.removesuffix("_bi")).write_text(text.replace("seiz", "fnsz"))
     assert cuts(drafted(tmp_path / "d", "tuh_seizure")) == [(0, "background"), (4, "seizure"), (8, "background")] * 2
+
+
+def test_the_recipes_join_tuh_to_chbmit(tmp_path):
+    values = noise(19, 256 * 24)
+    labels = [f"EEG {name}-REF" for name in TEN_TWENTY]
+    path = write_edf(tmp_path / "tuh/aaaaaaac_s001_t000.edf", values, labels=labels, sfreq=256)
+    path.with_suffix(".csv_bi").write_text(TUH_HEAD + "TERM,4.0000,8.0000,seiz,1.0000\n")
+    write_edf(
+        tmp_path / "chb/chb12/chb12_27.edf",
+        labels=[f"{name}-CS2" for name in TEN_TWENTY],
+        sfreq=256,
+        seconds=24,
+        seed=1,
+    )
+    (tmp_path / "chb/chb12/chb12-summary.txt").write_text(SUMMARY.replace("r.edf\nFile S", "chb12_27.edf\nFile S"))
+    datasets = {"tuh": {"recipe": "tuh_seizure", "toplevel": "tuh"}, "chb": {"recipe": "chbmit", "toplevel": "chb"}}
+    config = write_config(tmp_path, datasets, deep1010=False, picks=["eeg"], preprocess=["bipolar"])
+    data = dn3id.load_config(config).build(jobs=1)
+    assert [onset for onset, label in cuts(data) if label == "seizure"] == [4, 12, 16]
+    assert (len(data.channels), data.channels[0]) == (18, "FP1-F7")
+    expected = values[TEN_TWENTY.index("FP1")] - values[TEN_TWENTY.index("F7")]
+    np.testing.assert_allclose(data[0].x[0] * 1e6, expected[:1024], atol=0.01)

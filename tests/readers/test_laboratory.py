@@ -94,6 +94,11 @@ def test_renamed_brainvision_files_are_read_and_their_markers_watched(tmp_path):
         build(tmp_path / "d")
 
 
+def test_a_header_with_an_impossible_name_is_read_as_renamed(tmp_path):
+    write_brainvision(tmp_path / "d/p/new.vhdr", [], inner="x" * 5000)
+    assert len(build(tmp_path / "d")) == 10
+
+
 def test_a_header_that_names_another_recordings_files_is_noticed(tmp_path):
     for name in ("old", "new"):
         write_brainvision(tmp_path / f"d/p/{name}.vhdr", [])

@@ -76,3 +76,10 @@ def test_values_are_spelt_with_the_care_that_events_get(tmp_path):
         "case": {"p0": "Patient", "p1": "patient", "p2": "None"},
         "sign": {"p0": "+", "p1": "-"},
     }
+
+
+def test_decimal_commas_are_numbers(tmp_path):
+    rows = [f"p{number};{20 + number},5;{number},200" for number in range(7)]
+    (tmp_path / "participants.tsv").write_text("\n".join(["participant_id;age;dose", *rows]))
+    traits = traits_of(DatasetSettings(toplevel=tmp_path), ["p1"])
+    assert (traits["age"]["p1"], traits["dose"]["p1"]) == ("21.5", "1,200")

@@ -269,6 +269,12 @@ def _drafted(draft: Draft, target: str | None) -> list[str]:
     return trait_experiment(column, draft_participants(draft, table, column, people))
 
 
+def _schema_address() -> str:
+    """Editors read it up to the first space."""
+    path = layers.schema_path()
+    return path.as_uri() if " " in str(path) else str(path)
+
+
 def draft_config(folder: Path, target: str | None = None) -> str:
     """`target` is event, thinker, or a column of the participants' table."""
     root = folder.expanduser().resolve()
@@ -279,7 +285,7 @@ def draft_config(folder: Path, target: str | None = None) -> str:
         experiment = _drafted(draft, target)
     name = re.sub(r"\W+", "_", root.name, flags=re.ASCII).strip("_") or "data"
     lines = [
-        f"# yaml-language-server: $schema={layers.schema_path()}",
+        f"# yaml-language-server: $schema={_schema_address()}",
         "# Drafted by `dn3id init`. See to any line marked CHECK or EDIT, then run `dn3id inspect` on it.",
         "datasets:",
         f"  {name}:",

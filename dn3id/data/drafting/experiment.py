@@ -97,8 +97,12 @@ def _protocol_for_events(draft: Draft, sources: Sequence[Source], fewest_trials:
         lines = with_remark("protocol: leave_one_session_out", "tests on each session, after training on the others")
         if all(_RUN.search(source.session) for source in sources):
             draft.add("sittings", {"visit": "*"}, "CHECK: the sessions seem to be runs of one visit")
+    elif fewest_trials < 2:
+        return with_remark(within, "CHECK: this needs two trials of each class, and there seems to be one")
     else:
         return with_remark(within, "tests on trials that were not trained on")
+    if fewest_trials < 2:
+        return lines
     return [*lines, *comment("For a model of each person's own, which usually scores higher:"), *comment(within)]
 
 

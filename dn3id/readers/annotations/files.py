@@ -37,6 +37,8 @@ def _from_text(path: Path, recording: Recording, recorded: Path | None) -> Event
     if path.stat().st_size > _LARGEST_BYTES:
         raise Dn3idError(f"it has more than {_LARGEST_BYTES:,} bytes, too many for annotations.")
     content, suffix = decode(path.read_bytes(), "the file"), path.suffix.lower()
+    if suffix == ".txt" and not content.strip():
+        warn(f"an annotation file is empty, so its recording has no events from it: {path.name}")
     if tuh.is_tse(content, suffix):
         return tuh.from_tse(content)
     if suffix == ".txt" and chbmit.is_summary(content):

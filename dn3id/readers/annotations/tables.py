@@ -48,7 +48,8 @@ def _seconds(table: Sheet, column: str, recording: Recording) -> np.ndarray:
         try:
             numbers = table.numbers(column)
         except Dn3idError as error:
-            raise Dn3idError(f"{str(error).partition('. Correct')[0]}. Write seconds, as in 12.5.") from error
+            fault = str(error).partition(". Correct")[0]
+            raise Dn3idError(f"{fault}. Write seconds, as in 12.5, or a date, as in 2020-02-01 22:00:10.") from error
         return numbers / recording.sfreq if unit == "samples" else numbers * _SECONDS_IN[unit]
     read = posix_time if form == "date" else _clock_seconds
     values = []
