@@ -127,21 +127,21 @@ class Estimator(TransformerMixin, BaseEstimator):
 
     @available_if(lambda self: not (self.frozen or self.regression))
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Probabilities (windows, classes), in the order of `classes_`."""
+        """Probabilities (windows, classes) for the windows `X`, in the order of `classes_`."""
         check_is_fitted(self)
         scores = self.process_.predict(self._dataset(X)).astype(float)
         return scores[:, [self.process_.classes.index(name) for name in self._class_names]]
 
     @available_if(lambda self: not self.frozen)
     def predict(self, X: Any) -> np.ndarray:
-        """Each window's class or value (windows,)."""
+        """The class or value (windows,) of each window in `X`."""
         check_is_fitted(self)
         if self.regression:
             return self.process_.predict(self._dataset(X))[:, 0].astype(float)
         return self.classes_[self.predict_proba(X).argmax(axis=1)]
 
     def transform(self, X: Any) -> np.ndarray:
-        """Vectors (windows, size)."""
+        """Vectors (windows, size) for the windows `X`."""
         check_is_fitted(self)
         return self.process_.embed(self._dataset(X))
 

@@ -13,13 +13,13 @@ from dn3id.applying.predictions import Predictions
 from dn3id.errors import Dn3idError, warn
 from dn3id.new_data.finding import NewRecording, recordings_in
 from dn3id.new_data.settings import checked_keys
-from dn3id.processes import recordings
 from dn3id.processes.base import Process
 from dn3id.processes.loading import load_model
+from dn3id.processes.recordings import CALM_BAR, Answering
 
 
 def predict(
-    model: Process | str | Path, *given: Any, stride: int | str | None = None, trust: bool = False, **keys: Any
+    model: Process | str | Path, *recordings: Any, stride: int | str | None = None, trust: bool = False, **keys: Any
 ) -> Predictions:
     """Apply a fitted model to recordings that need no labels and no config.
 
@@ -30,7 +30,7 @@ def predict(
     ----------
     model : Process, str or Path
         A fitted model, its folder, or the folder of its run.
-    *given : str, Path, config, mne.io.Raw or mne.Epochs
+    *recordings : str, Path, config, mne.io.Raw or mne.Epochs
         Files, folders, YAML configs, loaded configs or MNE's objects, or lists of these.
     stride : int or str, optional
         Slide the windows by so many samples at the model's rate, by seconds such as "0.5 s", or by "window".
@@ -51,7 +51,7 @@ def predict(
     >>> import mne, numpy as np, dn3id
     >>> x = np.random.default_rng(0).standard_normal((20, 2, 128)) * 1e-5  # simulated, in volts
     >>> data = dn3id.from_arrays(x, sfreq=128, channels=["C3", "C4"], thinker="a", y=["left", "right"] * 10)
-    >>> model = dn3id.Classification(model="filterbank", target="event", epochs=1).fit(data)
+    >>> model = dn3id.Classification(model={"name": "tvector", "hidden": 16}, target="event", epochs=1).fit(data)
     >>> signal = np.random.default_rng(1).standard_normal((2, 2560)) * 1e-5
     >>> raw = mne.io.RawArray(signal, mne.create_info(["C4", "C3"], 256, "eeg"), verbose="error")
     >>> answers = dn3id.predict(model, raw, stride="0.5 s")
@@ -60,7 +60,7 @@ def predict(
     >>> len(answers.annotations())
     19
     """
-    predictions = predictions_for(model, given, keys if stride is None else keys | {"stride": stride}, trust=trust)
+    predictions = predictions_for(model, recordings, keys if stride is None else keys | {"stride": stride}, trust=trust)
     if predictions.table.empty:
         raise Dn3idError("\n".join(predictions.errors.values()))
     for error in predictions.errors.values():
@@ -72,9 +72,9 @@ def predictions_for(model: Process | str | Path, given: Any, keys: Mapping[str, 
     keys = checked_keys(keys)
     process = model if isinstance(model, Process) else load_model(model, trust=trust)
     tables, people, errors = [], dict[str, str](), {}
-    with plugins.within(plugins.Context(trust)), recordings.Answering(process) as answering:
+    with plugins.within(plugins.Context(trust)), Answering(process) as answering:
         items = recordings_in(given, process.training_record.recipes, keys)
-        for item in tqdm(items, "Recordings", unit="", **recordings.CALM_BAR):
+        for item in tqdm(items, "Recordings", unit="", **CALM_BAR):
             try:
                 tables.append(_table(answering, item))
                 people[item.name] = item.person
@@ -97,7 +97,7 @@ def _answers(process: Process, scores: np.ndarray) -> dict[str, Any]:
     return {"predicted": predicted} | dict(zip(_score_columns(process), scores.T, strict=True))
 
 
-def _table(answering: recordings.Answering, item: NewRecording) -> pd.DataFrame:
+def _table(answering: Answering, item: NewRecording) -> pd.DataFrame:
     process = answering.process
     onsets, durations, scores = answering.answers(item, process.predict)
     if scores.shape != (expected := (len(onsets), len(process.classes))):

@@ -75,7 +75,7 @@ class Splitter(BaseCrossValidator):
             yield train, test
 
     def split(self, X: Any = None, y: Any = None, groups: Any = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The positions of each fold's training and test windows. `y` and `groups` are not used."""
+        """The positions in `X` of each fold's training and test windows. `y` and `groups` are not used."""
         if X is not None and len(X) != len(self.data):
             raise Dn3idError(f"The splitter's dataset has {len(self.data)} windows, and X has {len(X)}. Give the same.")
         return iter(self._folds)

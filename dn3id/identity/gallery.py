@@ -36,10 +36,32 @@ def _decisions(answers: Iterable[Decision | Refusal]) -> list[Decision]:
 
 
 class Gallery:
-    """One SQLite file, which holds statistics of recordings and never their signals. It is biometric data.
+    """Enrolled people, and who a new recording is from.
 
-    `model` is a saved model's folder or an encoder's name, to use in place of the default encoder; the gallery
-    remembers it. `recipe` and `keys` (a dataset's YAML keys, such as units) say how to read the files.
+    It is one SQLite file, which holds statistics of recordings and never their signals. It is biometric data.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file. The first enrolment makes it.
+    model : str or Path, optional
+        A saved model's folder or an encoder's name, in place of the default encoder. The gallery remembers it.
+    recipe : str, optional
+        A recipe by which to read the files.
+    keys : Mapping, optional
+        A dataset's YAML keys for reading them, such as ``{"units": "uV"}``.
+    trust : bool
+        Let the model or the keys name classes from outside dn3id, which runs their code.
+
+    Examples
+    --------
+    >>> import dn3id
+    >>> gallery = dn3id.Gallery("people.gallery")
+    >>> gallery.enroll("recordings/p0/s0_raw.fif", person="Ann")
+    >>> gallery.enroll("recordings/p1/s0_raw.fif", person="Bob")
+    >>> (decision,) = gallery.identify("recordings/p1/s1_raw.fif")
+    >>> decision.ranking[0][0]
+    'Bob'
     """
 
     def __init__(
@@ -63,7 +85,7 @@ class Gallery:
             return tables.people()
 
     def enroll(self, files: Files, *, person: str) -> None:
-        """Add recordings of a person, all or none."""
+        """Add `files`, one path or several, as recordings of `person`: all of them or none."""
         enrolling.check_name(person)
         if not (items := self._unread(files, person)):
             raise Dn3idError("Give at least one recording to enrol.")
@@ -76,10 +98,22 @@ class Gallery:
     def enroll_dataset(
         self, config: Config | str | Path, *, sessions: Patterns = None, thinkers: Patterns = None
     ) -> Enrolling:
-        """Add the recordings of a config, or those whose session and person fit the patterns.
+        """Add the recordings of a config.
 
         Each is added as soon as it is read, and those that are enrolled already are passed over. So a call that was
-        stopped can be made again. A recording that cannot be used is listed in the result, and stops no other.
+        stopped can be made again.
+
+        Parameters
+        ----------
+        config : Config, str or Path
+            Loaded, or by its path.
+        sessions, thinkers : str or list of str, optional
+            Shell patterns that a recording's session and person must fit.
+
+        Returns
+        -------
+        Enrolling
+            With `added`, `known` and `refused`. A recording that cannot be used stops no other.
         """
         selection, chosen = self._selection(config, thinkers, sessions), self._setup()
         added, known, refused = Counter[str](), 0, []
@@ -102,15 +136,27 @@ class Gallery:
         return Enrolling(dict(added), known, refused)
 
     def identify(self, files: Files, *, far: float = 0.05, strangers: Files = ()) -> list[Decision]:
-        """Who each recording is from. `far` is the share of strangers that may be taken for somebody.
+        """Who each recording is from. If any cannot be used, the error lists them all.
 
-        The threshold comes from the enrolled people, each left out in turn, or from the recordings of `strangers`.
-        If any recording cannot be used, the error lists them all.
+        Parameters
+        ----------
+        files : str, Path or list of them
+            The recordings.
+        far : float
+            The share of strangers that may be taken for somebody, between 0 and 1.
+        strangers : str, Path or list of them
+            Recordings of people who are not enrolled, to set the threshold by. Without them it comes from the enrolled
+            people, each left out in turn.
+
+        Returns
+        -------
+        list of Decision
+            Each has `person` (or None), `accepted`, `score`, `threshold`, `ranking` and `caveats`.
         """
         return _decisions(self.identify_each(files, far=far, strangers=strangers))
 
     def identify_each(self, files: Files, *, far: float = 0.05, strangers: Files = ()) -> list[Decision | Refusal]:
-        """As `identify`, but a recording that cannot be used gets a refusal, and the others their decisions."""
+        """`identify` with the same `files`, `far` and `strangers`, but a file that cannot be used gets a refusal."""
         items = tqdm(self._unread(files), desc="Identifying", disable=None, leave=False, delay=2)
         return self._answers(items, None, far, self._unread(strangers))
 
@@ -123,7 +169,10 @@ class Gallery:
         far: float = 0.05,
         strangers: Files = (),
     ) -> list[Decision | Refusal]:
-        """`identify_each` for the recordings of a config. `strangers` are read as its first recording is."""
+        """`identify_each` for the recordings of a `config` that fit `sessions` and `thinkers`.
+
+        `far` is as in `identify`. `strangers` are read as the config's first recording is.
+        """
         selection = self._selection(config, thinkers, sessions)
         others = [selection.read_alike(path) for path in _paths(strangers)]
         return self._answers(selection.with_progress("Identifying"), None, far, others)
@@ -131,11 +180,14 @@ class Gallery:
     def verify(
         self, file: str | os.PathLike[str], *, person: str, far: float = 0.01, strangers: Files = ()
     ) -> Decision:
-        """Whether a recording is from `person`. `far` is the share of false claims that may be accepted."""
+        """A decision on whether the recording in `file` is from `person`.
+
+        `far` is the share of false claims that may be accepted, and `strangers` are as in `identify`.
+        """
         return _decisions(self._answers(self._unread(file), person, far, self._unread(strangers)))[0]
 
     def forget(self, person: str) -> None:
-        """Erase a person's recordings, and all that was fitted to them."""
+        """Erase the recordings of `person`, and all that was fitted to them."""
         self._fits = Fits()
         with database.opened(self.path) as gallery:
             with gallery.writing() as tables:

@@ -43,11 +43,19 @@ class DatasetConfig:
         super().__setattr__(key, value)
 
     def replace(self, **keys: Any) -> "DatasetConfig":
-        """A copy with other keys. `reader` and the steps may be classes or objects."""
+        """A copy with these `keys` in place of its own. `reader` and the steps may be classes or objects."""
         return DatasetConfig(self._plan.changed(**keys))
 
     def build(self, *, jobs: int | None = None, cluster: str | None = None) -> "Dataset":
-        """Read what the cache lacks, and list the windows."""
+        """The `Dataset`. What the cache lacks is read first.
+
+        Parameters
+        ----------
+        jobs : int, optional
+            The number of local processes. By default there is one a core.
+        cluster : str, optional
+            The address of a Dask scheduler to use in their place.
+        """
         return _for_user(self._plan.build(jobs=jobs, cluster=cluster))
 
 
@@ -68,7 +76,15 @@ class Config:
         return self.study_plan.written(key)
 
     def build(self, *, jobs: int | None = None, cluster: str | None = None) -> "Dataset":
-        """All the datasets, joined."""
+        """All the datasets, joined into one `Dataset`.
+
+        Parameters
+        ----------
+        jobs : int, optional
+            The number of local processes. By default there is one a core.
+        cluster : str, optional
+            The address of a Dask scheduler to use in their place.
+        """
         return _for_user(self.study_plan.build(jobs=jobs, cluster=cluster))
 
 
@@ -81,7 +97,29 @@ def load_config(
 ) -> Config:
     """Read and check a config. Nothing in it is imported or run.
 
-    `overrides` maps dotted keys to values, or lists `key=value` as `--set` does. `variables` come before
-    the environment's. `trust` lets the config name plug-ins from outside dn3id.
+    Parameters
+    ----------
+    path : str or Path
+        The YAML file.
+    overrides : Mapping or list of str
+        Dotted keys and their values, or `key=value` as `--set` takes it.
+    variables : Mapping, optional
+        Values for each ``${NAME}``, which come before the environment's.
+    trust : bool
+        Let the config name classes from outside dn3id, which runs their code.
+
+    Returns
+    -------
+    Config
+        It is frozen. `datasets` maps names to each dataset's keys, and `build()` gives all of them as one `Dataset`.
+
+    Examples
+    --------
+    >>> import dn3id
+    >>> config = dn3id.load_config("study.yml", overrides={"datasets.lab.tlen": 0.5})
+    >>> config.datasets["lab"].tlen
+    0.5
+    >>> config.build().samples
+    64
     """
     return Config(load_plan(path, overrides, variables or {}, trust))

@@ -28,9 +28,44 @@ from dn3id.targets.learnt import LearntTarget
 
 
 class Process(plugins.Plugin):
-    """Subclass it and override `learn` and `predict`. For a network, subclass `Classification`.
+    """How a model is fitted, applied and saved. Subclass it and override `learn` and `predict`.
 
-    The members of the inner interface have long names, which leaves the short ones to users' subclasses.
+    For a network, subclass `Classification`. A subclass's annotated attributes are its options in YAML.
+
+    Parameters
+    ----------
+    model, target, seed, channels
+        As the experiment's keys of those names.
+    transforms : list
+        Steps on each batch, by name.
+    input_steps : "auto" or list
+        How windows are scaled.
+    missing_electrodes : {"zero", "interpolate"}
+        What stands in for an electrode that new data lack.
+    scoring : {"cosine", "whitened"}, optional
+        How its vectors are compared where people are enrolled.
+
+    Attributes
+    ----------
+    classes : list of str
+        The columns of `predict`.
+    history : list of dict
+        Each epoch's losses.
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> x = np.random.default_rng(0).standard_normal((12, 2, 128)) * 1e-5  # simulated, in volts
+    >>> data = dn3id.from_arrays(x, sfreq=128, channels=["C3", "C4"], thinker=list("aaaabbbbcccc"), y=[0, 1] * 6)
+    >>> class Guess(dn3id.Process):
+    ...     def learn(self, train, validation, checkpoint):
+    ...         y = np.concatenate([batch.y for batch in self.batches(train)])
+    ...         self.shares = np.bincount(y) / len(y)
+    ...
+    ...     def predict(self, data):
+    ...         return np.tile(self.shares, (len(data), 1))
+    >>> Guess(target="event").fit(data).predict(data)[0]
+    array([0.5, 0.5])
     """
 
     needs_model: ClassVar[bool] = False  # False: the process is the whole method.
@@ -67,11 +102,14 @@ class Process(plugins.Plugin):
         raise NotImplementedError
 
     def predict(self, data: Windows) -> np.ndarray:
-        """Probabilities (windows, classes) in the order of `self.classes`; for `target: value`, (windows, 1)."""
+        """Probabilities (windows, classes) in the order of `self.classes`; for `target: value`, (windows, 1).
+
+        `data` is a dataset. dn3id's own processes also take whatever `dn3id.predict` takes, such as a path or a Raw.
+        """
         raise NotImplementedError
 
     def embed(self, data: Windows) -> np.ndarray:
-        """Vectors (windows, size)."""
+        """Vectors (windows, size) for `data`, which is as in `predict`."""
         raise NotImplementedError
 
     def state(self) -> Arrays:
@@ -79,7 +117,7 @@ class Process(plugins.Plugin):
         return {}
 
     def restore(self, state: Arrays) -> None:
-        """The reverse of `state`."""
+        """Take back what the method `state` gave."""
 
     @property
     def wants_validation(self) -> bool:
@@ -99,7 +137,15 @@ class Process(plugins.Plugin):
         return self.model_input.expected
 
     def fit(self, train: Windows, validation: Windows | None = None, *, checkpoint: Path | None = None) -> Self:
-        """Fit, or if it is fitted already, go on from there. With `checkpoint`, a stopped fit resumes."""
+        """Fit, or if it is fitted already, go on from there. It returns itself, and does not check for leakage.
+
+        Parameters
+        ----------
+        train, validation : Dataset
+            The windows to learn from, and those by which to stop early.
+        checkpoint : Path, optional
+            A file that keeps a network's progress, from which a stopped fit resumes.
+        """
         _require_dataset(train, "Make one with dn3id.from_mne, from_arrays or a config's build(), or use dn3id.fit.")
         if not len(train):
             raise Dn3idError("There are no training windows. Check the protocol's selectors.")
@@ -123,10 +169,14 @@ class Process(plugins.Plugin):
         return self
 
     def batches(self, data: Windows, size: int = 128, *, upto: int | None = None) -> Iterator[Batch]:
-        """`data` in order, as the model is given it but not augmented, with the target in `y`."""
+        """`data` in batches of `size`, as the model is given it but not augmented, with the target in `y`.
+
+        With `upto`, only so many of the transforms are applied.
+        """
         yield from self.feed_of(data, upto).in_order(size)
 
     def save(self, folder: str | Path) -> None:
+        """Write the model and its card into `folder`. It warns if a user's process would not load as it is."""
         saving_check.check(self, self._windows_to_check_saving)
         files.write(Path(folder).expanduser(), self.as_saved())
         card.write_card(Path(folder).expanduser(), self)

@@ -40,9 +40,27 @@ def _load(folder: Path) -> Process:
 
 
 def load_model(folder: str | Path, *, trust: bool = False) -> Process:
-    """A saved model, ready to `predict` and `embed`. `trust` lets it name classes from outside dn3id.
+    """A saved model, ready to `predict` and `embed`. Nothing is unpickled.
 
-    Where there is no such folder, an encoder's name, such as person_encoder, gives that encoder, ready to `embed`.
+    Parameters
+    ----------
+    folder : str or Path
+        The model's folder, or its run's. Where there is no such folder, an encoder's name such as "person_encoder"
+        gives that encoder, ready to `embed`.
+    trust : bool
+        Let the model name classes from outside dn3id, which runs their code.
+
+    Returns
+    -------
+    Process
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> x = np.random.default_rng(0).standard_normal((12, 2, 128)) * 1e-5  # simulated, in volts
+    >>> data = dn3id.from_arrays(x, sfreq=128, channels=["C3", "C4"], thinker=list("aaaabbbbcccc"), y=[0, 1] * 6)
+    >>> dn3id.load_model("person_encoder").embed(data).shape[0]
+    12
     """
     path = Path(folder).expanduser()
     with plugins.within(plugins.Context(trust)):

@@ -22,7 +22,28 @@ STRANGERS = "(new)"  # In `people`, it stands in for the dataset of somebody who
 
 
 class Transform(Plugin):
-    """A step on a batch. Subclass it and override `__call__`, which must not change its batch in place."""
+    """A step on a batch. Subclass it and override `__call__`, which must not change its batch in place.
+
+    Annotated attributes are its options in YAML. List it under a process's `transforms`.
+
+    Attributes
+    ----------
+    augments : bool
+        Set it on the class to apply the step in training alone.
+    shape : Shape
+        The `channels`, `samples` and `sfreq` (Hz) of the batches that it is given.
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> x = np.random.default_rng(0).standard_normal((12, 2, 128)) * 1e-5  # simulated, in volts
+    >>> data = dn3id.from_arrays(x, sfreq=128, channels=["C3", "C4"], thinker=list("aaaabbbbcccc"), y=[0, 1] * 6)
+    >>> class Rectify(dn3id.Transform):
+    ...     def __call__(self, batch, random):
+    ...         return batch._replace(x=batch.x.abs())
+    >>> bool(Rectify()(data.batch([0]), np.random.default_rng(0)).x.min() >= 0)
+    True
+    """
 
     augments: ClassVar[bool] = False  # True: it runs in training alone, and keeps the channels.
     # True: it neither sets the signal's scale nor relies on it, so dn3id may choose volts over Deep1010's scaling.
@@ -33,6 +54,7 @@ class Transform(Plugin):
     fixes_gain = False
 
     def __call__(self, batch: Batch, random: np.random.Generator) -> Batch:
+        """The changed `batch`, whose `x` is (batch, channels, samples). Draw only from the NumPy generator `random`."""
         raise NotImplementedError
 
     def output(self, shape: Shape) -> Shape:
@@ -50,7 +72,7 @@ class Transform(Plugin):
         return type(self).fit is not Transform.fit
 
     def fit(self, batches: Iterable[Batch]) -> None:
-        """Learn from training or calibration windows. It is never given others."""
+        """Learn from `batches` of training or calibration windows. It is never given others."""
 
     def for_pass(self, batches: Iterable[Batch], sessions: Sequence[str]) -> Applied:
         """What to call on these windows. One that depends on them all reads them here. `sessions` names each id."""
@@ -61,7 +83,7 @@ class Transform(Plugin):
         return {}
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
-        """The reverse of `state`."""
+        """Take back what the method `state` gave."""
 
     def contained_models(self) -> list[Provenance]:
         """The provenance of each model within this transform."""

@@ -16,7 +16,32 @@ _LARGEST_LISTED_SHUFFLE = 2**22
 
 
 class Batch(NamedTuple):
-    """Windows with their ids. One item of a dataset is a Batch without the first axis."""
+    """Windows with their ids, as tensors. One item of a dataset is a Batch without the first axis.
+
+    Attributes
+    ----------
+    x : torch.Tensor
+        The signal, float32 (batch, channels, samples). It is scaled to [-1, 1] by Deep1010, or else in volts.
+    y : torch.Tensor
+        The event's label, or -1 (batch,). Within a process, the target.
+    thinker, session, dataset : torch.Tensor
+        Ids (batch,), which are the same in every view of one dataset.
+    trial : torch.Tensor
+        The trial's number within its recording, or -1 (batch,).
+    mask : torch.Tensor
+        The channels that the recording has, bool (batch, channels).
+    length : torch.Tensor
+        Each window's samples (batch,). Beyond them, `x` is padding.
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> x = np.random.default_rng(0).standard_normal((12, 2, 128)) * 1e-5  # simulated, in volts
+    >>> data = dn3id.from_arrays(x, sfreq=128, channels=["C3", "C4"], thinker=list("aaaabbbbcccc"), y=[0, 1] * 6)
+    >>> batch = data.batch([0, 5])
+    >>> batch.x.shape, batch.thinker.tolist(), batch.mask.sum(dim=1).tolist()
+    (torch.Size([2, 90, 128]), [0, 1], [2, 2])
+    """
 
     x: torch.Tensor  # float32 (batch, channels, samples)
     y: torch.Tensor  # The event's label, or -1. Within a process, the target.
@@ -28,6 +53,7 @@ class Batch(NamedTuple):
     length: torch.Tensor  # Samples beyond it are padding.
 
     def to(self, device: torch.device | str) -> Batch:
+        """The same batch on `device`, such as "cuda"."""
         return Batch(*(field.to(device) for field in self))
 
 

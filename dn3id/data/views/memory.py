@@ -41,9 +41,27 @@ def _dataset(recordings: dict[Source, Recording], keys: dict[str, Any]) -> Datas
 
 
 def from_mne(recordings: Mapping[Any, Any], **keys: Any) -> Dataset:
-    """A dataset from `{thinker: {session: Raw or Epochs}}`, or `{thinker: Raw or Epochs}`.
+    """A dataset from MNE's objects.
 
-    `keys` are a dataset's YAML keys. Epochs give one window each, unless a length is given.
+    Parameters
+    ----------
+    recordings : Mapping
+        ``{thinker: {session: Raw or Epochs}}``, or ``{thinker: Raw or Epochs}``.
+    **keys
+        A dataset's YAML keys, such as `tlen` and `tmin` in seconds, `events`, or `hpf` in Hz. A Raw needs a length.
+        Epochs give one window each, unless a length is given.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> import mne, numpy as np, dn3id
+    >>> signal = np.random.default_rng(0).standard_normal((2, 1280)) * 1e-5  # simulated, in volts
+    >>> raw = mne.io.RawArray(signal, mne.create_info(["C3", "C4"], 128, "eeg"), verbose="error")
+    >>> dn3id.from_mne({"ann": raw}, tlen=2, stride="window", hpf=1, deep1010=False)
+    <Dataset: 1 thinkers, 5 windows of 2 x 256>
     """
     if not isinstance(recordings, Mapping):
         raise Dn3idError(f"Expected a map of thinkers to their recordings, found {type(recordings).__name__}.")
@@ -64,10 +82,33 @@ def from_arrays(
     y: Any = None,
     **keys: Any,
 ) -> Dataset:
-    """A dataset from trials (trials, channels, samples) in volts, which may differ in length.
+    """A dataset from trials in memory.
 
-    `thinker`, `session` and `y` are one value for all trials, or one for each. Windows come by person and session,
-    and `windows["source_row"]` gives the row of `x` that each came from.
+    Parameters
+    ----------
+    x : numpy.ndarray or list of numpy.ndarray
+        Trials (trials, channels, samples) in volts. In a list they may differ in length.
+    sfreq : float
+        The rate, in Hz.
+    channels : list of str
+        The name of each channel.
+    thinker, session, y : scalar or array
+        The person, the session and the class or value: one for all trials, or one for each (trials,).
+    **keys
+        A dataset's YAML keys, such as `hpf` in Hz. By default each trial is one window.
+
+    Returns
+    -------
+    Dataset
+        Its windows come by person and session. ``windows["source_row"]`` gives the row of `x` that each came from.
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> x = np.random.default_rng(0).standard_normal((12, 2, 128)) * 1e-5  # simulated, in volts
+    >>> data = dn3id.from_arrays(x, sfreq=128, channels=["C3", "C4"], thinker=list("aaaabbbbcccc"), y=[0, 1] * 6)
+    >>> len(data), list(data.thinkers), data.classes
+    (12, ['a', 'b', 'c'], {0: '0', 1: '1'})
     """
     if any(np.ndim(trial) != 2 for trial in x):
         raise Dn3idError("Expected trials of shape (channels, samples). Give one recording as [array].")

@@ -104,7 +104,7 @@ class Windows(_BeforeTorch[Batch]):
     # Reading
 
     def batch(self, indices: Sequence[int] | np.ndarray) -> Batch:
-        """The windows at these positions, as one `Batch`."""
+        """The windows at the positions `indices`, as one `Batch`."""
         import torch
 
         rows = self.table.at(self._positions(indices))
@@ -194,11 +194,11 @@ class Windows(_BeforeTorch[Batch]):
         return view
 
     def take(self, indices: Sequence[int] | np.ndarray) -> Self:
-        """The windows at these positions, or where this boolean mask is true."""
+        """The windows at the positions `indices`, or where that boolean mask (windows,) is true."""
         return self._of_runs(self.table.at(self._positions(indices)), type(self))
 
     def pick(self, channels: Iterable[str]) -> Self:
-        """These channels, in this order. Scaling then takes in these alone."""
+        """Only these `channels`, given by name or shell pattern, in this order. Scaling then takes in these alone."""
         names: list[str] = []
         for wanted in as_list(channels if isinstance(channels, str) else list(channels)):
             fitting = (
