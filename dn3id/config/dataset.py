@@ -160,6 +160,8 @@ class DatasetSettings(Settings):
     reader: Spec = None
     units: Annotated[Literal["V", "mV", "uV", "nV"] | None, BeforeValidator(unit_name)] = None
     on_error: Literal["raise", "skip"] = "raise"
+    include_people: Ids = ()
+    include_sessions: Ids = ()
     exclude_people: Ids = ()
     exclude_sessions: Ids = ()
     exclude: Annotated[dict[Id, dict[Id, tuple[Span, ...] | None] | None], OrEmpty] = {}

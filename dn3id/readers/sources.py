@@ -47,7 +47,11 @@ def in_session_order(sources: Sequence[Source], settings: DatasetSettings) -> li
 
 
 def exclusion(source: Source, settings: DatasetSettings) -> str | None:
-    """The key that leaves a recording out."""
+    """The key that leaves a recording out. One with no session stands for all of a person's."""
+    if settings.include_people and not matches(source.thinker, settings.include_people):
+        return "include_people"
+    if settings.include_sessions and source.session and not matches(source.session_names, settings.include_sessions):
+        return "include_sessions"
     if matches(source.thinker, settings.exclude_people):
         return "exclude_people"
     if matches(source.session_names, settings.exclude_sessions):
@@ -66,8 +70,9 @@ def excluded_spans(source: Source, settings: DatasetSettings) -> list[tuple[floa
 def warn_of_unused_selectors(sources: Sequence[Source], settings: DatasetSettings) -> None:
     people = {source.thinker for source in sources}
     sessions = {name for source in sources for name in source.session_names}
-    settings.warn_of_unused("exclude_people", [item for item in settings.exclude_people if not matches(people, [item])])
-    for key in ("exclude_sessions", "rename_events", "session_order"):
+    for key in ("include_people", "exclude_people"):
+        settings.warn_of_unused(key, [item for item in getattr(settings, key) if not matches(people, [item])])
+    for key in ("include_sessions", "exclude_sessions", "rename_events", "session_order"):
         settings.warn_of_unused(key, [item for item in getattr(settings, key) if not matches(sessions, [item])])
     known = {(source.thinker, name) for source in sources for name in (*source.session_names, source.name)}
     unused = [person for person in settings.exclude if person not in people]

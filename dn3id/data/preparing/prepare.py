@@ -36,7 +36,7 @@ _NOT_SHAPING = """
     name recipe toplevel filename_format extensions prefer session_order on_error exclude_people exclude_sessions
     exclude deep1010 data_min data_max samples tlen tmin stride events rename_events force_label chunk_duration
     sittings label_spans baseline drop_bad reject cache preload load_onthefly trial_ids dataset_id task_id
-    targets participants
+    targets participants include_people include_sessions
 """
 _WORTH_WORKERS_SECONDS = 8.0
 
