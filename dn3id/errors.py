@@ -13,11 +13,29 @@ _FEW_NAMES, _NEAREST_NAMES = 16, 5
 
 
 class Dn3idError(ValueError):
-    """Bad input. The message names the cause and the cure."""
+    """Bad input. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import dn3id
+    >>> try:
+    ...     dn3id.load_config("absent.yml")
+    ... except dn3id.Dn3idError as error:
+    ...     print("absent.yml" in str(error))
+    True
+    """
 
 
 class Dn3idWarning(UserWarning):
-    """Something was repaired, left out or looks wrong."""
+    """Something was repaired, left out or looks wrong.
+
+    Examples
+    --------
+    >>> import warnings, dn3id
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", dn3id.Dn3idWarning)  # Stop at the first.
+    ...     config = dn3id.load_config("study.yml")
+    """
 
 
 def warn(message: str) -> None:
