@@ -136,7 +136,7 @@ def test_the_transfer_matrix_has_every_source_and_target(tmp_path, cohort, mode,
     assert result.metrics["accuracy"] == pytest.approx(
         np.mean([f["metrics"]["accuracy"] for f in result.folds if len(set(f["details"].values())) == 2])
     )
-    assert len(dn3id.load_model(result.out).input.channels) == (21 if channels == "common" else 29)
+    assert len(dn3id.load_model(result.out).input.channels) == (6 if channels == "common" else 29)
     assert (result.out / "figures/transfer.png").exists() == (mode == "head")
 
 
