@@ -80,9 +80,9 @@ def _groups(catalog: Catalog) -> list[list[int]]:
     count = -(-len(catalog.recordings) // _MOST_COMPARED)
     groups: dict[int, list[int]] = defaultdict(list)
     taken = 0
-    for own in of_person.values():
-        groups[taken * count // len(catalog.recordings)] += own
-        taken += len(own)
+    for numbers in of_person.values():
+        groups[taken * count // len(catalog.recordings)] += numbers
+        taken += len(numbers)
     return list(groups.values())
 
 

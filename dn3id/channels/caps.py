@@ -66,13 +66,20 @@ def bank_members(names: Sequence[str]) -> set[str]:
         if (found := _IN_BANK.fullmatch(name)) and int(found[2]) <= _BANK_SIZE:
             banks[found[1]][name] = int(found[2])
     # The names that can be nothing else. E1 may be a geodesic net's, or an eye's, and G2 a reference.
-    telling = {bank: sum(number > _LAST_SITE.get(bank, 0) for number in own.values()) for bank, own in banks.items()}
+    telling = {
+        bank: sum(number > _LAST_SITE.get(bank, 0) for number in members.values()) for bank, members in banks.items()
+    }
     evidence = sum(count for bank, count in telling.items() if bank not in "EG")
     sites = sum(bool(parse(name).electrode) and not _IN_BANK.fullmatch(name) for name in names)
     is_whole_cap = evidence >= 2 and sites == 0
     if not is_whole_cap and evidence < _MANY and evidence <= sites and telling.get("A", 0) < _FEWEST_IN_A_BANK:
         return set()
-    return {name for bank, own in banks.items() if is_whole_cap or telling[bank] >= _FEWEST_IN_A_BANK for name in own}
+    return {
+        name
+        for bank, members in banks.items()
+        if is_whole_cap or telling[bank] >= _FEWEST_IN_A_BANK
+        for name in members
+    }
 
 
 def number_of(name: str) -> int | None:

@@ -87,7 +87,7 @@ def _with_the_rest(
     numbered = numbered_electrodes([leads[index].name for index in unknown], len(named), has_sensors=has_sensors)
     # Some amplifiers put EEG before every label, and some give every input one transducer.
     prefix_tells = not any("EEG" in label.upper() for label in named) and not all(map(_says_eeg, labels))
-    transducer_tells = len(named) < _FULL_MONTAGE and not all(_says_eeg(each.transducer) for each in evidence)
+    transducer_tells = len(named) < _FULL_MONTAGE and not all(_says_eeg(facts.transducer) for facts in evidence)
     electrodes = {
         index
         for index in unknown
@@ -139,7 +139,7 @@ def channels_of(
     banked = bank_members([lead.name for label, lead in zip(labels, leads, strict=True) if label not in sites])
     has_labels = not all(is_spacer(label) for label, kind in zip(labels, declared, strict=True) if kind == "eeg")
     known: list[Channel | None] = []
-    for label, kind, lead, own in zip(labels, declared, leads, evidence, strict=True):
+    for label, kind, lead, facts in zip(labels, declared, leads, evidence, strict=True):
         if kind != "eeg":
             known.append(Channel(kind if kind in KINDS else "misc", lead.name, parse(label).electrode))
             continue
@@ -148,9 +148,9 @@ def channels_of(
         elif lead.name in banked and label not in sites and not lead.is_bipolar:
             channel = Channel("eeg", lead.name)
         else:
-            channel = _by_itself(label, lead, own)
+            channel = _by_itself(label, lead, facts)
         slowest = _SLOWEST_ELECTRODE_HZ if channel else _SLOWEST_UNNAMED_HZ
-        if (channel is None or channel.kind in ("eeg", "ref")) and _cannot_be_eeg(own, slowest, evidence):
+        if (channel is None or channel.kind in ("eeg", "ref")) and _cannot_be_eeg(facts, slowest, evidence):
             channel = Channel("misc", lead.name, is_inferred=True)
         known.append(channel)
     return tuple(_with_the_rest(labels, leads, evidence, known))

@@ -37,12 +37,12 @@ def points_of(montage: Any) -> dict[str, np.ndarray]:
 def builtin_montage(name: str) -> Points:
     import mne
 
-    known = {each.lower(): each for each in mne.channels.get_builtin_montages()}
+    known = {builtin.lower(): builtin for builtin in mne.channels.get_builtin_montages()}
     spelt = known.get(name.lower().replace("standard_", "colin27_"))  # MNE's earlier name for it.
     if spelt is None:
         raise Dn3idError(f"MNE has no montage '{name}'. {suggest(name, known.values())}")
     points = points_of(mne.channels.make_standard_montage(spelt))
-    return points | {other: points[own] for other, own in other_names(spelt, list(points)).items()}
+    return points | {other: points[listed] for other, listed in other_names(spelt, list(points)).items()}
 
 
 def _sphere(points: np.ndarray) -> tuple[np.ndarray, float] | None:
@@ -99,8 +99,13 @@ def name_among(name: str, points: Points) -> str | None:
 
 def _check_axes(channels: Sequence[Channel], directions: Mapping[str, np.ndarray]) -> None:
     rows = _row_directions()
-    named = [each for each in channels if site_name(each.electrode or "") in rows and each.name in directions]
-    off = {each.name: _millimetres(directions[each.name], rows[site_name(each.electrode or "")]) for each in named}
+    named = [
+        channel for channel in channels if site_name(channel.electrode or "") in rows and channel.name in directions
+    ]
+    off = {
+        channel.name: _millimetres(directions[channel.name], rows[site_name(channel.electrode or "")])
+        for channel in named
+    }
     askew = [name for name, millimetres in off.items() if millimetres > _MOST_ASKEW_MM]
     if len(askew) > len(off) / 2:
         raise Dn3idError(
@@ -120,18 +125,18 @@ def placed(channels: Sequence[Channel], points: Points, within: float) -> list[C
     """
     directions = _directions(points)
     _check_axes(channels, directions)
-    names = {index: name_among(each.name, points) for index, each in enumerate(channels) if is_unplaced(each)}
-    own = {index: directions[name] for index, name in names.items() if name is not None}
+    names = {index: name_among(channel.name, points) for index, channel in enumerate(channels) if is_unplaced(channel)}
+    unplaced = {index: directions[name] for index, name in names.items() if name is not None}
     result = list(channels)
-    if not own:
+    if not unplaced:
         return result
     centre, radius = _standard_sphere()
-    for index, direction in own.items():
+    for index, direction in unplaced.items():
         result[index] = channels[index]._replace(point=tuple((centre + radius * direction).tolist()))
 
-    free = set(_ROWS) - {site_name(each.electrode) for each in channels if each.electrode}
-    distances = _millimetres(np.array(list(own.values())), np.array(list(_row_directions().values())))
-    indices = list(own)
+    free = set(_ROWS) - {site_name(channel.electrode) for channel in channels if channel.electrode}
+    distances = _millimetres(np.array(list(unplaced.values())), np.array(list(_row_directions().values())))
+    indices = list(unplaced)
     distances = distances.round()  # So that pairs which are equally close come in one order on every machine.
     close = [(float(distances[a, b]), indices[a], _ROWS[b]) for a, b in np.argwhere(distances <= within).tolist()]
     customary = customary_sites(list(points))

@@ -77,16 +77,16 @@ def _recipe(layer: Section, chain: tuple[str, ...] = ()) -> Section:
     recipes = {path.stem: path for path in shipped("datasets").glob("*.yml")}
     if not isinstance(name, str) or name not in recipes or name in chain:
         raise Dn3idError(f"{place(layer, 'recipe')}recipe: unknown recipe {name!r}. {suggest(str(name), recipes)}")
-    own = read_yaml(recipes[name])
-    recipe = _recipe(own, (*chain, name))
-    recipe.overlay(own)
+    written = read_yaml(recipes[name])
+    recipe = _recipe(written, (*chain, name))
+    recipe.overlay(written)
     return recipe
 
 
 def _is_montage(value: Any) -> bool:
     """Whether a value is meant for the key `montage`. A note such as '10-20' or 'bipolar' is not."""
     if isinstance(value, Mapping):
-        return all(misspelling(str(each), MontageSettings.model_fields) for each in value)
+        return all(misspelling(str(option), MontageSettings.model_fields) for option in value)
     if isinstance(value, str):
         return value.lower().endswith(POSITION_FILES) or bool(_LIKE_MNES_MONTAGES.fullmatch(value))
     return isinstance(value, bool | Path | None)
@@ -95,7 +95,7 @@ def _is_montage(value: Any) -> bool:
 def _is_channel_types(value: Any) -> bool:
     if not isinstance(value, Mapping):
         return value is None
-    return any(misspelling(str(each), get_args(ChannelKind)) for each in value.values()) or not value
+    return any(misspelling(str(kind), get_args(ChannelKind)) for kind in value.values()) or not value
 
 
 def _is_users_own(key: str, value: Any) -> bool:
@@ -108,7 +108,7 @@ def _is_users_own(key: str, value: Any) -> bool:
     if meant == "participants":
         return not isinstance(value, str | Path | None) or (isinstance(value, str) and "." not in value)
     if meant == "triggers" and isinstance(value, Mapping):
-        return bool(value) and not any(misspelling(str(each), TriggerSettings.model_fields) for each in value)
+        return bool(value) and not any(misspelling(str(option), TriggerSettings.model_fields) for option in value)
     return meant == "triggers" and not (key == meant and isinstance(value, bool | None))
 
 

@@ -56,7 +56,7 @@ class Index:
     """The marks of many recordings, each as `marks_of` gave them. A recording is known by its place in the list."""
 
     def __init__(self, marks: Sequence[np.ndarray]) -> None:
-        self._marks = [np.asarray(own, dtype=np.int64) for own in marks]
+        self._marks = [np.asarray(of_recording, dtype=np.int64) for of_recording in marks]
 
     @cached_property
     def _table(self) -> tuple[np.ndarray, np.ndarray]:

@@ -68,17 +68,17 @@ class Bipolar(Step):
 
     def apply(self, recording: Recording) -> Recording:
         terms = {pair: _terms(recording, *pair) for pair in self._sites()}
-        if lacking := ["-".join(pair) for pair, own in terms.items() if own is None]:
+        if lacking := ["-".join(pair) for pair, parts in terms.items() if parts is None]:
             raise Dn3idError(
                 f"bipolar: {listing(lacking)} cannot be derived from {listing(recording.labels, 40)}. Both electrodes "
                 "are needed, against one reference. Keep them in picks, or list other derivations in pairs."
             )
         rows, channels, bad = [], {}, []
-        for pair, own in terms.items():
+        for pair, parts in terms.items():
             label = "-".join(pair)
-            rows.append(np.sum([sign * recording.data[index] for index, sign in own or ()], axis=0))
+            rows.append(np.sum([sign * recording.data[index] for index, sign in parts or ()], axis=0))
             channels[label] = Channel("eeg", label, between=pair)
-            if any(recording.labels[index] in recording.bad for index, _ in own or ()):
+            if any(recording.labels[index] in recording.bad for index, _ in parts or ()):
                 bad.append(label)
         others = [
             index

@@ -45,11 +45,13 @@ def _json(path: Path) -> dict[str, object]:
 
 def _sidecars(path: Path, ending: str, ignoring: str = "") -> list[Path]:
     """Those that apply to a recording, the most specific first. They may lie in any folder up to the root."""
-    own, found = entities(path).items(), []
+    of_recording, found = entities(path).items(), []
     for folder in path.parents[:4]:
         here = [item for item in sorted(folder.glob(f"*{ending}")) if item.name.rpartition("_")[2] == ending]
         here = [item for item in here if not item.name.startswith(".")]
-        here = [item for item in here if all(pair in own or pair[0] == ignoring for pair in entities(item).items())]
+        here = [
+            item for item in here if all(pair in of_recording or pair[0] == ignoring for pair in entities(item).items())
+        ]
         found += sorted(here, key=lambda item: -len(entities(item)))
         if (folder / "dataset_description.json").exists():
             break
@@ -90,13 +92,13 @@ def _with_units(recording: Recording, units: dict[str, str], types: dict[str, st
     has_types = bool({kind.upper() for kind in types.values() if is_given(kind)} - {"EEG", "TRIG"})
     evidence, gains, disputed = {}, {}, []
     for label, kind in zip(recording.labels, recording.kinds, strict=True):
-        own, unit = recording.evidence.get(label, Evidence()), unit_name(units.get(label, ""))
-        if own.lacks_unit and unit in VOLTS and kind != "stim":
+        of_file, unit = recording.evidence.get(label, Evidence()), unit_name(units.get(label, ""))
+        if of_file.lacks_unit and unit in VOLTS and kind != "stim":
             gains[label] = VOLTS[unit]
-        elif kind == "eeg" and own.unit in VOLTS and unit in VOLTS and unit != own.unit:
-            disputed.append(f"{label} is in {own.unit} or {unit}")
+        elif kind == "eeg" and of_file.unit in VOLTS and unit in VOLTS and unit != of_file.unit:
+            disputed.append(f"{label} is in {of_file.unit} or {unit}")
         is_typed = has_types and types.get(label, "").upper() == "EEG"
-        evidence[label] = own._replace(unit=own.unit or unit, is_typed=is_typed)
+        evidence[label] = of_file._replace(unit=of_file.unit or unit, is_typed=is_typed)
     if disputed:
         warn(f"the file's unit is used, though channels.tsv gives another (`units` overrules both): {disputed[0]}")
     return replace(recording, evidence=evidence, stated_gains=gains)
@@ -107,7 +109,7 @@ def _electrode_files(path: Path) -> list[Path]:
     for table in _sidecars(path, "electrodes.tsv", ignoring="space"):
         systems = _sidecars(path, "coordsystem.json", ignoring="space")
         space = entities(table).get("space")
-        return [table, *[each for each in systems if entities(each).get("space") in (space, None)][:1]]
+        return [table, *[system for system in systems if entities(system).get("space") in (space, None)][:1]]
     return []
 
 

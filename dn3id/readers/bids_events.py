@@ -76,20 +76,22 @@ def read_events(path: Path, column: str | None = None) -> list[Event]:
 def with_trial_names(recording: Recording, rows: list[Event]) -> Recording:
     """Name the trials of an epoched file by the rows of its events.tsv. The file's own names stay as aliases."""
     rows = [row for row in rows if not BOUNDARY.fullmatch(row.text)]
-    own = [event for event in recording.events if event.text]
-    if len(rows) != len(own):  # Other events lie within the trials. Onsets count through the trials, end to end.
+    in_file = [event for event in recording.events if event.text]
+    if len(rows) != len(in_file):  # Other events lie within the trials. Onsets count through the trials, end to end.
         onsets = np.array([row.onset for row in rows])
-        zeros = [s.first / recording.sfreq + e.onset - s.onset for s, e in zip(recording.segments, own, strict=True)]
+        zeros = [
+            s.first / recording.sfreq + e.onset - s.onset for s, e in zip(recording.segments, in_file, strict=True)
+        ]
         at_zero = [np.flatnonzero(np.abs(onsets - zero) < 1.5 / recording.sfreq) for zero in zeros]
         if any(len(found) != 1 for found in at_zero):
             warn(
                 "events.tsv does not give each trial one event at its time 0, so trials keep the names in the file: "
-                f"{len(rows)} rows for {len(own)} trials"
+                f"{len(rows)} rows for {len(in_file)} trials"
             )
             return recording
         rows = [rows[found[0]] for found in at_zero]
     named = [
         event._replace(text=row.text, value=row.value, aliases=(*row.aliases, event.text, *event.aliases))
-        for event, row in zip(own, rows, strict=True)
+        for event, row in zip(in_file, rows, strict=True)
     ]
     return replace(recording, events=(*named, *(event for event in recording.events if not event.text)))

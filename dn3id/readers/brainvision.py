@@ -141,7 +141,9 @@ def with_segments_as_trials(recording: Recording, header: Path) -> Recording:
     at_column = defaultdict(list)
     for number, event in enumerate(events):
         at_column[recording.column_at(event.onset)].append(number)
-    zeros = [column for column, own in sorted(at_column.items()) if any(events[n].text in TIME_ZERO for n in own)]
+    zeros = [
+        column for column, numbers in sorted(at_column.items()) if any(events[n].text in TIME_ZERO for n in numbers)
+    ]
     if len(zeros) != len(recording.segments):
         return recording
     for trial, (segment, column) in enumerate(zip(recording.segments, zeros, strict=True)):

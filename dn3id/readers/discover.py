@@ -69,7 +69,7 @@ def stem_of(name: str, extensions: Sequence[str]) -> str:
 
 @cache
 def _endings(extensions: tuple[str, ...]) -> re.Pattern[str]:
-    return re.compile("(?:" + "|".join(re.escape(each).replace(r"\?", ".") for each in extensions) + ")$")
+    return re.compile("(?:" + "|".join(re.escape(ending).replace(r"\?", ".") for ending in extensions) + ")$")
 
 
 def reader_for(path: Path, spec: Spec) -> Spec:
@@ -138,7 +138,7 @@ def _extensions(settings: DatasetSettings, reader: Spec, names: Sequence[str]) -
     if reader is not None and "name" in plugins.as_spec(reader):
         return plugins.find("reader", reader).extensions or MneReader.extensions
     names = [name for name in names if not _is_about_people(name, settings) and not is_event_file(name)]
-    return next((each for each in SEARCHED if any(ending_of(name, each) for name in names)), SEARCHED[0])
+    return next((endings for endings in SEARCHED if any(ending_of(name, endings) for name in names)), SEARCHED[0])
 
 
 def _is_about_people(name: str, settings: DatasetSettings) -> bool:
@@ -185,8 +185,8 @@ def _preferred(sources: list[Source], patterns: Sequence[str]) -> tuple[list[Sou
 
     ranks = [rank(source) for source in sources]
     best = min(ranks, default=0)
-    others = [source for source, own in zip(sources, ranks, strict=True) if own != best]
-    kept = [source for source, own in zip(sources, ranks, strict=True) if own == best]
+    others = [source for source, its_rank in zip(sources, ranks, strict=True) if its_rank != best]
+    kept = [source for source, its_rank in zip(sources, ranks, strict=True) if its_rank == best]
     return kept, [Skipped(source.name, f"prefer: the files like '{patterns[best]}' are used") for source in others]
 
 
@@ -202,11 +202,11 @@ def _with_annotations(found: Found, notes: dict[str, dict[str, str]], root: Path
     for name, fields in notes.items():
         by_subject[fields["subject"]].append((name, fields))
     for index, source in enumerate(found.sources):
-        own = {"session": source.session, "run": source.run}
+        of_source = {"session": source.session, "run": source.run}
         fitting = [
             name
             for name, fields in by_subject[source.thinker]
-            if all(fields.get(key, value) == value for key, value in own.items())
+            if all(fields.get(key, value) == value for key, value in of_source.items())
         ]
         if len(fitting) > 1:
             fitting = _likeliest(fitting, source, as_list(settings.annotation_format))

@@ -46,7 +46,7 @@ def _projector(info: Any) -> Projector | None:
     """The projectors that are not applied yet. MNE applies them when it cuts epochs."""
     import mne
 
-    if all(each["active"] for each in info["projs"]):
+    if all(projector["active"] for projector in info["projs"]):
         return None
     identity = np.eye(len(info["ch_names"]))
     matrix = mne.io.RawArray(identity.copy(), info, verbose="error").apply_proj(verbose="error").get_data()

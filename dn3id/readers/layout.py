@@ -43,7 +43,7 @@ def _session_then_run(names: Sequence[str]) -> str | None:
 
 def _by_folder(names: Sequence[str]) -> Naming | None:
     folders = [name.split("/")[:-1] for name in names]
-    levels = list(zip(*(own[::-1] for own in folders), strict=False))  # From the file upwards.
+    levels = list(zip(*(above[::-1] for above in folders), strict=False))  # From the file upwards.
 
     def first(pattern: re.Pattern[str]) -> int | None:
         return next((up for up, level in enumerate(levels) if all(map(pattern.fullmatch, level))), None)

@@ -121,7 +121,7 @@ def first_part(path: Path) -> Path | None:
         parts = mne.io.read_raw_fif(first, verbose="error").filenames
     except Exception:  # Reading that file will report what is wrong with it.
         return None
-    return first if path.name in [Path(each).name for each in parts] else None
+    return first if path.name in [Path(file).name for file in parts] else None
 
 
 def _mne_reader(path: Path) -> Callable[..., Any]:

@@ -55,8 +55,8 @@ def _download_folder(settings: DatasetSettings) -> Iterator[None]:
                 f"{settings.about('toplevel')}: the folder {settings.toplevel} cannot be made ({error.strerror}). "
                 "Give a folder that MOABB may download into."
             ) from error
-    own = [key for key in {*mne.get_config(), *os.environ} if re.fullmatch(r"MNE_DATASETS_.+_PATH", key)]
-    before = {key: os.environ.get(key) for key in ["MNE_DATA", *own] if settings.toplevel is not None}
+    of_datasets = [key for key in {*mne.get_config(), *os.environ} if re.fullmatch(r"MNE_DATASETS_.+_PATH", key)]
+    before = {key: os.environ.get(key) for key in ["MNE_DATA", *of_datasets] if settings.toplevel is not None}
     os.environ.update(dict.fromkeys(before, str(settings.toplevel)))
     try:
         yield

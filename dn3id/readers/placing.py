@@ -44,11 +44,11 @@ def montage_points(settings: DatasetSettings) -> Points | None:
 
 def _by_montage(channels: Sequence[Channel], points: Points, name: str | None, within: float) -> list[Channel]:
     # A channel that the montage names is an electrode, though its label did not say so.
-    channels = [Channel("eeg", each.name) if each.is_unknown and each.name in points else each for each in channels]
-    numbered = [each.name for each in channels if is_unplaced(each)]
+    channels = [Channel("eeg", item.name) if item.is_unknown and item.name in points else item for item in channels]
+    numbered = [item.name for item in channels if is_unplaced(item)]
     if not numbered:
         return list(channels)
-    lacking = [each for each in numbered if name_among(each, points) is None]
+    lacking = [item for item in numbered if name_among(item, points) is None]
     if len(lacking) == len(numbered):
         raise Dn3idError(
             f"montage: {name} has none of its numbered electrodes ({listing(numbered, 4)}); it has "
@@ -57,7 +57,7 @@ def _by_montage(channels: Sequence[Channel], points: Points, name: str | None, w
     if lacking:
         warn(f"electrodes that the montage {name} lacks have no place: {listing(lacking)}")
     size = len({tuple(point) for point in points.values()})
-    if (held := sum(each.kind == "eeg" for each in channels)) < 0.7 * size:
+    if (held := sum(item.kind == "eeg" for item in channels)) < 0.7 * size:
         warn(f"the montage {name} may be that of a larger cap, whose numbers mean other places: {held} of {size}")
     try:
         return placed(channels, points, within)
@@ -71,16 +71,16 @@ def with_places(channels: Sequence[Channel], recording: Recording, settings: Dat
         return list(channels)
     if points := montage_points(settings):
         return _by_montage(channels, points, settings.montage.name, settings.montage.within)
-    own = {
+    in_file = {
         channel.name: recording.positions[label]
         for label, channel in zip(recording.labels, channels, strict=True)
         if label in recording.positions and channel.kind == "eeg"
     }
-    numbered = sum(is_unplaced(each) and each.name in own for each in channels)
-    if not numbered or numbered < min(_FEWEST_NUMBERED, len(own)):
+    numbered = sum(is_unplaced(channel) and channel.name in in_file for channel in channels)
+    if not numbered or numbered < min(_FEWEST_NUMBERED, len(in_file)):
         return list(channels)
     try:
-        return placed(channels, own, settings.montage.within)
+        return placed(channels, in_file, settings.montage.within)
     except Dn3idError as error:
         warn(f"the recording's positions were not used (`montage` can give others): {error}")
         return list(channels)

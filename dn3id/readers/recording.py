@@ -158,7 +158,7 @@ class Recording:
 
     def column_at(self, seconds: float) -> int:
         """The column that is nearest to a time. Halfway between two samples, or within a gap, it is the later one."""
-        segment = self.segments[max(0, bisect_right(self.segments, seconds, key=lambda each: each.onset) - 1)]
+        segment = self.segments[max(0, bisect_right(self.segments, seconds, key=lambda stretch: stretch.onset) - 1)]
         return segment.first + min(segment.size, max(0, int((seconds - segment.onset) * self.sfreq + 0.51)))
 
     @property

@@ -42,7 +42,8 @@ def in_session_order(sources: Sequence[Source], settings: DatasetSettings) -> li
         return list(sources)
     people = {name: place for place, name in enumerate(dict.fromkeys(source.thinker for source in sources))}
     return sorted(
-        sources, key=lambda source: (people[source.thinker], [not matches(source.session, [each]) for each in order])
+        sources,
+        key=lambda source: (people[source.thinker], [not matches(source.session, [pattern]) for pattern in order]),
     )
 
 
@@ -78,8 +79,8 @@ def warn_of_unused_selectors(sources: Sequence[Source], settings: DatasetSetting
     unused = [person for person in settings.exclude if person not in people]
     unused += [
         f"{person}/{name}"
-        for person, own in settings.exclude.items()
-        for name in own or ()
+        for person, of_person in settings.exclude.items()
+        for name in of_person or ()
         if person in people and (person, name) not in known
     ]
     settings.warn_of_unused("exclude", unused)

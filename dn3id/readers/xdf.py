@@ -55,7 +55,7 @@ def _channels(stream: Stream) -> tuple[tuple[str, ...], tuple[str, ...], np.ndar
     if described and len(described) != stream.width:
         warn(f"the stream describes another number of channels than it has, so they are numbered: {len(described)}")
     labels, types, units = (
-        [(each.findtext(tag) or "").strip() for each in described]
+        [(element.findtext(tag) or "").strip() for element in described]
         if len(described) == stream.width
         else [""] * stream.width
         for tag in ("label", "type", "unit")
@@ -76,11 +76,11 @@ def _onsets(marked: np.ndarray, stamps: np.ndarray, recording: Recording) -> np.
     """The times of markers within the recording. A line through each stretch's stamps removes jitter and drift."""
     onsets, distances = np.zeros(len(marked)), np.full(len(marked), np.inf)
     for segment in recording.segments:
-        own, period = stamps[segment.columns], 1 / recording.sfreq
+        times, period = stamps[segment.columns], 1 / recording.sfreq
         steps = np.arange(segment.size) - (segment.size - 1) / 2
-        if segment.size > recording.sfreq and (slope := steps @ (own - own.mean()) / max(steps @ steps, 0.5)) > 0:
+        if segment.size > recording.sfreq and (slope := steps @ (times - times.mean()) / max(steps @ steps, 0.5)) > 0:
             period = slope
-        columns = (marked - own.mean()) / period - steps[0]
+        columns = (marked - times.mean()) / period - steps[0]
         inside = columns.clip(0, segment.size - 1)
         beyond = (columns - inside) * period
         nearer = np.abs(beyond) < distances
@@ -131,7 +131,7 @@ class XdfReader(Reader):
         )
         others = [stream for stream in streams if stream is not signal]
         markers = [stream for stream in self._marker_streams(others) if stream.samples]
-        if self.markers is None and (unread := [each for each in others if each.samples and each not in markers]):
+        if self.markers is None and (unread := [other for other in others if other.samples and other not in markers]):
             warn(
                 f"streams that were not read (reader.stream and reader.markers choose): {listing(map(_title, unread))}"
             )
@@ -140,11 +140,17 @@ class XdfReader(Reader):
     def _signal_stream(self, streams: list[Stream]) -> Stream:
         numeric = [stream for stream in streams if stream.value_bytes and stream.samples]
         if self.stream is not None:
-            fitting = [each for each in numeric if matches(map(each.says, ("name", "source_id")), [self.stream])]
+            fitting = [
+                candidate for candidate in numeric if matches(map(candidate.says, ("name", "source_id")), [self.stream])
+            ]
         else:
             fitting = [stream for stream in numeric if stream.says("type").upper() == "EEG"]
             if not fitting:  # The only signal is the EEG, unless it says that it is something else.
-                fitting = [each for each in numeric if each.says("type").lower() in ("", "exg", "signal", "data")]
+                fitting = [
+                    candidate
+                    for candidate in numeric
+                    if candidate.says("type").lower() in ("", "exg", "signal", "data")
+                ]
         if len(fitting) != 1:
             wanted = "are EEG" if self.stream is None else f"are named '{self.stream}' and hold numbers"
             raise Dn3idError(

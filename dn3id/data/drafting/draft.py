@@ -67,7 +67,7 @@ def _open(found: Found, *, for_events: bool) -> Sample:
     if kind not in ("table", "array"):
         sample.opened = sample.each(lambda source: start_of_large(source, more=for_events))
         return sample
-    sample.sources = [source for source, own in zip(sources, kinds, strict=True) if own == kind]
+    sample.sources = [source for source, reader in zip(sources, kinds, strict=True) if reader == kind]
     sample.options = {"name": kind}
     if kind == "table":
         from dn3id.data.drafting.tables import sample_tables
@@ -82,14 +82,14 @@ def _open(found: Found, *, for_events: bool) -> Sample:
 
 def _settle_rate(sample: Sample) -> None:
     """Where the clocks of one device give several rates, the draft fixes the one that they all allow."""
-    measured = [getattr(each, "measured_sfreq", None) for each in sample.opened.values()]
-    rough = [own for own in measured if own]
+    measured = [getattr(found, "measured_sfreq", None) for found in sample.opened.values()]
+    rough = [measurement for measurement in measured if measurement]
     if len({rate for rate, _ in rough}) > 1 and rough == measured:
         rate = shared_rate(rough)
-        if all(allows(own, rate) for own in rough):
-            told = listing(sorted({f"{each:g}" for each, _ in rough}))
+        if all(allows(measurement, rate) for measurement in rough):
+            told = listing(sorted({f"{found:g}" for found, _ in rough}))
             sample.propose("sfreq", rate, f"uneven times give {told} Hz, and all allow this rate")
-            sample.opened = {source: replace(each, sfreq=rate) for source, each in sample.opened.items()}
+            sample.opened = {source: replace(found, sfreq=rate) for source, found in sample.opened.items()}
 
 
 def _read(draft: Draft, found: Found, sample: Sample) -> list[Recording]:
@@ -122,12 +122,12 @@ def _read(draft: Draft, found: Found, sample: Sample) -> list[Recording]:
 
 
 def _longest(read: list[Recording]) -> float:
-    return max((each.duration for each in read), default=float("inf"))
+    return max((recording.duration for recording in read), default=float("inf"))
 
 
 def _as_trials(draft: Draft, files: list[str], endings: list[str], sample: Sample, read: list[Recording]) -> bool:
     """Where each file is one trial, the files of a person become one session."""
-    trial_counts = {len({segment.trial for segment in each.segments} - {-1}) for each in read}
+    trial_counts = {len({segment.trial for segment in recording.segments} - {-1}) for recording in read}
     if "subject" in sample.options:
         if trial_counts == {1} and _longest(read) <= names.LONGEST_TRIAL_SECONDS and "session" not in sample.options:
             draft.add("filename_format", "{session=1}", f"CHECK: {_ONE_SESSION}")

@@ -40,7 +40,9 @@ def _kind_of_recordings(root: Path, names: list[str]) -> list[str]:
     """The files in MNE's formats, or else those of the kind that fills most of the folder."""
     kinds = [*SEARCHED, *((ending,) for ending in _TEXT_ENDINGS)]
     groups = [[name for name in names if ending_of(name, kind)] for kind in kinds]
-    return groups[0] or max(groups, key=lambda own: len(own) * (1 + size_of(root / own[len(own) // 2])) if own else 0)
+    return groups[0] or max(
+        groups, key=lambda files: len(files) * (1 + size_of(root / files[len(files) // 2])) if files else 0
+    )
 
 
 def _without_version(stem: str) -> str:
@@ -58,10 +60,10 @@ def _one_version(draft: Draft, names: list[str], endings: list[str]) -> list[str
     others = [name for name in names if name not in processed]
     originals = {_without_version(stem_of(name, endings)): name for name in others}
     pairs = [(name, originals.get(_without_version(stem_of(name, endings)))) for name in processed]
-    if not (example := next((f"{copy} looks like a copy of {own}" for copy, own in pairs if own), None)):
+    if not (example := next((f"{copy} looks like a copy of {original}" for copy, original in pairs if original), None)):
         return names
     patterns = sorted({_around(name, found) for name, found in processed.items()})
-    if all(own for _, own in pairs) and not any(matches(name.lower(), patterns) for name in others):
+    if all(original for _, original in pairs) and not any(matches(name.lower(), patterns) for name in others):
         raw = {_around(name, found) if (found := _RAW.search(name)) else "*" for name in others}
         is_named = len(raw) == 1 and not any(matches(name.lower(), raw) for name in processed)
         draft.add(
@@ -83,7 +85,8 @@ def choose_files(draft: Draft, table: Path | None) -> tuple[list[str], list[str]
     names = _kind_of_recordings(draft.root, [name for name in everything if not _is_beside(name)])
     names = names or [source.name for source in discover(draft.settings()).sources]  # Its error says what is there.
     endings = list(dict.fromkeys(_ending(name.lower()) for name in names))
-    draft.add("extensions", endings, "CHECK: if these are copies of the same recordings, keep one" * (len(endings) > 1))
+    doubt = "CHECK: if these are copies of the same recordings, keep one" if len(endings) > 1 else ""
+    draft.add("extensions", endings, doubt)
     if reader_for(Path(names[0]), None)["name"] == "mne" and not ending_of(names[0], MneReader.extensions):
         draft.keys["reader"] = {"name": "table"}
     beside = sorted(set(everything) - set(names), key=natural_key)

@@ -84,15 +84,16 @@ class _Places:
 
     def pattern(self) -> str | None:
         fields = {place: "{" + field + "}" for field, place in self.of.items()}
-        above, own = ([fields.get(place, "*") for place in places] for places in (self.folders, self.words))
+        above, in_name = ([fields.get(place, "*") for place in places] for places in (self.folders, self.words))
         while above and above[0] == "*":
             above.pop(0)
-        while own[-2:] == ["*", "*"]:
-            own.pop()
-        is_joined = own[0] == "{label}" and len(own) > 1 and not self.separator
-        name = "{label}{run:d}" if is_joined else self.separator.join(own)
-        fixed = "{session=1}" * ("session" not in self.of) + "{subject=unknown}" * ("subject" not in self.of)
-        return "/".join([*above, name]) + fixed if len(own) <= MAX_OPEN_PARTS else None
+        while in_name[-2:] == ["*", "*"]:
+            in_name.pop()
+        is_joined = in_name[0] == "{label}" and len(in_name) > 1 and not self.separator
+        name = "{label}{run:d}" if is_joined else self.separator.join(in_name)
+        defaults = {"session": "{session=1}", "subject": "{subject=unknown}"}
+        fixed = "".join(text for field, text in defaults.items() if field not in self.of)
+        return "/".join([*above, name]) + fixed if len(in_name) <= MAX_OPEN_PARTS else None
 
 
 def _could_be_people(words: tuple[str, ...]) -> bool:

@@ -27,7 +27,7 @@ _STAND_IN_RATE = 256  # To read on with where the rate is unknown. Nothing that 
 def size_of(path: Path | None) -> int:
     try:
         files = [] if path is None else list(path.iterdir()) if path.is_dir() else [path]
-        twins = [path.with_suffix(each) for each in (".eeg", ".fdt")] if path else []  # They hold the samples.
+        twins = [path.with_suffix(ending) for ending in (".eeg", ".fdt")] if path else []  # They hold the samples.
         return sum(file.stat().st_size for file in (*files, *twins) if file.is_file())
     except OSError:  # Reading it will say why.
         return 0
@@ -76,17 +76,20 @@ class Sample:
                     results[source] = work(source)
                 except Exception as error:  # Broken files fail in every way.
                     errors[source] = error
-            asked = [each for each in errors.values() if isinstance(each, MissingOptionError) and may_propose]
+            asked = [fault for fault in errors.values() if isinstance(fault, MissingOptionError) and may_propose]
             asked = [
-                each for each in asked if each.option not in self.options and (each.likely or each.option == "sfreq")
+                fault
+                for fault in asked
+                if fault.option not in self.options and (fault.likely or fault.option == "sfreq")
             ]
             if len(asked) < max(1, len(results)):
                 break
-            option = Counter(each.option for each in asked).most_common(1)[0][0]
-            first = next(each for each in asked if each.option == option)
+            option = Counter(fault.option for fault in asked).most_common(1)[0][0]
+            first = next(fault for fault in asked if fault.option == option)
             if option == "sfreq":
                 self.options["sfreq"] = None
-                self.remarks += [f"CHECK: {first}"] * ("does not give its sampling rate" not in str(first))
+                if "does not give its sampling rate" not in str(first):
+                    self.remarks.append(f"CHECK: {first}")
             else:
                 self.propose(option, first.likely, str(first))
         for source, failure in errors.items():

@@ -25,7 +25,7 @@ def draft_unit(draft: Draft, recordings: list[Recording], *, is_stated: bool) ->
 def draft_rate(draft: Draft, rates: list[float]) -> None:
     counts = Counter(rates)
     rate = float(counts.most_common(1)[0][0])
-    remark = f"Hz; read from {counted(len(rates), 'file')}, at {listing(f'{each:g}' for each in counts)}"
+    remark = f"Hz; read from {counted(len(rates), 'file')}, at {listing(f'{found:g}' for found in counts)}"
     draft.add("sfreq", int(rate) if rate.is_integer() else rate, remark)
 
 

@@ -225,7 +225,7 @@ def _from_moabb(preparer: Preparer, found: Found, **where: Any) -> list[tuple[So
     asked, offered = moabb_source.subjects(settings)
     tasks = [(preparer, name) for name in asked if wanted(Source(f"{name}/", name, ""))]
     subjects = spread(_fill_subject, tasks, description=f"Preparing {settings.name}", worth_seconds=60, **where)
-    results = dict(result for own in subjects for result in own)
+    results = dict(result for of_subject in subjects for result in of_subject)
     # The people who were not fetched may be named too. They are taken to have the sessions that the others have.
     kinds = {(source.session, source.run): source for source in results}.values()
     others = set(offered) - {source.thinker for source in results}
@@ -272,8 +272,8 @@ def prepare(settings: DatasetSettings, **where: Any) -> tuple[list[Prepared], Fo
         entries: dict[Source, cache.Entry | str] = {}
         for given in {corrected.get(source) for source in sources}:
             reader = found.reader if given is None else {**reader_for(Path("table.csv"), found.reader), "sfreq": given}
-            own = [source for source in sources if corrected.get(source) == given]
-            entries |= _from_files(Preparer.of(rate, reader), own, **where)
+            affected = [source for source in sources if corrected.get(source) == given]
+            entries |= _from_files(Preparer.of(rate, reader), affected, **where)
         return [(source, entries[source]) for source in sources]
 
     corrected: dict[Source, float] = {}

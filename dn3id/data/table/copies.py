@@ -91,9 +91,9 @@ def warn_of_copies(
             f"{name(number, within=part)} is a copy of {listing((name(one, within=part) for one in others), 20)}, or "
             "the other way round: they hold the same signal, whole or in part. Keep one, and exclude the rest."
         )
-    for part, own in texts.items():
-        parts[part].warnings += _at_most(_MOST_KEPT, own, parts[part].name)
-        for text in _at_most(_MOST_WARNED, own, parts[part].name):
+    for part, of_part in texts.items():
+        parts[part].warnings += _at_most(_MOST_KEPT, of_part, parts[part].name)
+        for text in _at_most(_MOST_WARNED, of_part, parts[part].name):
             warn(text)
 
 

@@ -62,13 +62,13 @@ def as_html(title: str, described: dict[str, dict[str, Any]], channels: Sequence
     rows = [["Dataset", "People", "Sessions", "Recordings", "Windows", "Window", "Classes (windows)"]]
     rows += [
         [
-            name + " (simulated)" * own["simulated"],
-            *(f"{own[key]:,}" for key in ("thinkers", "sessions", "recordings", "windows")),
-            f"{own['samples'] / own['sfreq']:.3g} s at {own['sfreq']:g} Hz",
-            listing(f"{label} ({count:,})" for label, count in own["classes"].items()),
+            name + " (simulated)" * about["simulated"],
+            *(f"{about[key]:,}" for key in ("thinkers", "sessions", "recordings", "windows")),
+            f"{about['samples'] / about['sfreq']:.3g} s at {about['sfreq']:g} Hz",
+            listing(f"{label} ({count:,})" for label, count in about["classes"].items()),
         ]
-        for name, own in described.items()
-        if own["windows"]
+        for name, about in described.items()
+        if about["windows"]
     ]
     lines = [
         "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)

@@ -157,10 +157,12 @@ def _by_number(maps: Sequence[LabelMap]) -> dict[float, str]:
         raise Dn3idError(f"The datasets map {listing(twice)} to different numbers. Use the same ones, or map to names.")
     joined = {}
     for value in sorted({value for value, _ in pairs}):
-        own = sorted(name for number, name in pairs if number == value)
-        joined[value] = own[0] if len(own) == 1 and names.count(own[0]) == 1 else f"label {value:g}"
-        if len(own) > 1:
-            warn(f"The events {listing(own)} of different datasets are all mapped to {value:g}, so they are one class.")
+        mapped = sorted(name for number, name in pairs if number == value)
+        joined[value] = mapped[0] if len(mapped) == 1 and names.count(mapped[0]) == 1 else f"label {value:g}"
+        if len(mapped) > 1:
+            warn(
+                f"The events {listing(mapped)} of different datasets are all mapped to {value:g}, so they are one class."
+            )
     return joined
 
 

@@ -144,16 +144,35 @@ def _check_keys(settings: DatasetSettings) -> None:
         warn(f"{settings.name}: the SCALE row needs both data_min and data_max.")
 
 
+def _warn_of_unused_patterns(prepared: Sequence[Prepared], part: Part, channels: _Channels) -> None:
+    settings = part.settings
+    spelt = {*part.channel_map, *settings.rename_channels}
+    names_in_use = spelt | channels.other_names
+    for key in ("exclude_channels", "channel_types"):
+        unused = [
+            pattern for pattern in getattr(settings, key) if not any(is_named(label, pattern) for label in names_in_use)
+        ]
+        settings.warn_of_unused(key, unused)
+    settings.warn_of_unused(
+        "rename_channels", [pattern for pattern in settings.rename_channels.values() if not matches(spelt, [pattern])]
+    )
+    sessions = {name for item in prepared for name in item.source.session_names}
+    settings.warn_of_unused(
+        "sittings",
+        [pattern for listed in settings.sittings.values() for pattern in listed if not matches(sessions, [pattern])],
+    )
+
+
 def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes, keep_flat: bool) -> tuple[Catalog, WindowTable]:
     settings = part.settings
     channels = _Channels(settings, part, notes)
     in_files = named_alike([[Event(*event) for event in item.entry.header["events"]] for item in prepared])
-    part.event_counts = dict(Counter(e.text for own in in_files for e in own if e.text or not e.aliases))
-    events = [_events(item, own, settings) for item, own in zip(prepared, in_files, strict=True)]
-    labels = label_map((named for own in events for named in own), settings)
+    part.event_counts = dict(Counter(e.text for listed in in_files for e in listed if e.text or not e.aliases))
+    events = [_events(item, listed, settings) for item, listed in zip(prepared, in_files, strict=True)]
+    labels = label_map((named for listed in events for named in listed), settings)
     recordings: list[Stored] = []
     runs: list[Run] = []
-    for item, own, started in zip(prepared, events, _starts(prepared), strict=True):
+    for item, listed, started in zip(prepared, events, _starts(prepared), strict=True):
         source, entry, header = item.source, item.entry, item.entry.header
         names = channels.names(header, source.name)
         if is_flat(header) and not keep_flat:
@@ -161,7 +180,7 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes, keep_flat:
             notes["recordings whose EEG is flat throughout, so that windows would be all zero, were left out"].append(
                 source.name
             )
-        elif cut := _cut(len(recordings), item, own, labels, part, notes):
+        elif cut := _cut(len(recordings), item, listed, labels, part, notes):
             array, marks = entry.array, entry.marks
             if settings.preload and entry.path:
                 array, marks = entry.values(), cache.marks_in(entry.path, entry.offset, header["shape"])
@@ -193,22 +212,13 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes, keep_flat:
             f"stretch is {longest:.4g} s."
             + "".join(f"\n  {remark}: {listing(names, 3)}" for remark, names in notes.items())
         )
-    spelt = {*part.channel_map, *settings.rename_channels}
-    names_in_use = spelt | channels.other_names
-    for key in ("exclude_channels", "channel_types"):
-        unused = [each for each in getattr(settings, key) if not any(is_named(label, each) for label in names_in_use)]
-        settings.warn_of_unused(key, unused)
-    settings.warn_of_unused(
-        "rename_channels", [each for each in settings.rename_channels.values() if not matches(spelt, [each])]
-    )
-    sessions = {name for item in prepared for name in item.source.session_names}
-    settings.warn_of_unused(
-        "sittings", [each for own in settings.sittings.values() for each in own if not matches(sessions, [each])]
-    )
+    _warn_of_unused_patterns(prepared, part, channels)
     classes: list[set[str]] = [set() for _ in recordings]
     for run in (run for run in runs if run.label >= 0):
         classes[run.recording].add(labels.names[run.label])
-    warn_of_lacking_classes([(item.source, own) for item, own in zip(recordings, classes, strict=True)], settings.name)
+    warn_of_lacking_classes(
+        [(item.source, listed) for item, listed in zip(recordings, classes, strict=True)], settings.name
+    )
     if settings.events and not any(run.label >= 0 for run in runs):
         warn(f"{settings.name}: events has no effect without tmin or label_spans.")
     if settings.targets not in (None, len(labels.names)) and labels.names:

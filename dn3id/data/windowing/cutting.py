@@ -67,8 +67,8 @@ class Cutter:
         """Windows take the label of the trial or file that they lie in, where it has one."""
         of_trial = {named.event.trial: named for named in reversed(self.events) if not named.bad}
         for segment in self.segments:
-            own = of_trial.get(segment.trial)
-            label = -1 if own is None else self.labels.label(own)
+            trial_event = of_trial.get(segment.trial)
+            label = -1 if trial_event is None else self.labels.label(trial_event)
             if label is None:
                 continue  # `events` does not list it.
             run = self._grid(segment, label, segment.trial)

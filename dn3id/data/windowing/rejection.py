@@ -47,7 +47,7 @@ def reject(entry: cache.Entry, runs: Sequence[Run], settings: RejectSettings) ->
     )
     kept: list[Run] = []
     rejected: list[Run] = []
-    for run, own in zip(runs, np.split(good, np.cumsum([run.windows for run in runs])[:-1]), strict=False):
-        for first, stop in zip(*runs_of(own), strict=True):
-            (kept if own[first] else rejected).append(run.part(int(first), int(stop)))
+    for run, is_good in zip(runs, np.split(good, np.cumsum([run.windows for run in runs])[:-1]), strict=False):
+        for first, stop in zip(*runs_of(is_good), strict=True):
+            (kept if is_good[first] else rejected).append(run.part(int(first), int(stop)))
     return kept, rejected

@@ -65,7 +65,7 @@ def _from_clock(times: np.ndarray, recording: Recording) -> np.ndarray:
     """01:30:00 is a time since the start or a time of day, whichever lies within the recording."""
     start = 0.0 if recording.started is None else (recording.started + recording.late) % DAY
     of_day = (times - start + 1) % DAY - 1  # A mark may be rounded down to before the start.
-    fits_elapsed, fits_day = (bool(each.max() <= recording.duration) for each in (times, of_day))
+    fits_elapsed, fits_day = (bool(onsets.max() <= recording.duration) for onsets in (times, of_day))
     if start == 0 or (fits_elapsed and not fits_day):
         return times
     if fits_day and not fits_elapsed:
@@ -106,13 +106,13 @@ def _rows_about(table: Sheet, recorded: Path | None) -> Sheet:
     if column is None or recorded is None:
         return table
     stems = [_stem(text) for text in table.texts(column)]
-    own = [row for row, stem in enumerate(stems) if stem == _stem(recorded.name)]
+    fitting = [row for row, stem in enumerate(stems) if stem == _stem(recorded.name)]
     # Such a column may as well name the picture that each trial showed.
-    if not own and not all(text.lower().endswith(recorded.suffix.lower()) for text in table.texts(column)):
+    if not fitting and not all(text.lower().endswith(recorded.suffix.lower()) for text in table.texts(column)):
         return table
-    if not own and stems:
+    if not fitting and stems:
         warn(f"the annotation table lists other files only, so it gives no events: {listing(dict.fromkeys(stems), 3)}")
-    return table.rows(np.array(own, dtype=int))
+    return table.rows(np.array(fitting, dtype=int))
 
 
 def _is_mnes(names: Sequence[str]) -> bool:

@@ -189,7 +189,9 @@ def signal_columns(sheet: Sheet, taken: set[str | None]) -> list[str]:
     potentials = [name for name in columns if kinds[name] in ("eeg", "eog", "ref", "ecg", "emg")]
     if "eeg" in kinds.values():  # Electrodes beside them may be numbered, or carry a reference.
         channels = channels_of(tuple(split_unit(name)[0] for name in columns))
-        others = [name for name, each in zip(columns, channels, strict=True) if each.kind == "eeg" and not kinds[name]]
+        others = [
+            name for name, channel in zip(columns, channels, strict=True) if channel.kind == "eeg" and not kinds[name]
+        ]
         reasons = not_eeg(sheet, others) if others else {}
         return [name for name in columns if name in potentials or (name in others and name not in reasons)]
     reasons = not_eeg(sheet, columns)
