@@ -32,6 +32,17 @@ def _evaluation(cell: CellResult) -> Iterator[str]:
         yield "Each person was given the mean of their windows' scores, and counted once."
 
 
+def _interval_methods(cell: CellResult, estimate: Estimate) -> Iterator[str]:
+    names_by_method: dict[str, list[str]] = {}
+    for name in dict.fromkeys([estimate.headline.metric, *tables.OF_PEOPLE]):
+        if estimate.intervals.get(name):
+            names_by_method.setdefault(interval_method(cell.design.measures[name]), []).append(name)
+    for method, names in names_by_method.items():
+        titles = [tables.OF_PEOPLE.get(name, "the score") for name in names]
+        which = f" of {', '.join(titles)}" if len(names_by_method) > 1 else ""
+        yield f"Intervals{which} are by {method}."
+
+
 def _result(cell: CellResult, estimate: Estimate) -> Iterator[str]:
     headline, metric = estimate.headline, estimate.headline.metric
     conditions = " and ".join(filter(None, cell.conditions(headline=True)))
@@ -46,8 +57,7 @@ def _result(cell: CellResult, estimate: Estimate) -> Iterator[str]:
         words.append(f"({'; '.join(remarks)})")
     yield " ".join(words) + "."
     yield tables.beside_headline(cell, estimate)
-    if headline.interval:
-        yield f"The interval is by {interval_method(cell.design.measure)}."
+    yield from _interval_methods(cell, estimate)
     if test := estimate.permutation:
         yield f"A test of {test.permutations:,} permutations of {test.scheme}, gave {tables.p_text(test.p_value)}."
 

@@ -16,7 +16,7 @@ SIMULATED = "SIMULATED DATA: these figures show that the software works, and not
 BASELINE = "With no EEG"
 DIFFERENCE = "Difference from the first (95%)"
 _MOST_CAUTIONS = 3
-_OF_PEOPLE = {
+OF_PEOPLE = {
     "person_sensitivity": "sensitivity",
     "person_specificity": "specificity",
     "person_auc": "AUC",
@@ -75,7 +75,7 @@ def p_text(p_value: float) -> str:
 def beside_headline(cell: CellResult, estimate: Estimate) -> str:
     """The figures that a study of people reports, the positive class where it matters, and a transfer's control."""
     design, figures = cell.design, []
-    for name, title in _OF_PEOPLE.items():
+    for name, title in OF_PEOPLE.items():
         if estimate.metrics.get(name) is not None and name != design.metric:
             ends = interval_text(estimate.intervals.get(name), name)
             figures.append(f"{title} {shown(estimate.metrics[name], name)} ({ends})")
