@@ -28,9 +28,10 @@ def fit(
     from dn3id.applying import fitting
     from dn3id.processes.card import CARD
 
-    fitting.fit(loaded, out, variant=variant, overwrite=overwrite, jobs=jobs)
-    say((out.expanduser() / CARD).read_text("utf-8"))
-    say(f"Wrote {out}.")
+    process = fitting.fit(loaded, out, variant=variant, overwrite=overwrite, jobs=jobs)
+    simulated = " The data are SIMULATED." if process.model_provenance.is_simulated else ""
+    say(f"Fitted on {process.training_record.fits[-1].in_words()}.{simulated}")
+    say(f"Wrote {out}, whose {CARD} describes the model.")
 
 
 def predict(

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from dn3id.config.types import Settings
 from dn3id.data.views.windows import Windows
+from dn3id.errors import counted
 from dn3id.new_data.recipe import Recipe, recipes_of
 from dn3id.provenance.seen import Seen, folder_digest
 from dn3id.targets.base import Target
@@ -21,6 +22,11 @@ class Fit(Settings):
     windows: int
     validation_windows: int = 0
     is_of_person: bool = False  # Each person has one class or value, as with a diagnosis.
+
+    def in_words(self) -> str:
+        people = "1 person" if self.people == 1 else f"{self.people:,} people"
+        words = f"{counted(self.windows, 'window')} from {counted(self.recordings, 'recording')} of {people}"
+        return f"{words}, with {self.validation_windows:,} more for validation" if self.validation_windows else words
 
 
 @dataclass(frozen=True)

@@ -55,12 +55,7 @@ def _input(process: "Process") -> list[str]:
 
 
 def _seen(process: "Process") -> list[str]:
-    lines = []
-    for fit in process.training_record.fits:
-        people = "1 person" if fit.people == 1 else f"{fit.people:,} people"
-        line = f"- {counted(fit.windows, 'window')} from {counted(fit.recordings, 'recording')} of {people}"
-        validated = f", and {fit.validation_windows:,} more for validation" if fit.validation_windows else ""
-        lines.append(f"{line}, in {_names(fit.datasets)}{validated}")
+    lines = [f"- Of {_names(fit.datasets)}: {fit.in_words()}" for fit in process.training_record.fits]
     provenance = process.model_provenance
     sources = Counter(each.name for each in provenance.lineage() if each.name)
     if sources:
