@@ -1,0 +1,27 @@
+# calibrated_loso.yml on PhysioNet MMI: imagined fist movement against rest, in two groups of six people, which is
+# as many as the paper has. For one core, it takes a tenth of the paper's windows and half of its cycles.
+datasets:
+  mmi:
+    recipe: physionet_mmi
+    toplevel: ${EEG_DATA}/eegmmidb
+    exclude_people: ["S0[0-6]?", S070, "S08[3-9]", "S09?", "S10?"]
+    deep1010: false
+    preprocess:  # At 160 Hz, the paper's 125 Hz edge and 120 Hz notch lie beyond half the rate.
+      - {name: bandpass, low: 0.5, method: iir, order: 5}
+      - {name: notch, freq: 60}
+      - {name: average_reference}
+    events: {T0: rest, T1: imagery, T2: imagery}
+    label_spans: true
+    tlen: 0.5
+    stride: 0.5 s
+
+experiment:
+  title: Calibrated LOSO on groups of six people
+  select: {sessions: ["*R04", "*R08", "*R12"]}
+  target: event
+  model: mrf_eegnet
+  process: {name: cyclic, epochs: 3, cycles: 5, lr: 1e-3, batch_size: 64}
+  protocol: {name: sc_loso, shares: [0.05, 0.10, 0.15], epochs: 2, lr: 5e-3, subject_dependent: false}
+  variants:
+    S071 to S076: {select.thinkers: ["S07[1-6]"]}
+    S077 to S082: {select.thinkers: ["S07[7-9]", "S08[0-2]"]}
