@@ -33,6 +33,7 @@ experiment:
     weight_decay: 1e-5
     schedule: {name: step, milestones: [50, 75]}
     transforms: [{name: random_crop, shortest: 0.2}]
+    input_steps: [deep1010]  # The paper's scaling to [-1, 1]. tvectors_physionet.yml has steps that learn faster.
   protocol:
     name: unseen_thinkers
     train: [tueg]

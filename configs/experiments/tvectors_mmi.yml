@@ -11,14 +11,11 @@ datasets:
 
 experiment:
   title: T-Vectors on PhysioNet MMI
-  model: {name: tvector, hidden: 64}
+  model: {name: tvector, hidden: 64, dropout: 0}
   process:
-    epochs: 30
-    batch_size: 32
-    lr: 1e-3
-    weight_decay: 1e-5
-    schedule: step
-    transforms: [{name: random_crop, shortest: 0.2}]
+    epochs: 20
+    label_smoothing: 0.2
+    transforms: [{name: random_crop, shortest: 0.12, longest: 0.35}]
   # MOABB puts all runs in one session, so each person's earlier half enrols and their later half probes.
   protocol: {name: unseen_thinkers, test: ["1[5-9]", "20"], paper_analysis: true}
   variants:

@@ -13,7 +13,7 @@ datasets:
     filename_format: "{subject:4}R{session:2d}.edf"
     sittings: {visit: "*"}
     exclude_people: [S088, S090, S092, "S10?"]  # The paper leaves out these three and S100.
-    exclude_sessions: ["0[1-35-79]", "1[0134]"]  # Runs 4, 8 and 12 remain.
+    include_sessions: ["04", "08", "12"]
   eegmat:
     recipe: eegmat
     toplevel: ${EEG_DATA}/eegmat

@@ -4,14 +4,12 @@ datasets: !include parts/cohort.yml
 
 experiment:
   title: T-Vectors on a simulated cohort
-  model: {name: tvector, hidden: 48}
+  model: {name: tvector, hidden: 48, dropout: 0}
   process:
     epochs: 40
-    batch_size: 32
-    lr: 1e-3
-    weight_decay: 1e-5
-    schedule: step
-    transforms: [{name: random_crop, shortest: 0.5}]
+    transforms: [{name: random_crop, shortest: 0.3, longest: 0.8}]
+    missing_electrodes: interpolate  # The three sites have different electrodes.
+    scoring: whitened
   protocol:
     name: unseen_thinkers
     test: ["C1[3-9]", C20, simulated_lab, simulated_headset]

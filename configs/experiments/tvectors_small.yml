@@ -1,8 +1,9 @@
 # The main job for a laptop: pretrain on 16 eegmat people, then evaluate on the other 8 and on PhysioNet MMI.
 # Set EEG_DATA to the folder that holds eegmat/ and eegmmidb/, or override each toplevel with --set.
 Configuratron:
-  sfreq: 256
-  samples: 1024
+  sfreq: 128
+  tlen: 4
+  picks: [Fp1, Fp2, F7, F3, Fz, F4, F8, T7, C3, Cz, C4, T8, P7, P3, Pz, P4, P8, O1, O2]
   preprocess: [{name: bandpass, low: 1, high: 45}, {name: average_reference}]
 
 datasets:
@@ -14,20 +15,16 @@ datasets:
   mmi:
     recipe: physionet_mmi
     toplevel: ${EEG_DATA}/eegmmidb
-    exclude_sessions: ["*R0[3-9]", "*R1?"]
+    include_sessions: ["*R01", "*R02"]
     stride: window
 
 experiment:
   title: T-Vectors, small
-  model: {name: tvector, hidden: 64}
+  model: {name: tvector, hidden: 64, dropout: 0}
   process:
-    name: classification
-    epochs: 80
-    batch_size: 32
-    lr: 1e-3
-    weight_decay: 1e-5
-    schedule: step
-    transforms: [{name: random_crop, shortest: 0.2}]
+    epochs: 60
+    label_smoothing: 0.2
+    transforms: [{name: random_crop, shortest: 0.12, longest: 0.35}]
   protocol:
     name: unseen_thinkers
     train: ["Subject0?", "Subject1[0-5]"]

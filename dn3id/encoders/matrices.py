@@ -24,7 +24,7 @@ def _polynomial(reach: float) -> list[float]:
         z = reach * np.sqrt((u + 1) / 2)
         return 2 * np.arctanh(z) / z
 
-    series = chebyshev.chebtrim(chebyshev.chebinterpolate(exact, 40), _TOLERANCE)
+    series = chebyshev.Chebyshev.interpolate(exact, 40).trim(_TOLERANCE).coef
     return chebyshev.cheb2poly(series)[::-1].tolist()
 
 

@@ -118,7 +118,7 @@ class Transfer:
     def _fitted_on_target(self, fold: Fold, data: Windows) -> Process:
         channels = self.channels
         if not isinstance(channels, str):
-            channels = [name for name in data.pick(channels).channels if name in data.filled()]
+            channels = tuple(name for name in data.pick(channels).channels if name in data.filled())
         if fold.train is None:  # The source is a saved model. Its options, without its state, make an untrained one.
             untrained = dataclasses.replace(self.source, channels=channels)  # type: ignore[type-var]
             if untrained.model_provenance.all_seen:

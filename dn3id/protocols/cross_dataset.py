@@ -217,13 +217,13 @@ class CrossDataset(Protocol):
         if self.channels == "all":
             if not (fold.train and fold.adaptation):  # The model itself then lists the electrodes that it cannot hear.
                 return wanted
-            return chosen_channels(Dataset.join([fold.train, fold.test]), wanted)
+            return tuple(chosen_channels(Dataset.join([fold.train, fold.test]), wanted))
         if wanted not in ("eeg", "common"):
             raise Dn3idError("protocol.channels: common contradicts experiment.channels. Keep one.")
         both = Dataset.join(side for side in (fold.train, fold.test) if side)
         if isinstance(fold, MatrixFold) and len(both.parts) == 1:  # The diagonal gets nothing that other cells lack.
             both = both.pick(fold.shared_channels)
-        return chosen_channels(both, "common")
+        return tuple(chosen_channels(both, "common"))
 
     def _shared_classes(self, source: Process, test: Windows, condition: str, target: Target) -> np.ndarray | None:
         """Labels are matched by name: the places of the source's classes that the target has too."""

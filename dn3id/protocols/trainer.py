@@ -271,6 +271,10 @@ class Trainer:
         method = process.methods_record()
         if fold.role == "enrolment" and fold.adaptation:
             method["enrolled"] = True
+        of_datasets = fold.test.grouped("dataset").values()
+        interpolated = {part.parts[0].name: process.model_input.interpolated(part) for part in of_datasets}
+        if any(interpolated.values()):
+            method["interpolated"] = interpolated
         model = plugins.as_spec(self.experiment.model or {})
         if "classifier" in model and "classifier" not in method and method.get("enrolled"):
             warn("model: classifier has no effect, because this protocol compares people's vectors. Leave it out.")

@@ -35,6 +35,9 @@ def _model(cell: CellResult, methods: Sequence[Method]) -> Iterator[str]:
     yield f"The target was {cell.target.name}, and the model was {in_words(_without(model, left_out, 'model'))}."
     if inputs := list(filter(None, _recorded(methods, "input_in_words"))):
         yield f"Its input was {over_folds(inputs)}."
+    interpolated = {name: found for each in _recorded(methods, "interpolated") for name, found in each.items() if found}
+    for dataset, electrodes in interpolated.items():
+        yield f"In {dataset}, these were interpolated: {', '.join(electrodes)}."
     if chosen := _recorded(methods, "model_in_words"):
         yield f"It used {over_folds(chosen)}."
     if classifiers := _recorded(methods, "classifier"):

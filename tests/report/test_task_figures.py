@@ -16,7 +16,7 @@ POWER = {"name": "pipeline", "steps": ["band_power", "lda"]}
 
 
 def oddball(people=1, channels=CHANNELS):
-    """Simulated. Class 1 has a wave of 10 uV on the last channel, 0.3 s after an event that is 0.2 s into the window."""
+    """Simulated. Class 1 has a wave of 10 uV on the last channel, 0.3 s after an event 0.2 s into the window."""
     y = np.tile([0, 0, 0, 1], 30)
     x = np.random.default_rng(0).standard_normal((len(y), len(channels), 100)) * 3 + 500
     x[y == 1, -1] += 10 * np.exp(-(((np.arange(100) / 100 - 0.5) / 0.08) ** 2))
@@ -46,7 +46,9 @@ def test_spectra_are_welchs_and_their_error_is_over_people():
     x, y, keys = oddball(people=6)
     profiles = class_profiles.spectra(sample_of(x, keys))
     decibels = 10 * np.log10(signal.welch(x, 100, nperseg=100)[1][..., 1:46])
-    by_person = np.array([[decibels[(keys["thinker"] == n) & (y == label)].mean(0) for n in range(6)] for label in (0, 1)])
+    by_person = np.array(
+        [[decibels[(keys["thinker"] == n) & (y == label)].mean(0) for n in range(6)] for label in (0, 1)]
+    )
     np.testing.assert_allclose(profiles.means, by_person.mean(axis=1), atol=0.01)
     of_difference = (by_person[1] - by_person[0]).std(axis=0, ddof=1) / np.sqrt(6)
     np.testing.assert_allclose(np.hypot(*profiles.errors), of_difference, atol=0.01)

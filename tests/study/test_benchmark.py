@@ -1,6 +1,5 @@
 """Several variants on several datasets, each with its own channels, rate and classes. The recordings are simulated."""
 
-
 import warnings
 
 import numpy as np
@@ -55,7 +54,9 @@ def test_each_dataset_scores_as_it_does_alone_and_people_are_paired_over_all(tmp
     assert comparison["overall"]["interval"] == pytest.approx(stats.ttest_1samp(differences, 0).confidence_interval())
     assert comparison["people_ahead"] == sum(difference > 0 for difference in differences)
     assert {name: about["sfreq"] for name, about in result.summary["datasets"].items()} == {"lab": 160, "headset": 128}
-    assert {"forest.png", "class_spectra-2.png", "roc-4.png"} <= {path.name for path in (result.out / "figures").iterdir()}
+    assert {"forest.png", "class_spectra-2.png", "roc-4.png"} <= {
+        path.name for path in (result.out / "figures").iterdir()
+    }
     assert "Against power" in result.text
 
 
@@ -123,7 +124,9 @@ def run_shipped(name, out, monkeypatch, overrides):
         kind = getattr(moabb_datasets, dataset.settings.moabb["name"])
         monkeypatch.setattr(kind, "_get_single_subject_data", simulated_subject)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*share signal|.*identical|.*same samples")  # Each dataset is simulated alike.
+        warnings.filterwarnings(
+            "ignore", ".*share signal|.*identical|.*same samples"
+        )  # Each dataset is simulated alike.
         return dn3id.run(config, out, jobs=1)
 
 
@@ -143,7 +146,9 @@ def test_a_shipped_benchmark_runs_on_moabbs_classes(tmp_path, monkeypatch, name)
 
 @pytest.mark.usefixtures("empty_cache")
 def test_the_clinical_study_runs_on_a_moabb_dataset_with_a_table_of_its_people(tmp_path, monkeypatch):
-    (tmp_path / "people.tsv").write_text("participant_id\tgroup\n" + "".join(f"{n}\t{'ab'[n % 2]}\n" for n in range(1, 9)))
+    (tmp_path / "people.tsv").write_text(
+        "participant_id\tgroup\n" + "".join(f"{n}\t{'ab'[n % 2]}\n" for n in range(1, 9))
+    )
     dataset = {"moabb": {"name": "BNCI2014_008"}, "participants": str(tmp_path / "people.tsv")}
     result = run_shipped("clinical", tmp_path / "out", monkeypatch, {"datasets": {"als": dataset}, "protocol.k": 2})
     assert [row["people"] for row in result.comparison] == [8, 8, 8]

@@ -161,7 +161,8 @@ def _by_number(maps: Sequence[LabelMap]) -> dict[float, str]:
         joined[value] = mapped[0] if len(mapped) == 1 and names.count(mapped[0]) == 1 else f"label {value:g}"
         if len(mapped) > 1:
             warn(
-                f"The events {listing(mapped)} of different datasets are all mapped to {value:g}, so they are one class."
+                f"The events {listing(mapped)} of different datasets are all mapped to {value:g}, "
+                "so they are one class."
             )
     return joined
 

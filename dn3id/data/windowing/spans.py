@@ -26,7 +26,7 @@ def spans_of(marks: Iterable[Span], whole: range, idle: int | None, *, join: boo
     active = Counter[int]()
     previous = whole.start
     for sample in sorted({*starting, *stopping, whole.stop}):
-        classes = set(active) - {idle} or {idle}
+        classes: set[int | None] = {label for label in active if label != idle} or {idle}
         label = classes.pop()
         if sample > previous and classes:
             contested += 1

@@ -23,8 +23,11 @@ def missing(data: Windows, expected: Input) -> list[str]:
     return [name for name in expected.channels if identity(name) not in everywhere]
 
 
-def sources(data: Windows, expected: Input) -> Windows:
-    """All the named electrodes of `data`, in volts."""
+def sources(data: Windows, expected: Input, *, as_configured: bool) -> Windows:
+    """All the named electrodes of `data`, in volts.
+
+    `as_configured`: they are of the config that asked for interpolation, whose report lists it without a warning.
+    """
     check_rate(data, expected)
     if unplaced := [name for name in expected.channels if position(name) is None]:
         raise Dn3idError(
@@ -38,10 +41,11 @@ def sources(data: Windows, expected: Input) -> Windows:
                 f"{recording.source.name} has fewer than {_FEWEST_SOURCES} named electrodes to interpolate from. "
                 "Set process.missing_electrodes: zero."
             )
-    warn(
-        f"{listing(part.name for part in data.parts)} lacks electrodes that the model has, which are interpolated "
-        f"from its own {len(placed)}: {listing(missing(data, expected), 30)}"
-    )
+    if not as_configured:
+        warn(
+            f"{listing(part.name for part in data.parts)} lacks electrodes that the model has, which are interpolated "
+            f"from its own {len(placed)}: {listing(missing(data, expected), 30)}"
+        )
     return data.in_volts().pick(placed)
 
 

@@ -72,8 +72,8 @@ class ModelInput:
     def _read(self, data: Windows, labels: Labels) -> Feed:
         """Steps 2 and 3."""
         expected = self.expected
-        if self.interpolates and expected and interpolation.missing(data, expected):
-            view = interpolation.sources(data, expected)
+        if expected and self.interpolated(data):
+            view = interpolation.sources(data, expected, as_configured=data.catalog.token in self.builds)
             stage = interpolation.stage(view.channels, expected, averages=bool(averaged_datasets(view)))
             return Feed(view, Shape(expected.channels, view.samples, view.sfreq), labels, self.usual_size, (stage,))
         view = self.select(data, self.channels, expected)
@@ -81,6 +81,10 @@ class ModelInput:
             view = hearing_only_its_channels(view)
         channels = tuple(name.removeprefix("absent ") for name in view.channels)
         return Feed(view, Shape(channels, view.samples, view.sfreq), labels, self.usual_size)
+
+    def interpolated(self, data: Windows) -> list[str]:
+        """The model's channels that step 2 estimates for `data`."""
+        return interpolation.missing(data, self.expected) if self.interpolates and self.expected else []
 
     def _preprocessed(self, data: Windows) -> Windows:
         """Step 1."""
