@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 ADVICE := { echo "If .venv is broken or of another Python, run: rm -r .venv" >&2; exit 1; }
 
-.PHONY: demo test lint
+.PHONY: demo test lint manual
 
 demo: .venv/.installed
 	$(BIN)/python experiments/tvectors.py
 
-test: lint
+test: lint manual
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.installed-dev
@@ -15,6 +15,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+manual: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 # An environment of too old a Python would stay, and fail every later attempt.
 $(BIN)/python:

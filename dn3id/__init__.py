@@ -1,6 +1,6 @@
-"""EEG datasets from YAML, and identification and transfer studies that check for leakage.
+"""EEG studies from YAML: decoding, diagnosis, identification and transfer, with scores that are checked.
 
-The names below are the public API; docs/python.md describes them. Each is imported on first use,
+The names below are the public API; docs/reference/python.md describes them. Each is imported on first use,
 so that `import dn3id` does not wait for torch.
 """
 

@@ -34,7 +34,7 @@ def blocks(text):
 
 
 def test_the_yaml_reference_has_every_key_and_no_other():
-    listed = rows(page("yaml.md"))
+    listed = rows(page("reference/yaml.md"))
     assert set(listed) == {
         *HEADER_KEYS,
         *dataset.DatasetSettings.model_fields,
@@ -61,7 +61,7 @@ def test_the_yaml_reference_has_every_key_and_no_other():
 )
 def test_every_component_and_option_is_documented(kind):
     heading = {"process": "Processes"}.get(kind, f"{kind.title()}s")
-    section = re.split(r"(?m)^#+ ", page("components.md").partition(f"# {heading}\n")[2])[0]
+    section = re.split(r"(?m)^#+ ", page("reference/components.md").partition(f"# {heading}\n")[2])[0]
     listed = rows(section)
     assert set(listed) == set(KINDS[kind].builtin)
     for name, row in listed.items():
@@ -71,16 +71,16 @@ def test_every_component_and_option_is_documented(kind):
 
 
 def test_every_command_flag_recipe_and_public_name_is_documented():
-    listed = {name.split()[1]: row for name, row in rows(page("commands.md")).items()}
+    listed = {name.split()[1]: row for name, row in rows(page("reference/commands.md")).items()}
     for name, command in typer.main.get_command(app).commands.items():
         flags = {option for parameter in command.params for option in parameter.opts if option.startswith("--")}
         assert set(re.findall(r"`(--[\w-]+)`", listed.pop(name))) == flags
     assert not listed
-    assert set(rows(page("recipes.md"))) == {path.stem for path in ROOT.glob("configs/datasets/*.yml")}
-    assert all(getattr(dn3id, name) and f"`{name}" in page("python.md") for name in dn3id.__all__)
+    assert set(rows(page("reference/recipes.md"))) == {path.stem for path in ROOT.glob("configs/datasets/*.yml")}
+    assert all(getattr(dn3id, name) and f"`{name}" in page("reference/python.md") for name in dn3id.__all__)
 
 
-@pytest.mark.parametrize("path", [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")], ids=lambda path: path.name)
+@pytest.mark.parametrize("path", [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")], ids=lambda path: path.name)
 def test_links_lead_somewhere_and_configs_load(tmp_path, path):
     text = path.read_text(encoding="utf-8")
     for file, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", text):
@@ -129,22 +129,22 @@ def test_the_tutorial(after_the_demo):
 
 
 def test_how_to_write_an_experiment(after_the_demo):
-    assert follow("how-to-experiment.md", after_the_demo).count("Difference from the first") == 2
+    assert follow("how-to/experiment.md", after_the_demo).count("Difference from the first") == 2
     assert len(summary(after_the_demo, "methods")["comparison"]) == 3
 
 
 def test_how_to_pretrain(after_the_demo):
-    assert follow("how-to-pretrain.md", after_the_demo).count("New people") == 2
+    assert follow("how-to/pretrain.md", after_the_demo).count("New people") == 2
     assert summary(after_the_demo, "reused")["metrics"]["rank1"] > 0.5
 
 
 def test_how_to_study_transfer(after_the_demo):
-    assert "clinic to lab" in follow("how-to-transfer.md", after_the_demo)
+    assert "clinic to lab" in follow("how-to/transfer.md", after_the_demo)
     assert summary(after_the_demo, "direct")["leakage"]["level"] == "nothing"
 
 
 def test_how_to_share_a_config(after_the_demo):
-    assert "identical" in follow("how-to-share.md", after_the_demo)
+    assert "identical" in follow("how-to/share.md", after_the_demo)
     assert summary(after_the_demo, "mine")["metrics"] == summary(after_the_demo, "theirs")["metrics"]
 
 
@@ -155,4 +155,4 @@ def test_the_guide_to_extending(tmp_path):
 
 
 def test_the_python_page(tmp_path):
-    assert "torch.Size([16, 90, 256])" in follow("python.md", tmp_path)
+    assert "torch.Size([16, 90, 256])" in follow("reference/python.md", tmp_path)

@@ -1,5 +1,5 @@
 # Trains the person encoder anew, and tests it on a dataset that it never saw. Put your own datasets in place of these.
-# The shipped weights are from all five. docs/person-encoder.md says what EEG_DATA must hold.
+# The shipped weights are from all five. docs/results/person-encoder.md says what EEG_DATA must hold.
 Configuratron: {sfreq: 128, deep1010: false}
 
 datasets:

@@ -1,4 +1,4 @@
-"""The keys that describe one dataset. docs/yaml.md explains each."""
+"""The keys that describe one dataset. docs/reference/yaml.md explains each."""
 
 import math
 import os

@@ -1,4 +1,4 @@
-"""The keys under `experiment`. docs/yaml.md explains each."""
+"""The keys under `experiment`. docs/reference/yaml.md explains each."""
 
 from typing import Annotated, Any, Literal, Self
 

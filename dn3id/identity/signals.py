@@ -75,7 +75,7 @@ def reading_keys(recipe: str | None, keys: Mapping[str, Any]) -> DatasetSettings
     """A recipe's way of reading a file. Its windows play no part."""
     known, free = layers.layered(copied({"recipe": recipe, **keys}), Section(), "recording")
     if free:
-        raise Dn3idError(f"Unknown keys for reading a recording: {listing(free)}. See docs/yaml.md.")
+        raise Dn3idError(f"Unknown keys for reading a recording: {listing(free)}. See docs/reference/yaml.md.")
     return validated(DatasetSettings, known, "recording")
 
 

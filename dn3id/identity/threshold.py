@@ -1,7 +1,7 @@
 """The score above which a stranger is accepted at no more than a chosen rate.
 
 A gallery has too few people to count rare accepts. So a distribution is fitted to the Fisher transform of strangers'
-scores, and widened for how few the strangers are. docs/identity.md gives the rates that were measured.
+scores, and widened for how few the strangers are. docs/reference/identity.md gives the rates that were measured.
 """
 
 import math

@@ -35,7 +35,7 @@ def checked_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     except Dn3idError as error:
         raise Dn3idError(str(error).replace("datasets.predict.", "")) from error
     if free:
-        raise Dn3idError(f"Unknown keys for reading a recording: {listing(free)}. See docs/yaml.md.")
+        raise Dn3idError(f"Unknown keys for reading a recording: {listing(free)}. See docs/reference/yaml.md.")
     unwanted = {"name", "stride", "events", "rename_events", "chunk_duration", *_OF_THE_INPUT} - set(keys)
     chosen = {key: value for key, value in known.items() if key not in unwanted and key not in _OF_NO_USE}
     settings_of({"tmin": 0} | chosen)

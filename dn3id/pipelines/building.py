@@ -24,7 +24,7 @@ _REFUSED_OPTIONS = {
 }
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_]\w*")
 _MOST_DEPTH = 20
-# Ours gives these the same values to six places, in less than half the time. docs/pipelines.md says so.
+# Ours gives these the same values to six places, in less than half the time. docs/reference/pipelines.md says so.
 _PYRIEMANNS_TANGENT_SPACE = (
     {"name": "pyriemann.tangentspace:TangentSpace"},
     {"name": "pyriemann.tangentspace:TangentSpace", "metric": "riemann"},

@@ -155,7 +155,7 @@ def _as_text(value: Any, depth: int = 0) -> str:
 
 def current_text() -> str:
     """What configs/schema.json should hold. It needs the docs of a checkout."""
-    page = next((layers.schema_path().parents[1] / "docs").rglob("yaml.md"))
+    page = layers.schema_path().parents[1] / "docs/reference/yaml.md"
     return _as_text(config_schema(page.read_text(encoding="utf-8"))) + "\n"
 
 

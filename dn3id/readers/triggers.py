@@ -1,4 +1,4 @@
-"""The events on one trigger channel, as amplifiers write it. docs/events.md gives the rules for users."""
+"""The events on one trigger channel, as amplifiers write it. docs/reference/events.md gives the rules for users."""
 
 from collections import Counter
 from itertools import pairwise

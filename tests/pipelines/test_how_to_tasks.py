@@ -15,7 +15,7 @@ def follow(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
 
     def do_what_it_says(name):
-        (page,) = (ROOT / "docs").rglob(name)
+        page = ROOT / "docs" / name
         printed = ""
         for title, code in re.findall(r'(?ms)^```\w+(?: title="(.+?)")?\n(.*?)^```', page.read_text(encoding="utf-8")):
             if title:
@@ -47,7 +47,7 @@ def test_how_to_decode_events(tmp_path, follow):
             data[3] += 20 * np.exp(-(((np.arange(5400) / 100 - onset - 0.3) / 0.06) ** 2))
         events = [(onset, 0, "target" if hit else "nontarget") for onset, hit in zip(onsets, is_target, strict=True)]
         write_edf(tmp_path / f"oddball/P00{person}/1.edf", data, events=events)
-    assert "auto chose" in follow("how-to-events.md")
+    assert "auto chose" in follow("how-to/events.md")
     drafted, sessions = summary(tmp_path, "events"), summary(tmp_path, "sessions")
     assert (drafted["headline"]["metric"], drafted["leakage"]["level"]) == ("auc", "datasets")
     assert min(row["headline"]["value"] for row in drafted["comparison"] + sessions["comparison"]) > 0.9
@@ -63,7 +63,7 @@ def test_how_to_study_a_diagnosis(tmp_path, follow):
         write_edf(tmp_path / f"clinic/P00{person}/1.edf", data)
         table += f"P00{person}\t{('control', 'patient')[person % 2]}\n"
     (tmp_path / "clinic/participants.tsv").write_text(table)
-    assert "sensitivity" in follow("how-to-clinical.md")
+    assert "sensitivity" in follow("how-to/clinical.md")
     assert summary(tmp_path, "clinical")["metrics"]["person_auc"] == 1
     assert summary(tmp_path, "tested")["p_value"] <= 0.1
     assert len((tmp_path / "runs/clinical/people.csv").read_text().splitlines()) == 11

@@ -1,1 +1,1 @@
-"""The pretrained person encoder, and its training. docs/person-encoder.md describes both."""
+"""The pretrained person encoder, and its training. docs/results/person-encoder.md describes both."""
