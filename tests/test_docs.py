@@ -129,7 +129,7 @@ def test_the_tutorial(after_the_demo):
 
 
 def test_how_to_write_an_experiment(after_the_demo):
-    assert follow("how-to/experiment.md", after_the_demo).count("Difference from the first") == 2
+    assert follow("how-to/experiment.md", after_the_demo).count("From the first") == 2
     assert len(summary(after_the_demo, "methods")["comparison"]) == 3
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from dn3id.cli import screen
-from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app, say
+from dn3id.cli.common import AsJson, Cluster, ConfigPath, Jobs, Overrides, Trust, invoke, load, new_app
 
 Out = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one under runs/.")
@@ -55,7 +55,7 @@ def _run(
 
     result = run_plan(loaded, out, show=screen.show, **options)  # type: ignore[arg-type]
     if os.environ.get("RANK", "0") == "0":
-        say(f"\n{result.where}")
+        screen.show([("plain", f"\n{result.where}")])
 
 
 def study(name: str) -> Callable[..., None]:
@@ -96,13 +96,13 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Set finished runs side by side, with each score's difference from the first."""
-    from dn3id.study.comparing import as_text, compared
+    from dn3id.study.comparing import as_text, cautions_of, compared
 
     records = compared(runs)
     if as_json:
         print(json.dumps(records, indent=1, default=dict))
     else:
-        screen.show([("table", as_text(records))])
+        screen.show([("table", as_text(records)), *(("caution", text) for text in cautions_of(records))])
 
 
 def script(name: str, description: str | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dn3id.evaluation.combining import Estimate
-from dn3id.evaluation.pairing import ByPerson, Difference, Identities, paired_difference, same_people
+from dn3id.evaluation.pairing import ByPerson, Difference, Identities, have_one_chance, paired_difference, same_people
 from dn3id.evaluation.verdict import Record
 from dn3id.targets.named_metrics import MEASURES
 
@@ -106,4 +106,5 @@ class Benchmark:
 
 
 def _are_alike(ours: Entry, theirs: Entry) -> bool:
-    return (ours.target, ours.estimate.headline.metric) == (theirs.target, theirs.estimate.headline.metric)
+    is_one_task = (ours.target, ours.estimate.headline.metric) == (theirs.target, theirs.estimate.headline.metric)
+    return is_one_task and have_one_chance(ours.estimate.chance, theirs.estimate.chance)

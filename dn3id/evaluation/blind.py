@@ -12,11 +12,14 @@ from dn3id.evaluation.outcome import Guess
 from dn3id.targets.base import Target
 from dn3id.targets.groups import LEVELS, moments
 
+_LABELLED_WHOLE = ("thinker", "session", "recording")  # Units that give a whole recording one label.
 _MOST_FITTED = 500_000
 _MOST_BINS, _MOST_BINS_FOR_BLOCKS = 8, 48
 _TRIALS_IN_A_BIN = 8
 _ODD_TRIAL = 0.6  # Classes that merely take turns leave up to half a trial over in each bin of time.
 _MOST_TOLERANCE = 0.25
+_BINS_IN_A_LONG_TRIAL = 4  # A trial is long if it holds as many windows.
+_UNEQUAL_DURATIONS = 1.2  # The longest recording's, over the shortest's.
 
 
 class Side(NamedTuple):
@@ -82,7 +85,15 @@ class Guesser:
         return Guess.of(np.vstack([self.prior, scores]), np.where(groups[place] == test, place + 1, 0))
 
     def by_length(self) -> Guess | None:
-        fitted, test = self.fitted.rows["length"], self.test.rows["length"]
+        return self._by_quantile("length")
+
+    def by_onset(self) -> Guess | None:
+        """From how long its recording had run. Where all are equally long, `by_time` knows that."""
+        ends = self.design.groups.spans[1, np.unique(self.fitted.rows["recording"])]
+        return self._by_quantile("start") if ends.max() > _UNEQUAL_DURATIONS * ends.min() else None
+
+    def _by_quantile(self, column: str) -> Guess | None:
+        fitted, test = self.fitted.rows[column], self.test.rows[column]
         if not np.ptp(fitted):
             return None
         edges = np.unique(fitted)
@@ -98,6 +109,8 @@ class Guesser:
         bins = parts * max(1, min(_MOST_BINS, int(trials // _TRIALS_IN_A_BIN)) // parts)
         if groups.has_blocks:
             bins = max(bins, min(_MOST_BINS_FOR_BLOCKS, int(trials)))
+        elif trials <= _TRIALS_IN_A_BIN and groups.windows_in_a_trial >= _BINS_IN_A_LONG_TRIAL:  # As rest, task, rest.
+            bins = max(bins, _BINS_IN_A_LONG_TRIAL * round(trials))
         fitted, test = ((groups.progress(side.rows) * bins).astype(int) for side in (self.fitted, self.test))
         return self.by_group(fitted, test, min(_MOST_TOLERANCE, _ODD_TRIAL * bins / trials))
 
@@ -127,6 +140,8 @@ class Guesser:
         if not names_people:
             yield "length", self.by_length()
             yield "time", self.by_time()
+            if self.design.unit in _LABELLED_WHOLE:
+                yield "onset", self.by_onset()
             yield "neighbour", self.by_neighbour()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dn3id.evaluation.baselines import KNOWLEDGE, Baseline
 from dn3id.evaluation.intervals import Interval, clopper_pearson
-from dn3id.evaluation.table import Table
+from dn3id.evaluation.table import Table, by_person
 from dn3id.evaluation.verdict import Leakage
 from dn3id.targets.groups import EQUIPMENT, WORDS
 from dn3id.targets.named_metrics import Measure
@@ -22,6 +22,7 @@ _WHY = {
     "session": "Each session has its own mix of labels, which a model can learn by recognising it.",
     "length": "Give all windows one length, with tlen.",
     "time": "The labels follow the course of the recording, and so may the signal's drift.",
+    "onset": "The recordings' lengths go with the labels, and so may the signal's drift. Cut all to one length.",
     "neighbour": "Windows that are close in time have like labels, and like signals for other reasons.",
 }
 _ONE_PERSON_OUT = (
@@ -29,7 +30,7 @@ _ONE_PERSON_OUT = (
     "the score falls below chance. It shows no reversed effect. Use lmso, whose folds are stratified."
 )
 _BELOW_GUESSING = (
-    "The score is below that of giving every window one answer. That shows no reversed effect: it happens where the "
+    "The score is below that of guessing. That shows no reversed effect: it happens where the "
     "training and test windows differ in their mix of labels, or the model fits noise."
 )
 _WITHIN_LUCK = (
@@ -60,6 +61,13 @@ def _within_luck(table: Table, measure: Measure, value: float, baseline: float) 
     return clopper_pearson(value, tests)[0] <= baseline
 
 
+def _gives_everybody_one_class(table: Table) -> bool:
+    if not (table.design.of_person and table.classes):
+        return False
+    people = by_person(table.answers, table.person, len(table.classes))
+    return bool(np.ptp(people.truth)) and not np.ptp(people.predicted)
+
+
 def about_score(
     tables: Sequence[Table], measure: Measure, value: float, interval: Interval | None, blind: Baseline
 ) -> list[str]:
@@ -73,8 +81,7 @@ def about_score(
         return [f"{text} {_WHY[blind.knowing]}" if blind.knowing in _WHY else text]
     if interval is None and _within_luck(tables[0], measure, value, blind.value):
         return [_WITHIN_LUCK.format(labels=tables[0].labels)]
-    answers = tables[0].answers
-    if tables[0].design.of_person and tables[0].classes and np.ptp(answers.truth) and not np.ptp(answers.predicted):
+    if _gives_everybody_one_class(tables[0]):
         return [_ONE_ANSWER]
     leaves_one_out = all(table.design.of_person and len(table.outcomes) == len(table.people) for table in tables)
     if leaves_one_out and measure.direction * value < baseline:

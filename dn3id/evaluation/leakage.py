@@ -28,7 +28,7 @@ _GAPS = {
 _SHIPPED = "{name} was trained on test people, so expect a lower score on people who are new to it."
 _NAMESAKES = (
     "Some test people have the names and channels of people who were fitted on, from another folder. "
-    "If that folder was moved or copied, they are not new."
+    "If that folder was moved or copied, or holds other recordings of the same people, they are not new."
 )
 
 

@@ -18,7 +18,19 @@ _SHARES_OF_VARIANCE = ("r2", "d2_", "explained_variance")  # Within one fold, th
 
 
 class Metric(plugins.Plugin):
-    """A further metric. Subclass it and override `__call__`. For tuning, higher must be better."""
+    """A metric of your own. Subclass it, override `__call__`, and list it under `experiment.metrics`.
+
+    For tuning, higher must be better. Annotated attributes are its options in YAML.
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> class Confidence(dn3id.Metric):
+    ...     def __call__(self, truth, scores):
+    ...         return float(scores[np.arange(len(truth)), truth].mean())
+    >>> Confidence()(np.array([0, 1]), np.array([[1.0, 0.0], [0.5, 0.5]]))
+    0.75
+    """
 
     wants_positive_class_second: ClassVar[bool] = False
 
@@ -63,6 +75,7 @@ def measure_of(spec: Spec) -> Measure:
         lower_is_better=name.endswith(_ENDINGS_OF_ERRORS) and not name.startswith("neg_"),
         needs_scores=True,
         balances_classes=True,
+        rewards_guessing=True,
     )
 
 

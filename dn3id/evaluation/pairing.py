@@ -1,5 +1,6 @@
 """The difference between two estimates, taken person by person over those whom both tested."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -48,6 +49,11 @@ def same_people(ours: Identities, theirs: Identities) -> dict[str, str]:
         elif other := next((owners[mark] for mark in marks if mark in owners), None):
             pairs[person] = other
     return pairs
+
+
+def have_one_chance(ours: float | None, theirs: float | None) -> bool:
+    """Among other numbers of classes, a difference would show only which task is the easier."""
+    return ours is None or theirs is None or math.isclose(ours, theirs, rel_tol=0.02)
 
 
 def paired_difference(ours: ByPerson, theirs: ByPerson, against: str, pairs: Mapping[str, str]) -> Difference | None:

@@ -12,7 +12,7 @@ from dn3id.evaluation.cautions import BEST_OF_MANY, MANY_VARIANTS
 from dn3id.evaluation.combining import Estimate, combined, tables_of
 from dn3id.evaluation.design import Design
 from dn3id.evaluation.outcome import FoldResult, Outcome
-from dn3id.evaluation.pairing import Difference, Identities, paired_difference, same_people
+from dn3id.evaluation.pairing import Difference, Identities, have_one_chance, paired_difference, same_people
 from dn3id.evaluation.table import mean_of_defined
 from dn3id.targets.base import Target, target_of
 
@@ -91,6 +91,8 @@ class Row(NamedTuple):
 
 def _difference(row: Row, base: Row) -> Difference | None:
     if (row.cell.experiment.target, row.cell.design.metric) != (base.cell.experiment.target, base.cell.design.metric):
+        return None
+    if not have_one_chance(row.estimate.chance, base.estimate.chance):
         return None
     pairs = same_people(row.cell.identities, base.cell.identities)
     against = ", ".join(filter(None, [base.cell.name, base.condition]))

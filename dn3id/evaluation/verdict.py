@@ -40,6 +40,7 @@ _CONFOUNDS = {  # Of two that are both shared, the first is named.
     "dataset": "The score may be the amplifier's or the site's. Compare classes that were recorded alike.",
     "site": "The score may be the amplifier's or the site's. Compare classes that were recorded alike.",
     "montage": "The score may be the amplifier's. Compare classes that were recorded alike.",
+    "setup": "The score may be the amplifier's. Compare classes that were recorded alike.",
     "thinker": "The score may show no more than that they are recognised. Keep people apart, with loso or lmso.",
     "recording": "The score may show no more than that it is recognised. Keep them apart, as loso does.",
     "session": "The score may show no more than that it is recognised. Keep them apart, as loso does.",
@@ -138,7 +139,7 @@ class Leakage(Record):
     def as_json(self) -> dict[str, Any]:
         days = {"days": self.days_apart} if self.level == "thinkers" else {}
         about = {"level": self.level, "verdict": self.verdict, "leaky": self.is_leaky, "confound": self.confound}
-        return about | days | {"shared": self.shared, "duplicates": self.duplicates}
+        return about | days | {"shared": self.shared, "duplicates": self.duplicates, "notes": self.notes}
 
 
 def worst(checks: Sequence[Leakage]) -> Leakage:

@@ -20,7 +20,7 @@ from dn3id.text import event_name, matches
 # Every other key is kept, so that a new key reaches saved models unless it is listed here.
 _OF_THE_COLLECTION = """
     name recipe toplevel moabb prefer session_order sittings on_error exclude_people exclude_sessions exclude
-    participants cache preload load_onthefly trial_ids dataset_id task_id
+    include_people include_sessions participants cache preload load_onthefly trial_ids dataset_id task_id
 """
 _OF_THE_LABELS = "rename_events force_label label_spans targets"
 _LEFT_OUT = frozenset((_OF_THE_COLLECTION + _OF_THE_LABELS).split())

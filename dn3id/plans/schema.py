@@ -46,7 +46,10 @@ _NULL: Schema = {"type": "null"}
 
 
 def _of_key(key: str, annotation: Any) -> Schema:
-    return of_type(annotation, reference(_KIND_OF_KEY[key]) if key in _KIND_OF_KEY else None)
+    plugin = reference(_KIND_OF_KEY[key]) if key in _KIND_OF_KEY else None
+    if plugin and key == "input_steps":  # Deep1010's scaling is a step, but no transform.
+        plugin = any_of(plugin, {"const": "deep1010"})
+    return of_type(annotation, plugin)
 
 
 def _options(kind: str, name: str) -> dict[str, Schema] | None:

@@ -37,6 +37,7 @@ class Processed(NamedTuple):
     notes: list[str]
     unmarked: Unmarked
     flat: list[str]  # The channels that hold one value throughout.
+    setup: str  # The file's own rate and filters, which tell one amplifier from another.
 
     def marks(self) -> np.ndarray:
         """Of the samples as read too. They notice a copy that was cropped, filtered or converted."""
@@ -88,6 +89,7 @@ class Pipeline:
             with mne.use_log_level("WARNING"), redirect_stdout(sys.stderr), collect_warnings() as notes:
                 recording = self.read(source, opened)
                 fingerprint, as_read = _fingerprint(recording.data), unmarked(recording)
+                setup = f"{recording.sfreq:.0f} Hz {recording.stated_filters}"
                 recording, renamed = select(recording, self.settings)
                 recording = self._shape(recording, source)
                 flat = flat_channels(recording)  # Resampling would give them ripples at the ends.
@@ -98,7 +100,7 @@ class Pipeline:
             raise Dn3idError(f"it cannot be read ({type(error).__name__}: {error}).") from error
         renamed = {old: new if new in recording.labels else None for old, new in renamed.items()}
         notes = [note.rstrip(".") for note in notes if not any(idle in note for idle in IDLE_REMARKS)]
-        return Processed(recording, renamed, fingerprint, notes, as_read, flat)
+        return Processed(recording, renamed, fingerprint, notes, as_read, flat, setup)
 
     def read(self, source: Source, opened: Any) -> Recording:
         """As the file has it, with the events of any file beside it."""

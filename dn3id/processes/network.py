@@ -24,6 +24,7 @@ from dn3id.processes import files, weighing
 from dn3id.processes.base import Process
 from dn3id.processes.inputs import electrodes
 from dn3id.processes.inputs.feed import Feed, Request
+from dn3id.processes.recordings import answers_for
 from dn3id.processes.training import checkpoints, defaults, devices, idle, ranks, sampling, underfitting
 from dn3id.processes.training.defaults import Automatic, automatic
 from dn3id.processes.training.network import Network, arrays_of, built, load_arrays
@@ -392,7 +393,8 @@ class Classification(Process):
         return self._on_device.prepared(batch)
 
     def _apply_to(self, data: Windows, function: Callable[[torch.Tensor, torch.Tensor], torch.Tensor]) -> np.ndarray:
-        return self._on_device.apply(self.feed_of(data), function, min(self.batch_size, _MOST_WINDOWS_AT_ONCE))
+        network, size = self._on_device, min(self.batch_size, _MOST_WINDOWS_AT_ONCE)
+        return answers_for(self, data, lambda windows: network.apply(self.feed_of(windows), function, size))
 
     @property
     def _on_device(self) -> Network:

@@ -59,6 +59,10 @@ class Transfer:
         if not self.with_control:
             return outcome
         control = trainer.outcome(source, fold, condition, classes, np.tile(guess, (len(truth), 1)))
+        if trainer.design and (measure := trainer.design.measure).rewards_guessing:
+            shuffled = np.random.default_rng(trainer.experiment.seed).permutation(scores)
+            by_lot = trainer.outcome(source, fold, condition, classes, shuffled)
+            control = max(control, by_lot, key=lambda each: measure.direction * (each.metrics.get(measure.name) or 0))
         return outcome.changed(control=control.changed(cautions=[]))
 
     # With some of them

@@ -31,9 +31,22 @@ class Task(NamedTuple):
 
 
 class Protocol(plugins.Plugin):
-    """Subclass it and override `folds`. The leakage check, tuning and the report come with it.
+    """A rule for splitting data into training and test windows. Subclass it and override `folds`.
 
-    A protocol keeps no state, so one object may serve any number of experiments.
+    The leakage check, tuning and the report come with it. Annotated attributes are its options in YAML. A protocol
+    keeps no state, so one object may serve any number of experiments.
+
+    Examples
+    --------
+    >>> import numpy as np, dn3id
+    >>> class FirstPersonTests(dn3id.Protocol):
+    ...     def folds(self, data):
+    ...         first, *others = data.thinkers
+    ...         yield data.select(thinkers=others), None, data.select(thinkers=first)
+    >>> x = np.random.default_rng(0).normal(0, 1e-5, (6, 2, 128))  # simulated, in volts
+    >>> data = dn3id.from_arrays(x, sfreq=128, channels=["C3", "C4"], thinker=list("aabbcc"))
+    >>> [(len(train), len(test)) for train, _, test in FirstPersonTests().folds(data)]
+    [(4, 2)]
     """
 
     def folds(self, data: Dataset) -> Iterable[Any]:

@@ -72,7 +72,8 @@ def _described(recording: Recording, header: Header, channels: Sequence[int]) ->
         gains.append(gain)
         sfreq = recording.sfreq * header.record_bytes[index] / fastest
         evidence[label] = Evidence(unit, header.transducers[index], sfreq, lacks_unit=lacks_unit)
-    return replace(recording, gains=tuple(gains), evidence=evidence)
+    filters = "; ".join(sorted({header.prefilters[index].strip(" \x00") for index in channels}))
+    return replace(recording, gains=tuple(gains), evidence=evidence, stated_filters=filters)
 
 
 def _first_record_time(notes: list[bytes]) -> float:

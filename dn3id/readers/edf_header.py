@@ -21,6 +21,7 @@ class Header(NamedTuple):
     transducers: list[str]
     units: list[str]
     limits: list[list[str]]  # Of each channel: the physical minimum and maximum, then the digital ones.
+    prefilters: list[str]
     record_bytes: list[int]  # Of each channel.
     started: float | None
     clock: int | None  # The seconds since midnight, which a file with no date still has.
@@ -59,7 +60,7 @@ def read_header(path: Path) -> Header:
 
         try:
             count = int(fixed[252:256].strip(b" \x00"))
-            labels, transducers, units, *limits, _, samples = map(column, (16, 80, 8, 8, 8, 8, 8, 80, 8))
+            labels, transducers, units, *limits, prefilters, samples = map(column, (16, 80, 8, 8, 8, 8, 8, 80, 8))
             width = 3 if path.suffix.lower() == ".bdf" else 2
             header = Header(
                 fixed=fixed,
@@ -70,6 +71,7 @@ def read_header(path: Path) -> Header:
                 transducers=transducers,
                 units=units,
                 limits=limits,
+                prefilters=prefilters,
                 record_bytes=[int(text.strip(" \x00")) * width for text in samples],
                 started=_start(fixed),
                 clock=_clock(fixed),

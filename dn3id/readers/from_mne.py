@@ -33,6 +33,7 @@ def as_recording(source: Any, *, leaves_on_disk: bool = False) -> Recording:
         kinds=tuple(source.get_channel_types()),
         bad=tuple(source.info["bads"]),
         positions=_positions(source.info),
+        stated_filters=f"{source.info['highpass']:g} to {source.info['lowpass']:g} Hz",
         projector=_projector(source.info) if isinstance(source, mne.io.BaseRaw) else None,
     )
 

@@ -67,6 +67,7 @@ class Recording:
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
     positions: Mapping[str, Point] = field(default_factory=dict)
     stated_gains: Mapping[str, float] = field(default_factory=dict)
+    stated_filters: str = ""  # Those that its header names, as text.
     # It is applied once the stored samples have given their fingerprint.
     projector: Projector | None = None
     channels: Mapping[str, Channel] = field(default_factory=dict)  # By label: what each was found to be.

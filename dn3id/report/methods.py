@@ -9,7 +9,7 @@ from dn3id.evaluation.combining import Estimate
 from dn3id.evaluation.summary import CellResult, Summary
 from dn3id.evaluation.uncertainty import interval_method
 from dn3id.report import tables
-from dn3id.report.methods_data import about_data
+from dn3id.report.methods_data import Omissions, about_data, about_omissions
 from dn3id.report.methods_model import about_model
 from dn3id.report.methods_words import in_words, options_in_words, people
 from dn3id.version import __version__
@@ -62,12 +62,13 @@ def _result(cell: CellResult, estimate: Estimate) -> Iterator[str]:
         yield f"A test of {test.permutations:,} permutations of {test.scheme}, gave {tables.p_text(test.p_value)}."
 
 
-def methods_paragraph(summary: Summary, selected: Windows) -> str:
+def methods_paragraph(summary: Summary, selected: Windows, omissions: Omissions) -> str:
     first, estimate = summary.first, summary.headline
     sentences = [
         f"The analysis used dn3id {__version__}, with its defaults except as stated.",
         *about_data(selected),
         *_selection(first),
+        *about_omissions(omissions),
         *about_model(first),
         *_evaluation(first),
         *_result(first, estimate),
@@ -81,4 +82,4 @@ def methods_paragraph(summary: Summary, selected: Windows) -> str:
         )
     elif len(summary.cells) > 1:
         sentences.append(f"This was the first of {len(summary.cells)} experiments in the run.")
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, [*sentences, *summary.cautions]))

@@ -1,7 +1,7 @@
 """The methods paragraph's sentences about the data."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from dn3id.config.dataset import DatasetSettings
 from dn3id.data.table.catalog import Part
@@ -76,6 +76,19 @@ def _sentences(part: Part, about: Mapping[str, Any]) -> Iterator[str]:
     if others := settings.model_dump(exclude_defaults=True, exclude={*_WITHOUT_EFFECT, *_IN_SENTENCES}):
         switches = {key: False if value is None else value for key, value in others.items()}
         yield f"Its other settings were {options_in_words(switches)}."
+
+
+class Omissions(NamedTuple):
+    unlabelled: list[str]  # People who have no window with a value of the target.
+    unused: list[str]  # Sessions that were selected, and are in no fold.
+
+
+def about_omissions(omissions: Omissions) -> Iterator[str]:
+    if omissions.unlabelled:
+        names = listing(omissions.unlabelled, 20)
+        yield f"Left out for want of a value of the target were {people(len(omissions.unlabelled))}: {names}."
+    if omissions.unused:
+        yield f"No fold used {counted(len(omissions.unused), 'session')} of those: {listing(omissions.unused, 20)}."
 
 
 def about_data(selected: Windows) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 from dn3id import plugins
 from dn3id.errors import counted
 from dn3id.evaluation.summary import CellResult
+from dn3id.report import chosen
 from dn3id.report.methods_words import in_words, options_in_words, over_folds
 
 Method = dict[str, Any]  # A process's `methods_record`.
@@ -38,8 +39,8 @@ def _model(cell: CellResult, methods: Sequence[Method]) -> Iterator[str]:
     interpolated = {name: found for each in _recorded(methods, "interpolated") for name, found in each.items() if found}
     for dataset, electrodes in interpolated.items():
         yield f"In {dataset}, these were interpolated: {', '.join(electrodes)}."
-    if chosen := _recorded(methods, "model_in_words"):
-        yield f"It used {over_folds(chosen)}."
+    if choices := chosen.sentence(cell):
+        yield f"From each fold's training windows, {choices}"
     if classifiers := _recorded(methods, "classifier"):
         untuned = [_without(classifier, tuned, "model.classifier") for classifier in classifiers]
         yield f"The classifier was {over_folds(untuned)}."
@@ -56,9 +57,9 @@ def _training(cell: CellResult, methods: Sequence[Method]) -> Iterator[str]:
     names = dict.fromkeys(name for found in options for name in found if name not in _OF_THE_EXPERIMENT)
     values = {name: [found.get(name) for found in options] for name in names}
     settings = {
-        name: over_folds(chosen)
-        for name, chosen in values.items()
-        if name in written or any(value is not None for value in chosen)
+        name: over_folds(of_folds)
+        for name, of_folds in values.items()
+        if name in written or any(value is not None for value in of_folds)
     }
     process = f"The process {written['name']}" if written.get("name") else "Its process"
     if settings:
@@ -77,10 +78,10 @@ def _tuning(cell: CellResult) -> Iterator[str]:
     if not (searches and (tune := cell.experiment.tune)):
         return
     metric = searches[0].get("metric", cell.target.main_metric)
-    chosen = [f"{key} was {over_folds([search['best'][key] for search in searches])}" for key in tune.space]
+    values = [f"{key} was {over_folds([search['best'][key] for search in searches])}" for key in tune.space]
     yield (
         f"In each fold, {counted(tune.trials, 'trial')} of Optuna chose by {metric} on validation data: "
-        f"{'; '.join(chosen)}."
+        f"{'; '.join(values)}."
     )
     if failed := sum(len(search.get("failed", ())) for search in searches):
         yield f"In all, {counted(failed, 'trial')} failed."

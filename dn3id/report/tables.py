@@ -60,6 +60,8 @@ def baseline_remarks(estimate: Estimate) -> list[str]:
         return []
     if blind.knowing:
         return [f"knowing only {KNOWLEDGE[blind.knowing]} would score {shown(blind.value, metric)}"]
+    if blind.is_by_lot:
+        return [f"guessing at random {shown(blind.value, metric)}"]
     constant, kind = shown(blind.constant, metric), metric.removeprefix("person_")
     if kind in ("accuracy", "rank1") and constant != shown(estimate.chance):
         return [f"always naming the commonest class {constant}"]

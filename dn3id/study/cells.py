@@ -23,6 +23,7 @@ from dn3id.processes.encoder import EncoderProcess
 from dn3id.protocols.base import Protocol
 from dn3id.protocols.trainer import Fold, new_process
 from dn3id.provenance.record import Provenance
+from dn3id.report.methods_data import Omissions
 from dn3id.storage import digest, plain
 from dn3id.study.notices import keys_in
 from dn3id.study.variations import Variation, bare, variations
@@ -73,6 +74,22 @@ class Cell:
     def changed_keys(self) -> frozenset[str]:
         """Those that its variant or its point of the grid sets, at any depth."""
         return frozenset(keys_in([self.settings, self.experiment.variants.get(self.settings.get("variant", ""))]))
+
+    @property
+    def omissions(self) -> Omissions:
+        catalog = self.data.catalog
+        with collect_warnings():  # They were given when the cell was planned.
+            labelled = target_of(self.experiment.target).labelled(self.data)
+        unlabelled = np.setdiff1d(self.data.distinct("thinker"), labelled.distinct("thinker")).tolist()
+        sides = [side for fold in self.repeats[0].folds for side in fold.sides.values() if side]
+        used = {session for side in sides for session in side.distinct("session").tolist()}
+        unused = [session for session in self.selected.distinct("session").tolist() if session not in used]
+        return Omissions(
+            unlabelled=[catalog.thinker_key(person) for person in unlabelled],
+            unused=[
+                f"{catalog.thinker_key(catalog.thinker_of_session[at])}/{catalog.session_names[at]}" for at in unused
+            ],
+        )
 
     @property
     def simulated(self) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from dn3id.errors import Dn3idError, warn
+from dn3id.errors import Dn3idError, listing, warn
 from dn3id.evaluation.cautions import BEST_OF_MANY, MANY_VARIANTS
 from dn3id.evaluation.combining import Headline
-from dn3id.evaluation.pairing import ByPerson, Difference, paired_difference, same_people
+from dn3id.evaluation.pairing import ByPerson, Difference, have_one_chance, paired_difference, same_people
 from dn3id.evaluation.verdict import Record
 from dn3id.releases import runs
 from dn3id.report import tables
@@ -21,6 +21,7 @@ from dn3id.study.folder import FORMAT, METRICS
 class _Level(Record):
     level: str
     leaky: bool = False
+    notes: list[str] = []
 
 
 class _Blind(Record):
@@ -39,6 +40,7 @@ class _Row(Record):
     leakage: _Level
     target: str | None = None
     p_value: float | None = None
+    cautions: list[str] = []
 
 
 class _Run(Record):
@@ -63,6 +65,9 @@ def _difference(row: _Row, name: str, first: _Row, first_name: str) -> Differenc
             f"{name} is scored by {row.headline.metric} and {first_name} by {first.headline.metric}, so it gets no "
             "difference. Run both with one experiment.metric."
         )
+        return None
+    if not have_one_chance(row.chance, first.chance):
+        warn(f"{name} has another number of classes than {first_name}, so it gets no difference.")
         return None
     if not (row.headline_by_person and first.headline_by_person):
         return None
@@ -91,7 +96,7 @@ def compared(folders: Sequence[Path]) -> list[dict[str, Any]]:
             | {"chance": row.chance, "people": row.people}
             | {"difference": _difference(row, name, rows[0][2], records[0]["name"]) if is_alike else None}
             | {"level": row.leakage.level, "leaky": row.leakage.leaky or row.leakage.level == "samples"}
-            | {"simulated": run.simulated}
+            | {"simulated": run.simulated, "cautions": [*row.cautions, *row.leakage.notes]}
         )
     rivals = {record["name"] for record in records if record["difference"]}
     if len(folders) > 1 and len(rivals) + 1 >= MANY_VARIANTS:
@@ -110,6 +115,15 @@ def _score(record: dict[str, Any]) -> str:
 
 def _if_varied(title: str, texts: list[str]) -> list[str]:
     return [title, *(texts if len(set(texts)) > 1 else [""] * len(texts))]
+
+
+def cautions_of(records: Sequence[dict[str, Any]]) -> list[str]:
+    """Each once, under the names of its rows."""
+    names: dict[str, list[str]] = {}
+    for record in records:
+        for text in record["cautions"]:
+            names.setdefault(text, []).append(record["name"])
+    return [f"Caution: {listing(of_text, 3)}: {text}" for text, of_text in names.items()]
 
 
 def as_text(records: Sequence[dict[str, Any]]) -> str:

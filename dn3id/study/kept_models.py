@@ -41,7 +41,8 @@ def in_words(metrics: dict[str, Any]) -> str:
     if (first := models[0])["folder"] != "model":
         return ""
     folds = {fold["fold"] for fold in metrics["folds"] if fold["cell"] == first["cell"]}
-    facts = [f"from '{first['cell']}'"] if len({fold["cell"] for fold in metrics["folds"]}) > 1 else []
+    label = next(row["label"] for row in metrics["comparison"] if row["cell"] == first["cell"])
+    facts = [f"from '{label}'"] if len({fold["cell"] for fold in metrics["folds"]}) > 1 else []
     if len(folds) > 1:
         facts.append(f"from the first of {len(folds)} folds ({first['fold']})")
     if not set(first["scored_on"]) & set(metrics["conditions"]):

@@ -77,9 +77,35 @@ def run(
     cluster: str | None = None,
     trust: bool = False,
 ) -> Result:
-    """Run a config's experiment, or go on with it where it stopped. `out` is runs/NAME if not given.
+    """Run a config's experiment, or go on with it where it stopped.
 
-    `jobs` is the number of local processes, and `cluster` the address of a Dask scheduler to use in their place.
+    Parameters
+    ----------
+    config : Config or path
+        A YAML file with an `experiment`, or what `load_config` made of one.
+    out : path, optional
+        The run's folder. By default it is a new one under `runs/`.
+    overwrite : bool
+        Replace a run that is in `out`.
+    jobs : int, optional
+        The number of local processes. By default there is one for each core.
+    cluster : str, optional
+        The address of a Dask scheduler, to use in place of local processes.
+    trust : bool
+        Let the config import classes from outside dn3id, which runs their code.
+
+    Returns
+    -------
+    Result
+        With `metrics`, `folds`, `leakage`, `comparison`, `summary` (all of metrics.json) and `out`.
+        Printing it gives the summary.
+
+    Examples
+    --------
+    >>> import dn3id
+    >>> result = dn3id.run("study.yml", "runs/first", jobs=1)
+    >>> result.summary["headline"]["metric"], result.leakage["level"]
+    ('accuracy', 'thinkers')
     """
     plan = (config if isinstance(config, Config) else load_config(config)).study_plan
     return run_plan(plan.trusted() if trust else plan, out, overwrite=overwrite, jobs=jobs, cluster=cluster)
@@ -140,7 +166,7 @@ def _run_in(
         planned = layout.without_failed(planned)
         cells = [tasks.cell for tasks in planned]
         summary = _summary(planned, notices, layout)
-        methods = methods_paragraph(summary, cells[0].selected)
+        methods = methods_paragraph(summary, cells[0].selected, cells[0].omissions)
         screen = terminal.paragraphs_of(summary)
         result = Result(out, results.metrics_json(summary, methods), terminal.as_text(screen), first_screen(summary))
         if writes:

@@ -12,10 +12,15 @@ from dn3id.errors import Dn3idError, collect_warnings
 from dn3id.targets.base import Target, numbered, people_of_recordings
 from dn3id.targets.traits import tables_of
 
-# From the widest to the narrowest. A montage is a set of electrodes, which tells one headset from another.
-LEVELS = ("dataset", "site", "montage", "thinker", "session", "recording", "block", "trial")
-EQUIPMENT = LEVELS[:3]
-WORDS = {level: level for level in LEVELS} | {"thinker": "person", "montage": "set of electrodes"}
+# From the widest to the narrowest. A montage is the set of electrodes that hold signal, and a setup is a file's own
+# rate and filters. Both tell one amplifier from another.
+EQUIPMENT = ("dataset", "site", "montage", "setup")
+LEVELS = (*EQUIPMENT, "thinker", "session", "recording", "block", "trial")
+WORDS = {level: level for level in LEVELS} | {
+    "thinker": "person",
+    "montage": "set of electrodes",
+    "setup": "rate and filter setting",
+}
 _SITE_COLUMN = re.compile(
     r"(?i)((recording|study|acquisition)[ _.-]?)?"
     r"(site|cent(re|er)|hospital|clinic|lab|laboratory|institution|amplifier|device|headset)([ _.-]?(id|name|code))?"
@@ -90,6 +95,7 @@ class Groups:
     block_starts: np.ndarray
     has_blocks: bool  # Some block is more than one trial.
     trials_in_a_recording: float
+    windows_in_a_trial: float
     spans: np.ndarray  # For each recording, the sample at which its first window starts, and its last.
 
     @classmethod
@@ -98,7 +104,8 @@ class Groups:
         of_recordings = {
             "dataset": numbered(part.place for part in catalog.parts)[catalog.ids["dataset"]],
             "site": _sites(catalog, target),
-            "montage": numbered(frozenset(item.names) - {None} for item in catalog.recordings),
+            "montage": numbered(frozenset(item.names) - {None, *item.flat} for item in catalog.recordings),
+            "setup": numbered(item.setup for item in catalog.recordings),
             "thinker": people_of_recordings(catalog),
             "session": catalog.ids["session"],
             "recording": np.arange(len(catalog.recordings)),
@@ -108,7 +115,8 @@ class Groups:
         np.maximum.at(lasts, runs["recording"], runs["start"] + (runs["windows"] - 1) * runs["step"])
         starts = _block_starts(data, target, trials)
         in_a_recording = len(trials) / len(data.distinct("recording"))
-        return cls(of_recordings, starts, len(starts) < len(trials), in_a_recording, np.stack([firsts, lasts]))
+        has_blocks, in_a_trial = len(starts) < len(trials), len(data) / len(trials)
+        return cls(of_recordings, starts, has_blocks, in_a_recording, in_a_trial, np.stack([firsts, lasts]))
 
     def tells_apart(self, level: str) -> bool:
         """False for a level that has one group, and for blocks that are just the trials."""
@@ -137,10 +145,15 @@ class Groups:
             return ()
         if not target.is_continuous:
             weights /= np.bincount(strata, weights)[strata]
-        levels = []
-        for level in filter(self.tells_apart, LEVELS):
+        levels: list[str] = []
+        for level in filter(self.tells_apart, reversed(LEVELS)):
             _, first, group = np.unique(self.ids(level, runs), return_index=True, return_inverse=True)
-            is_mixed = np.bincount(group, strata != strata[first][group]) > 0
-            if weights[~is_mixed[group]].sum() >= _NEARLY_ALL * weights.sum():
+            has_one_class = np.bincount(group, strata != strata[first][group]) == 0
+            labelled = next((narrower for narrower in ("thinker", "recording") if narrower in levels), None)
+            if level in EQUIPMENT and labelled:
+                # Equipment that served one labelled person or recording alone cannot but have one class.
+                pairs = np.unique(np.stack([group, self.ids(labelled, runs)]), axis=1)
+                has_one_class &= np.bincount(pairs[0]) > 1
+            if weights[has_one_class[group]].sum() >= _NEARLY_ALL * weights.sum():
                 levels.append(level)
-        return tuple(levels)
+        return tuple(reversed(levels))

@@ -60,6 +60,7 @@ class Measure:
     needs_scores: bool = False
     balances_classes: bool = False  # A rare class counts as much as a common one.
     counts_people: bool = False
+    rewards_guessing: bool = False  # Guessing at random may beat every constant answer.
 
     @property
     def direction(self) -> int:
@@ -121,7 +122,8 @@ def _of_claims(name: str, answers: Answers) -> float:
 
 def _confusion_measure(name: str, title: str, scale: Literal["rate", "other"] = "rate") -> Measure:
     balances = name != "f1_weighted"
-    return Measure(name, title, None, partial(_of_confusion, name), "counts", scale, balances_classes=balances)
+    measure = Measure(name, title, None, partial(_of_confusion, name), "counts", scale, balances_classes=balances)
+    return replace(measure, rewards_guessing=name in ("precision", "f1", "f1_weighted"))
 
 
 def _claim_measure(name: str, title: str) -> Measure:

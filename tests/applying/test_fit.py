@@ -31,7 +31,7 @@ def test_it_fits_on_everything_whatever_the_protocol_and_writes_a_card(data, tmp
     ]
     card = (tmp_path / "final/card.md").read_text()
     facts = ["96 windows from 4 recordings of 2 people", "`left`, `right`", "128 samples at 128 Hz", "`C3`", "0.25 s"]
-    assert [fact for fact in [*facts, "average_reference", "low: 2"] if fact not in card] == []
+    assert [fact for fact in [*facts, "average_reference", "low 2"] if fact not in card] == []
 
     from dn3id.processes.loading import make_process
 

@@ -238,3 +238,12 @@ def test_a_model_cannot_choose_files_or_code(home, tmp_path, key, value, message
     (folder / "model.json").write_text(json.dumps(description))
     with pytest.raises(dn3id.Dn3idError, match=message):
         dn3id.predict(folder, home / "new")
+
+
+def test_a_model_does_not_keep_which_people_its_config_chose(tmp_path):
+    folder = write_people(tmp_path / "data", people=2)
+    chosen, other = sorted(path for path in folder.iterdir() if path.is_dir())
+    config = write_config(tmp_path, {"d": KEYS | {"toplevel": folder, "include_people": [chosen.name]}})
+    fitted(dn3id.load_config(config).build()).save(tmp_path / "model")
+    assert "include_people" not in (tmp_path / "model/model.json").read_text()
+    assert len(dn3id.predict(tmp_path / "model", other).table) == 48

@@ -115,17 +115,17 @@ def test_training_options_are_reported_where_nothing_is_trained(tmp_path, cohort
 
 
 def test_a_folds_threads_do_not_follow_from_jobs(tmp_path, cohort, monkeypatch):
-    from dn3id.study import runner
+    from dn3id.study import scheduling
 
     threads = []
     monkeypatch.delenv("OMP_NUM_THREADS")
-    monkeypatch.setattr(runner, "cores", lambda: 8)
+    monkeypatch.setattr(scheduling, "cores", lambda: 8)
 
     def spread(function, tasks, **_):
         threads.append([job.threads for job in tasks])
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(runner, "spread", spread)
+    monkeypatch.setattr(scheduling, "spread", spread)
     config = write_config(tmp_path, {"lab": lab(cohort, **FEW)}, {"model": TINY, "protocol": "leave_one_session_out"})
     for jobs, keys in ((1, {}), (2, {}), (8, {}), (1, {"threads": 3})):
         with pytest.raises(KeyboardInterrupt):

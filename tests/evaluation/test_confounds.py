@@ -7,6 +7,7 @@ from builders import SPECTRUM, raw_of, run, save_fif
 from simulated_studies import CHANNELS, cell_for, dataset_with, drawn_labels, estimate_of
 
 import dn3id
+from dn3id.study.comparing import compared
 
 KFOLD = {"name": "kfold", "k": 3}
 
@@ -141,3 +142,104 @@ def test_uneven_classes_are_scored_by_the_auc_of_the_rare_class(tmp_path, cli):
     assert "50.0%" not in result.summary["methods"] + cli("compare", result.out).out
     assert "process." not in result.comparison[1]["cautions"][-1]
     assert run(tmp_path, datasets, "other", positive="other", **keys).summary["positive"] == "other"
+
+
+def clinic_of(folder, recording_of, people=12):
+    """`recording_of(is_patient, random)` gives each person's Raw."""
+    random, rows = np.random.default_rng(0), ["participant_id\tgroup"]
+    for person in range(people):
+        save_fif(folder / f"d/p{person}/a_raw.fif", recording_of(person % 2, random))
+        rows.append(f"p{person}\t{'patient' if person % 2 else 'control'}")
+    (folder / "d/participants.tsv").write_text("\n".join(rows))
+    return {"d": {"toplevel": folder / "d", "tlen": 1, "stride": "window", "sfreq": 100}}
+
+
+def of_groups(folder, datasets, **keys):
+    return run(folder, datasets, **{"target": "group", "model": SPECTRUM, "protocol": {"name": "lmso", "k": 3}} | keys)
+
+
+@pytest.mark.parametrize(
+    ("difference", "named"), [("rate", "rate and filter"), ("filter", "rate and filter"), ("flat", "set of electrodes")]
+)
+def test_a_class_that_goes_with_how_the_files_were_recorded_is_leaky(tmp_path, difference, named):
+    def recording_of(is_patient, random):
+        x = random.normal(0, 1e-5, (4, 1600))
+        if difference == "flat" and is_patient:
+            x[3] = 0
+        raw = raw_of(x, sfreq=200 if difference == "rate" and is_patient else 100)
+        return raw.filter(None, 30 + 5 * is_patient, verbose="error") if difference == "filter" else raw
+
+    leakage = of_groups(tmp_path, clinic_of(tmp_path, recording_of)).leakage
+    assert leakage["leaky"] and named in leakage["verdict"] and "amplifier's" in leakage["verdict"]
+
+
+def test_peoples_own_missing_channels_raise_no_alarm(tmp_path):
+    others = ["F3", "F4", "P3", "P4", "O1", "O2", "T7", "T8", "F7", "F8"]
+    lacking = iter([None, others[0], None, *others[1:]])  # Only two controls have the same electrodes.
+
+    def recording_of(is_patient, random):
+        names = sorted({*CHANNELS, *others} - {next(lacking)})
+        return raw_of(random.normal(0, 1e-5, (len(names), 400)), names)
+
+    assert not of_groups(tmp_path, clinic_of(tmp_path, recording_of), channels=CHANNELS).leakage["leaky"]
+
+
+def test_a_group_that_was_recorded_for_longer_is_known_by_that(tmp_path):
+    def recording_of(is_patient, random):
+        return raw_of(random.normal(0, 1e-5, (4, 3000 if is_patient else 1000)))
+
+    result = of_groups(tmp_path, clinic_of(tmp_path, recording_of, people=20))
+    assert (result.summary["blind"]["knowing"], result.summary["headline"]["baseline"]) == ("onset", 1)
+    assert "how long the recording had run" in result.summary["cautions"][0]
+
+
+@pytest.mark.parametrize("seconds", [(10, 20, 10), (10, 10, 10, 10)])
+def test_a_few_long_states_in_one_order_are_known_by_their_time(tmp_path, seconds):
+    random = np.random.default_rng(0)
+    for person in range(8):
+        raw = raw_of(random.normal(0, 1e-5, (4, 4000)))
+        raw.annotations.append(np.cumsum([0, *seconds[:-1]]), seconds, ["a", "b", "a", "b"][: len(seconds)])
+        save_fif(tmp_path / f"d/p{person}/a_raw.fif", raw)
+    datasets = {"d": {"toplevel": tmp_path / "d", "tlen": 1, "stride": "window", "label_spans": True}}
+    summary = run(tmp_path, datasets, target="event", model=SPECTRUM, protocol={"name": "lmso", "k": 2}).summary
+    assert summary["blind"]["knowing"] == "time" and summary["headline"]["baseline"] > 0.9
+
+
+@pytest.mark.parametrize("metric", ["f1", "precision"])
+def test_where_a_coin_beats_a_constant_answer_it_is_the_baseline(metric):
+    estimate = estimate_of(study("even"), "loso", metric=metric)
+    assert estimate.blind.constant < 0.34 < 0.38 < estimate.headline.baseline < 0.52
+    assert estimate.headline.interval[0] < estimate.headline.baseline
+
+
+def test_a_source_of_noise_gains_nothing_by_f1():
+    random = np.random.default_rng(0)
+    both = [dataset_with(drawn_labels("even", random, 8, 2, 24), random, name=name) for name in ("one", "two")]
+    protocol = {"name": "cross_dataset", "train": ["one"], "test": ["two"]}
+    assert estimate_of(dn3id.Dataset.join(both), protocol, metric="f1").control.gain.interval[0] < 0
+
+
+def test_rows_with_other_classes_get_no_difference_and_compare_keeps_the_cautions(tmp_path, cli):
+    random = np.random.default_rng(0)
+    for person in range(4):
+        raw = raw_of(random.normal(0, 1e-5, (4, 2400)))
+        raw.annotations.append(np.arange(24), 0, random.permutation(list("abcd") * 6))
+        save_fif(tmp_path / f"d/p{person}/a_raw.fif", raw)
+    datasets = {"d": {"toplevel": tmp_path / "d", "tmin": 0, "tlen": 1}}
+    variants = {"four": {}, "two": {"select.labels": ["a", "b"]}}
+    model = SPECTRUM | {"classifier": "sklearn.dummy:DummyClassifier"}
+    result = run(tmp_path, datasets, target="event", model=model, protocol="loso", variants=variants)
+    assert result.comparison[1]["difference"] is None
+    with pytest.warns(dn3id.Dn3idWarning, match="another number of classes"):
+        assert compared([result.out])[1]["difference"] is None
+    ended = cli("compare", result.out)
+    assert "the same class" in " ".join(ended.out.split())
+
+
+def test_the_methods_paragraph_says_what_auto_chose_and_who_was_left_out(tmp_path):
+    datasets = clinic_of(tmp_path, lambda is_patient, random: raw_of(random.normal(0, 1e-5, (4, 800))), people=14)
+    table = tmp_path / "d/participants.tsv"
+    table.write_text(table.read_text().replace("p13\tpatient", "p13\tn/a"))
+    protocol = {"name": "lmso", "test": ["p0", "p1"]}
+    methods = of_groups(tmp_path, datasets, model="auto", protocol=protocol).summary["methods"]
+    assert "auto chose" in methods and "a value of the target were 1 person: p13" in methods

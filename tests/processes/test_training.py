@@ -168,7 +168,7 @@ def test_a_shallow_model_learns_and_is_saved_without_a_pickle(tmp_path, data, cl
     )
     assert accuracy(process, data.select(sessions="1")) > 0.8
     process.save(tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["model.json", "model.safetensors"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["card.md", "model.json", "model.safetensors"]
     np.testing.assert_allclose(dn3id.load_model(tmp_path).predict(data), process.predict(data), atol=1e-9)
 
 

@@ -99,7 +99,8 @@ def test_an_electrode_that_the_target_lacks_is_interpolated_on_request(tmp_path,
         protocol = {"train": "big", "mode": mode, "trials": 0}
         result = transfer(tmp_path, sets("big", "beside"), missing, experiment=experiment, **protocol)
         scores[missing] = result.metrics["auc"]
-    assert any("interpolated" in text and "Oz" in text for text in result.summary["warnings"])
+    assert "In beside, these were interpolated: " in result.summary["methods"]
+    assert "OZ" in result.summary["methods"].upper().partition("INTERPOLATED: ")[2].partition(".")[0]
     assert scores["zero"] < 0.6 < 0.9 < scores["interpolate"]
 
 

@@ -186,7 +186,7 @@ def test_unseen_thinkers_are_never_trained_on_and_get_the_papers_analysis(tmp_pa
     )
     assert {"rank1", "eer", "frr_at_1_far", "open_set", "paper_accuracy"} <= set(result.metrics)
     assert set(fold["details"]["paper"]) == {"subject", "session", "task", "by_person", "u"}
-    assert [point[0] for point in fold["details"]["channels"]] == [2, 4, 8, 16, 21]
+    assert [point[0] for point in fold["details"]["channels"]] == [2, 4, 8, 21]
     with pytest.raises(Dn3idError, match="in both train and test"):
         run(tmp_path, {"lab": lab(cohort)}, "other", model=TINY, protocol=protocol | {"test": {"datasets": "lab"}})
 

@@ -164,8 +164,8 @@ def test_a_model_of_format_1_says_what_is_unknown_and_a_copy_of_it_still_does(tm
 
 def test_a_saved_model_holds_no_path(tmp_path, cohort):
     make_process(SPECTRUM, target="event").fit(lab_data(tmp_path, cohort)).save(tmp_path / "model")
-    text = (tmp_path / "model/model.json").read_text()
-    assert not any(word in text for word in (str(cohort), "L01", ".edf"))
+    text = (tmp_path / "model/model.json").read_text() + (tmp_path / "model/card.md").read_text()
+    assert [word for word in (str(cohort), "L01", "1.edf") if word in text] == []
 
 
 def test_a_saved_model_is_never_scored_on_what_its_outputs_do_not_mean(tmp_path):

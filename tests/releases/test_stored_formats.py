@@ -28,6 +28,13 @@ def test_a_saved_model_gives_the_same_scores(stored, name):
     np.testing.assert_allclose(model.embed(data)[:, :3], EXPECTED[name]["vectors"], atol=1e-3)
 
 
+@pytest.mark.parametrize("name", ["network", "pipeline"])
+def test_a_model_of_format_3_reads_a_file_by_itself_and_gives_the_same_scores(stored, name):
+    folder = ROOT / "tests/data/format3"
+    scores = dn3id.load_model(folder / name).predict(stored / "data/p2/2.csv")
+    np.testing.assert_allclose(scores, json.loads((folder / "expected.json").read_text())[name], atol=1e-3)
+
+
 def test_a_gallery_gives_the_same_ranking(stored):
     (decision,) = dn3id.Gallery(stored / "people.gallery").identify(stored / "data/p1/2.csv")
     assert dict(decision.ranking) == pytest.approx(EXPECTED["gallery"], abs=1e-4)

@@ -101,6 +101,7 @@ def test_a_report_of_a_trait_draws_groups_and_people(tmp_path, cohort, roc_areas
     rows = "".join(f"C{n:02}\t{'ab'[n % 2]}\t{20 + 3 * n}\n" for n in range(1, 9))
     (tmp_path / "people.tsv").write_text(f"participant_id\tgroup\tage\n{rows}")
     keys = {"tlen": 4, "stride": "window", "participants": tmp_path / "people.tsv", "exclude_sessions": ["2"]}
+    keys["filename_format"] = "{subject}_{session}"
     datasets = {"clinic": keys | {"toplevel": cohort / "clinic", "exclude_people": ["C09", "C[12]*"]}}
     target = {"name": "trait" if column == "group" else "trait_value", "column": column}
     model, protocol = POWER | {"steps": ["band_power", classifier]}, {"name": "kfold", "k": 2, "by": "thinker"}

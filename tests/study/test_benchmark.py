@@ -119,7 +119,9 @@ def simulated_subject(dataset, subject):
 
 def run_shipped(name, out, monkeypatch, overrides):
     monkeypatch.setattr(runner, "write_report", lambda *_: None)
-    config = dn3id.load_config(ROOT / f"configs/experiments/{name}.yml", overrides, variables={"EEG_DATA": "data"})
+    config = dn3id.load_config(
+        ROOT / f"configs/experiments/{name}.yml", overrides=overrides, variables={"EEG_DATA": "data"}
+    )
     for dataset in config.study_plan.datasets.values():
         kind = getattr(moabb_datasets, dataset.settings.moabb["name"])
         monkeypatch.setattr(kind, "_get_single_subject_data", simulated_subject)

@@ -30,7 +30,8 @@ def test_every_cell_of_a_shipped_config_is_valid(path):
     config = dn3id.load_config(path, variables={"EEG_DATA": "data", "COHORT": "cohort"})
     for _, _, keys in variations(config.study_plan.experiment):
         experiment = config.study_plan.changed(keys).experiment
-        assert isinstance(new_process(experiment), dn3id.Process)
+        if experiment.target != "group":  # A column of the participants' table, which is not here.
+            assert isinstance(new_process(experiment), dn3id.Process)
         assert isinstance(plugins.create("protocol", experiment.protocol), dn3id.Protocol)
     for dataset in config.datasets.values():
         assert all(isinstance(plugins.create("step", step), dn3id.Step) for step in dataset.preprocess)
@@ -42,7 +43,11 @@ def test_in_the_main_job_training_beats_no_training_and_nothing_is_trivial(tmp_p
     def mean(variant):
         return sum(row["metrics"]["rank1"] for row in rows.values() if row["cell"] == variant) / 3
 
-    assert mean("untrained T-Vector") + 0.05 < mean("T-Vector") < mean("default encoder") < 0.97
+    summary = json.loads((tmp_path / "out/metrics.json").read_text())
+    assert (summary["warnings"], [row["cautions"] for row in rows.values() if row["cautions"]]) == ([], [])
+    interpolated = [fold["method"].get("interpolated") for fold in summary["folds"] if fold["cell"] == "T-Vector"]
+    assert "CZ" in interpolated[-1]["simulated_headset"]
+    assert mean("untrained T-Vector") + 0.1 < mean("T-Vector") < mean("default encoder") < 0.97
     assert next(iter(rows)).startswith("spectral T-Vector")
     assert min(mean("spectral T-Vector"), mean("person encoder")) > mean("default encoder") + 0.05
 

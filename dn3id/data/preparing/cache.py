@@ -21,7 +21,7 @@ from dn3id.errors import Dn3idError, warn
 from dn3id.storage import PARTIAL, atomic, digest, plain
 from dn3id.version import __version__
 
-FORMAT = 5  # Raise it whenever reading or preprocessing would give other values.
+FORMAT = 6  # Raise it whenever reading or preprocessing would give other values.
 _MAGIC = b"DN3IDSIG"
 _SUFFIX = ".signal"
 _ABANDONED_SECONDS = 3600

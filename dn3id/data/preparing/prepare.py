@@ -124,7 +124,7 @@ class Preparer:
     def process(self, source: Source, path: str | None, opened: Any = None) -> _Unwritten | str:
         settings = self.pipeline.settings
         try:
-            recording, renamed, fingerprint, notes, unmarked, flat = self.pipeline.run(source, opened)
+            recording, renamed, fingerprint, notes, unmarked, flat, setup = self.pipeline.run(source, opened)
         except Dn3idError as error:
             return str(error)
         data, segments = recording.data, list(recording.segments)
@@ -135,7 +135,7 @@ class Preparer:
         header = {key: getattr(recording, key) for key in ("sfreq", "labels", "kinds", "events", "started")}
         header |= {"segments": segments, "thinned": _thins(settings), "renamed": renamed, "notes": notes}
         header |= {"fingerprint": fingerprint, "range": [eeg.min(), eeg.max()], "version": __version__}
-        header |= {"sites": recording.sites, "bad": recording.bad, "flat": flat}
+        header |= {"sites": recording.sites, "bad": recording.bad, "flat": flat, "setup": setup}
         distances = {label: recording.channel(label).millimetres for label in recording.labels}
         header["millimetres"] = {label: value for label, value in distances.items() if value is not None}
         if recording.measured_sfreq:
@@ -187,7 +187,7 @@ def _fill_subject(task: tuple[Preparer, str]) -> list[tuple[Source, cache.Entry 
 
 def _shared(entry: cache.Entry, seen: dict[str, Any]) -> cache.Entry:
     """Thousands of recordings have a handful of montages, so each list of channels is kept once."""
-    for key in ("labels", "kinds", "renamed", "sites", "millimetres"):
+    for key in ("labels", "kinds", "renamed", "sites", "millimetres", "setup"):
         entry.header[key] = seen.setdefault(repr(entry.header[key]), entry.header[key])
     return entry
 

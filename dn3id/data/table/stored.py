@@ -62,6 +62,8 @@ class Stored(NamedTuple):
     sitting: str | None = None  # Its name under `sittings`.
     started: float | None = None  # The POSIX time of its first sample, where that can be believed.
     held_marks: np.ndarray | None = None  # Where the signal is in memory, its marks are too.
+    setup: str = ""  # The file's own rate and filters.
+    flat: tuple[str | None, ...] = ()  # Those of `names` that hold one value throughout.
 
     def values(self) -> np.ndarray:
         """The signal, mapped without torch. The file stays open for as long as the array is kept."""

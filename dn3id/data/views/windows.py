@@ -44,7 +44,7 @@ def make_views_torch_datasets() -> None:
 class Windows(_BeforeTorch[Batch]):
     """Rows of the table, and the channels and scaling with which they are read.
 
-    Users have the members that docs/reference/python.md lists. The others are the inner interface, for the rest of dn3id.
+    Users have the members that docs/reference/python.md lists. The others are dn3id's inner interface.
     It speaks of ids at a `level`: dataset, thinker, session, recording, origin, or a column such as label or trial.
     """
 

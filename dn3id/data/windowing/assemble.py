@@ -198,6 +198,8 @@ def _assemble(prepared: Sequence[Prepared], part: Part, notes: Notes, keep_flat:
                     sitting_of(source, settings),
                     started,
                     marks,
+                    header["setup"],
+                    tuple(name for label, name in zip(header["labels"], names, strict=True) if label in header["flat"]),
                 )
             )
             runs += cut
