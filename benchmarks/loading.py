@@ -5,7 +5,6 @@ Rivals take turns, so that a busy moment falls on all alike. Each figure is a me
 """
 
 import os
-import runpy
 import subprocess
 import sys
 import tempfile
@@ -135,7 +134,7 @@ def operations(network: TVector) -> int:
     return 2 * SAMPLES * (3 * sum(sizes) - sizes[0])
 
 
-def training_step(other: Path | None) -> None:
+def training_step() -> None:
     """The rate of matrix products is the better of torch's and NumPy's, in float32."""
 
     def step(network: TVector, x: torch.Tensor, mixed: bool) -> None:
@@ -143,21 +142,15 @@ def training_step(other: Path | None) -> None:
             loss = network(x).sum()
         loss.backward()
 
-    cases = {"19 filled rows": (TVector, 19, False), "All 77 rows": (TVector, 77, False)}
+    cases = {"19 filled rows": (19, False), "All 77 rows": (77, False)}
     if has_bfloat16():
-        cases["19 rows, bfloat16"] = (TVector, 19, True)
-    if other:
-        cases["19 rows, the other checkout"] = (
-            runpy.run_path(str(other / "dn3id/models/tvector.py"))["TVector"],
-            19,
-            False,
-        )
+        cases["19 rows, bfloat16"] = (19, True)
     results, square = {}, torch.randn(2048, 2048)
     for hidden, size in ((64, 32), (384, 16)):
         rivals = {"torch": partial(torch.mm, square, square), "numpy": partial(np.dot, *[square.numpy()] * 2)}
         networks = {}
-        for name, (kind, rows, mixed) in cases.items():
-            networks[name] = kind(Shape(EEG_ROWS[:rows], SAMPLES, 256, 24), hidden=hidden)
+        for name, (rows, mixed) in cases.items():
+            networks[name] = TVector(Shape(EEG_ROWS[:rows], SAMPLES, 256, 24), hidden=hidden)
             rivals[name] = partial(step, networks[name], torch.randn(size, rows, SAMPLES), mixed)
         seconds = race(rivals, 5)
         peak = 2 * len(square) ** 3 / min(seconds["torch"], seconds["numpy"])
@@ -170,7 +163,6 @@ def training_step(other: Path | None) -> None:
 def main() -> None:
     options, parts = parser(__doc__, "loading"), ["batches", "features", "builds", "step"]
     options.add_argument("--only", nargs="+", choices=parts, default=parts)
-    options.add_argument("--other", type=Path, help="a checkout whose T-Vector takes turns with this one's")
     arguments = options.parse_args()
     warnings.simplefilter("ignore")
     # Flat padding is kept, since braindecode keeps it.
@@ -186,7 +178,7 @@ def main() -> None:
         if "builds" in arguments.only:
             builds(dataset, config.path)
     if "step" in arguments.only:
-        training_step(arguments.other)
+        training_step()
 
 
 if __name__ == "__main__":

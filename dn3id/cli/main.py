@@ -23,7 +23,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """EEG datasets from YAML, and identification and transfer studies that check for leakage."""
+    """EEG studies from YAML: decoding, diagnosis, identification and transfer, with scores that are checked."""
 
 
 for command in (

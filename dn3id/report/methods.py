@@ -39,7 +39,7 @@ def _interval_methods(cell: CellResult, estimate: Estimate) -> Iterator[str]:
             names_by_method.setdefault(interval_method(cell.design.measures[name]), []).append(name)
     for method, names in names_by_method.items():
         titles = [tables.OF_PEOPLE.get(name, "the score") for name in names]
-        which = f" of {', '.join(titles)}" if len(names_by_method) > 1 else ""
+        which = f" of {in_words(titles)}" if len(names_by_method) > 1 else ""
         yield f"Intervals{which} are by {method}."
 
 

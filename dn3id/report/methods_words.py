@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 _MOST_VALUES = 4
+_MOST_JOINED = 3  # A longer list is written in brackets.
 
 
 def in_words(value: Any) -> str:
@@ -17,7 +18,8 @@ def in_words(value: Any) -> str:
     if isinstance(value, Mapping):
         return _component(value)
     if isinstance(value, list | tuple):
-        return " and ".join(map(in_words, value)) or "none"
+        items = list(map(in_words, value))
+        return f"[{', '.join(items)}]" if len(items) > _MOST_JOINED else " and ".join(items) or "none"
     return "none" if value is None else str(value)
 
 
