@@ -227,9 +227,9 @@ def test_scoring_imports_no_torch():
     subprocess.run([sys.executable, "-c", code + "; assert 'torch' not in sys.modules"], check=True)
 
 
-def test_on_real_recordings_from_other_days_it_names_more_than_the_default_encoder(real):
+def test_on_real_recordings_from_other_days_it_names_more_than_the_default_encoder(tmp_path, real):
     keys = {"tlen": 4, "stride": "window", "sfreq": 128, "deep1010": False}
-    data = build(real / "people/braingame", **keys)
+    data = build(real / "people/braingame", tmp_path, **keys)
     data = data.select(thinkers=[name for name, own in data.thinkers.items() if len(own.sessions) > 1])
     parts = two_parts(data, (), (), share=0.5, by_class=False, keys=("enrol", "probe"))
     default, person = (Trial(make_process(name), *parts) for name in ("default_encoder", "person_encoder"))
