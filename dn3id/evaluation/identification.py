@@ -104,7 +104,8 @@ class Trial:
     def by_channels(self) -> list[list[float]]:
         """Channels and rank-1, for a few subsets and for all."""
         filled = self.enrol.filled(by_all=True)
-        channels = [name for name in self.process.conformed_view(self.enrol).channels if name in filled]
+        with collect_warnings():  # The trial itself has said all that there is to say of its electrodes.
+            channels = [name for name in self.process.conformed_view(self.enrol).channels if name in filled]
         curve = []
         for count in (count for count in _CHANNEL_COUNTS if count <= _LARGEST_SHARE_OF_CHANNELS * len(channels)):
             subset = spread_out(channels, count)
