@@ -1,7 +1,8 @@
 """The memory that the search for copies takes when a large corpus is first opened.
 
-The first corpus is PhysioNet MMI ten times over. Each repeat mixes the channels at random, so that it is no copy of
-another, but for ten files that are crops of others. The second is simulated: random marks, as many as TUEG would have.
+The first corpus is PhysioNet MMI ten times over. Each repeat mixes the channels at random, which hides most of them
+from the search, and ten more files are crops of others. The second is simulated: random marks, as many as TUEG would
+have, of which ten recordings' are repeated.
 """
 
 import argparse
@@ -46,7 +47,7 @@ def measure(title: str, count: int, marks_of: Callable[[int], np.ndarray], scrat
     pairs = copies_among(count, marks_of, scratch)
     seconds, peak = time.process_time() - started, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    print(f"{title}: {count:,} recordings, {held / 1e6:,.0f} MB of marks, {len(pairs)} of {PLANTED} copies found.")
+    print(f"{title}: {count:,} recordings, {held / 1e6:,.0f} MB of marks, {len(pairs)} pairs of copies found.")
     print(f"  The search took {peak / 1e6:.0f} MB at most, and {seconds:.1f} s of CPU time.", flush=True)
 
 

@@ -84,7 +84,8 @@ def braindecode_epoch(network: torch.nn.Module, x: torch.Tensor, y: torch.Tensor
 def side_by_side(data: dn3id.Dataset, model: Any, rounds: int) -> Sequence[float]:
     """Median seconds. The three take turns, so that a busy moment does not fall on one alone.
 
-    The plain loop has dn3id's own network, and windows that have been through its input steps already.
+    All three are timed after a first epoch. The plain loop has dn3id's own network, and windows that have been through
+    its input steps already.
     """
     import braindecode.models
 
@@ -97,7 +98,7 @@ def side_by_side(data: dn3id.Dataset, model: Any, rounds: int) -> Sequence[float
     peers_network = fitted(0).network
     if model == "EEGNet":
         peers_network = braindecode.models.EEGNet(n_chans=x.shape[1], n_times=x.shape[2], n_outputs=PEOPLE)
-    loops = [lambda: fitted(1).seconds[0], plain_epoch(first.network, x, y), braindecode_epoch(peers_network, x, y)]
+    loops = [lambda: fitted(2).seconds[1], plain_epoch(first.network, x, y), braindecode_epoch(peers_network, x, y)]
     return np.median([[epoch() for epoch in loops] for _ in range(rounds)], axis=0)
 
 

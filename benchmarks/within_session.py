@@ -69,7 +69,7 @@ def config_of(task: Task, way: str, folder: Path, people: int) -> dict[str, Any]
     if way != "auto":
         dataset["preprocess"] = [{"name": "bandpass", "low": task.band[0], "high": task.band[1], "method": "iir"}]
         model = {"name": "pipeline", "steps": [*getattr(task, way), "logistic"]}
-    protocol = {"name": "within_session", "shuffle": True, "per": "person"}
+    protocol = {"name": "within_session", "shuffle": "moabb", "per": "person"}
     experiment = {"target": "event", "metric": task.metric, "model": model, "protocol": protocol}
     experiment["allow_leakage"] = True  # MOABB shuffles flashes whose windows overlap, and trains on them all.
     return {"datasets": {"data": dataset}, "experiment": experiment}

@@ -29,6 +29,8 @@ _PYRIEMANNS_TANGENT_SPACE = (
     {"name": "pyriemann.tangentspace:TangentSpace"},
     {"name": "pyriemann.tangentspace:TangentSpace", "metric": "riemann"},
 )
+# The same holds for this, which spares the seconds that importing pyriemann takes.
+_PYRIEMANNS_OAS = {"name": "pyriemann.estimation:Covariances", "estimator": "oas"}
 # These call scikit-learn's OAS once a window, whose checks take far longer than its sums. They take a function too.
 _PYRIEMANNS_COVARIANCES = ("Covariances", "ERPCovariances", "XdawnCovariances")
 _SHORT_NAME_DEFAULTS: dict[str, dict[str, Any]] = {
@@ -65,6 +67,8 @@ def build(spec: Spec, setting: Setting, depth: int = 0) -> Any:
     spec = plugins.as_spec(spec)
     if depth == 0 and spec in _PYRIEMANNS_TANGENT_SPACE:
         spec = plugins.as_spec({"name": "tangent_space", "tolerance": 1e-6})
+    elif depth == 0 and spec == _PYRIEMANNS_OAS:
+        spec = plugins.as_spec("covariances")
     kind = plugins.find("estimator", spec)
     parameters = plugins.parameters(kind)
     options = {key: value for key, value in _offered(kind, spec, setting).items() if key in parameters}

@@ -61,6 +61,19 @@ def k_folds(
         yield data.take(~is_tested), data.take(is_tested)
 
 
+def scikit_learns_folds(data: View, target: Target, k: int, *, by: str, seed: int) -> Iterator[tuple[View, View]]:
+    """As `k_folds`, but shuffled as `StratifiedKFold` does with this `random_state`."""
+    from sklearn.model_selection import StratifiedKFold
+
+    unit = units_by(data, target, by)
+    strata = strata_of(data, target, unit, k)
+    if np.unique(strata, return_counts=True)[1].max() < k:
+        raise Dn3idError(f"No class has the {k} {by}s that MOABB's {k} folds need. Lower k, or set shuffle: true.")
+    for _, tested in StratifiedKFold(k, shuffle=True, random_state=seed).split(strata, strata):
+        is_tested = np.isin(unit, tested)
+        yield data.take(~is_tested), data.take(is_tested)
+
+
 def one_split(
     data: View, target: Target, share: float, *, by: str = "trial", seed: int | None = None
 ) -> tuple[View, View]:

@@ -1,5 +1,6 @@
 """A model for each person and session, as in MOABB's WithinSessionEvaluation."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Annotated, Literal
@@ -11,19 +12,30 @@ from dn3id.config.types import Count
 from dn3id.data.views.dataset import Dataset
 from dn3id.errors import Dn3idError, listing, warn
 from dn3id.protocols.base import Protocol, Task
-from dn3id.protocols.splitter import k_folds, units_by
+from dn3id.protocols.splitter import k_folds, scikit_learns_folds, units_by
 from dn3id.protocols.trainer import Fold
 from dn3id.targets.base import Target
+
+
+def _seed_of(session: Dataset, seed: int) -> int:
+    """Each session is shuffled in its own way.
+
+    People often share one order of trials. With one shuffle for all, its luck would not average out over people, and
+    no interval would show it: on 40 people of PhysioNet MMI, the seed alone then moves the AUC from 0.57 to 0.69.
+    """
+    source = session.recordings[0].source
+    return zlib.crc32(f"{seed}/{source.thinker}/{source.session}".encode(errors="replace"))
 
 
 class WithinSession(Protocol):
     """Each session is split into `k` folds of whole trials, or of whole recordings. They follow time unless shuffled.
 
     `per` says what counts as one session: the dataset's own, all those of one of its `sittings`, or all of a person's.
+    `shuffle: moabb` gives the very folds of MOABB's evaluation whose `random_state` is the experiment's seed.
     """
 
     k: Annotated[Count, Field(ge=2)] = 5
-    shuffle: bool = False
+    shuffle: bool | Literal["moabb"] = False
     per: Literal["session", "sitting", "person"] = "session"
     by: Literal["trial", "recording"] = "trial"
 
@@ -44,11 +56,16 @@ class WithinSession(Protocol):
             )
         if faults:
             warn(f"within_session leaves out sessions that cannot be split into {self.k} folds: {reasons}")
-        seed = task.seed if self.shuffle else None
         for name, session in sessions.items():
             if name not in faults:
-                for number, (train, test) in enumerate(k_folds(session, target, self.k, by=self.by, seed=seed), 1):
+                for number, (train, test) in enumerate(self._splits(session, task), 1):
                     yield Fold(f"{name}, fold {number}", train, None, test)
+
+    def _splits(self, session: Dataset, task: Task) -> Iterator[tuple[Dataset, Dataset]]:
+        if self.shuffle == "moabb":
+            return scikit_learns_folds(session, task.target, self.k, by=self.by, seed=task.seed)
+        seed = _seed_of(session, task.seed) if self.shuffle else None
+        return k_folds(session, task.target, self.k, by=self.by, seed=seed)
 
     def _sessions(self, data: Dataset) -> dict[str, Dataset]:
         sessions: dict[str, Dataset] = {}

@@ -206,3 +206,13 @@ def test_a_transform_that_draws_on_threads_gives_the_same_predictions_each_time(
         [batch.x for batch in feed_.ahead(map(feed.Request, rows))] for rows in (blocks, blocks[::-1])
     )
     assert torch.equal(torch.cat(forwards), torch.cat(backwards[::-1]))
+
+
+def test_readers_use_one_core_each_and_leave_trainings_threads_alone():
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        in_readers = {count for _, count in read_ahead.read_ahead(lambda _: torch.get_num_threads(), range(8))}
+        assert (in_readers, torch.get_num_threads()) == ({1}, 2)
+    finally:
+        torch.set_num_threads(before)

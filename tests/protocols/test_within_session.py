@@ -31,6 +31,18 @@ def test_shuffled_folds_follow_the_seed_and_test_every_window_once():
     assert sorted(first) == list(range(40))
 
 
+def test_people_with_one_order_of_trials_are_shuffled_differently_unless_moabbs_folds_are_asked_for():
+    data = separable(people=2, trials=40)
+    assert data.ids("label")[:40].tolist() == data.ids("label")[40:].tolist()
+
+    def tested(shuffle):
+        return [(fold.test.ids("row") % 40).tolist() for fold in folds_of(data, seed=3, shuffle=shuffle)]
+
+    assert tested(True)[:5] != tested(True)[5:]
+    splits = StratifiedKFold(5, shuffle=True, random_state=3).split(np.arange(40), data.ids("label")[:40])
+    assert tested("moabb") == [test.tolist() for _, test in splits] * 2
+
+
 @pytest.mark.parametrize(("per", "sessions"), [("session", [1] * 4), ("sitting", [3, 1]), ("person", [4])])
 def test_runs_in_separate_files_can_count_as_one_session(per, sessions):
     data = separable(people=1, trials=48, sessions=4, sittings={"monday": ["0", "1", "2"]})
