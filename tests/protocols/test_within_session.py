@@ -36,7 +36,8 @@ def test_people_with_one_order_of_trials_are_shuffled_differently_unless_moabbs_
     assert data.ids("label")[:40].tolist() == data.ids("label")[40:].tolist()
 
     def tested(shuffle):
-        return [(fold.test.ids("row") % 40).tolist() for fold in folds_of(data, seed=3, shuffle=shuffle)]
+        folds = folds_of(data, seed=3, shuffle=shuffle, per="person")
+        return [(fold.test.ids("row") % 40).tolist() for fold in folds]
 
     assert tested(True)[:5] != tested(True)[5:]
     splits = StratifiedKFold(5, shuffle=True, random_state=3).split(np.arange(40), data.ids("label")[:40])
