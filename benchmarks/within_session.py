@@ -33,12 +33,13 @@ class Task(NamedTuple):
     short_names: list[Any]
 
 
+# MOABB's windows include their last moment, and so have one sample more than seconds times rate.
 TASKS = {
     "p300": Task(
         "tasks/p300",
         "auc",
         (1, 24),
-        {"events": ["nontarget", "target"], "tmin": 0, "tlen": 0.8},
+        {"events": ["nontarget", "target"], "tmin": 0, "samples": 101},
         [XDAWN, TANGENT],
         ["xdawn_covariances", "tangent_space"],
     ),
@@ -46,7 +47,7 @@ TASKS = {
         "tasks/ssvep",
         "accuracy",
         (7, 45),
-        {"events": [1, 2, 3, 4], "tmin": 2, "tlen": 2},
+        {"events": [1, 2, 3, 4], "tmin": 2, "samples": 257},
         [BANK, OAS, TANGENT],
         [BANK, "covariances", "tangent_space"],
     ),
@@ -54,7 +55,7 @@ TASKS = {
         "eegmmidb",
         "auc",
         (8, 32),
-        {"recipe": "physionet_mmi", "events": ["imagined_left_fist", "imagined_right_fist"], "tlen": 3},
+        {"recipe": "physionet_mmi", "events": ["imagined_left_fist", "imagined_right_fist"], "samples": 481},
         [OAS, TANGENT],
         ["covariances", "tangent_space"],
     ),

@@ -4,11 +4,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from dn3id import plugins
 from dn3id.config.experiment import ExperimentSettings
@@ -29,19 +30,24 @@ from dn3id.study.folder import FORMAT
 from dn3id.version import __version__
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(imported_modules: int) -> ThreadpoolController:
+    """Finding the libraries takes as long as a small fold, so it is done again only after an import."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def limited_threads(threads: int | None, experiment: ExperimentSettings) -> Iterator[None]:
     """Sums come out a little differently with more threads, so the number is fixed for the whole run."""
-    with (
-        collect_warnings()
-    ):  # Limits reach only the libraries that are loaded. In a new worker, this loads the model's.
+    # Limits reach only the libraries that are loaded. In a new worker, this loads the model's.
+    with collect_warnings():
         _ = new_process(experiment).trains_network
     torch = sys.modules.get("torch")  # A run with no network has not imported it.
     before = threads_allowed()
     if torch:
         torch.set_num_threads(threads or before)
     try:
-        with threadpool_limits(threads):
+        with _thread_pools(len(sys.modules)).limit(limits=threads):
             yield
     finally:
         if torch:
