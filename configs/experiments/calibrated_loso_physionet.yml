@@ -4,7 +4,7 @@ datasets:
   mmi:
     recipe: physionet_mmi
     toplevel: ${EEG_DATA}/eegmmidb
-    exclude_people: ["S0[0-6]?", S070, "S08[3-9]", "S09?", "S10?"]
+    include_people: ["S07[1-9]", "S08[0-2]"]
     deep1010: false
     preprocess:  # At 160 Hz, the paper's 125 Hz edge and 120 Hz notch lie beyond half the rate.
       - {name: bandpass, low: 0.5, method: iir, order: 5}
@@ -22,6 +22,11 @@ experiment:
   model: mrf_eegnet
   process: {name: cyclic, epochs: 3, cycles: 5, lr: 1e-3, batch_size: 64}
   protocol: {name: sc_loso, shares: [0.05, 0.10, 0.15], epochs: 2, lr: 5e-3, subject_dependent: false}
+  grid:
+    select.thinkers: [["S07[1-6]"], ["S07[7-9]", "S08[0-2]"]]
   variants:
-    S071 to S076: {select.thinkers: ["S07[1-6]"]}
-    S077 to S082: {select.thinkers: ["S07[7-9]", "S08[0-2]"]}
+    MRF-EEGNet: {}
+    band power:
+      model: {name: pipeline, steps: [band_power, lda]}
+      process: ~
+      protocol: {name: sc_loso, subject_dependent: false}

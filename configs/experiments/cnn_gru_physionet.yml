@@ -1,4 +1,4 @@
-# cnn_gru.yml for one core: runs 4, 8 and 12 of 96 people at 100 Hz, and 3 epochs with the learning rate and
+# cnn_gru.yml for one core: runs 4, 8 and 12 of 96 people at 100 Hz, and 6 epochs with the learning rate and
 # schedule that dn3id chooses.
 datasets:
   mmi:
@@ -16,7 +16,7 @@ experiment:
   title: CNN-GRU on 96 people
   select: {sessions: ["*R04", "*R08", "*R12"]}
   model: cnn_gru
-  process: {epochs: 3, batch_size: 64, weight_decay: 1e-4, transforms: [zscore]}
+  process: {epochs: 6, batch_size: 64, weight_decay: 1e-4, transforms: [zscore]}
   protocol: {name: kfold, test_share: 0.2, by: window}
   allow_leakage: true
   variants:

@@ -2,7 +2,7 @@ title: Left against right hand within sessions
 target: event
 metric: auc
 model: auto
-protocol: {name: within_session, shuffle: true, per: sitting}  # As in MOABB. Trials are seconds apart.
+protocol: {name: within_session, shuffle: true, per: sitting}  # Trials are seconds apart, so they may be shuffled.
 variants:
   tangent space:
     Configuratron.preprocess: &band [{name: bandpass, low: 8, high: 32, method: iir}]
