@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from dn3id.errors import counted, listing
+from dn3id.evaluation.combining import Estimate
 from dn3id.evaluation.summary import Row, Summary
 from dn3id.report import benchmark_tables, chosen, tables
 from dn3id.report.advice import next_steps
@@ -61,6 +62,11 @@ def _rows_that_matter(summary: Summary) -> tuple[list[Row], str]:
     return rows, f"{remark} The report has all {len(summary.rows)} rows." if remark else ""
 
 
+def _by_papers_protocol(estimate: Estimate) -> str:
+    accuracy = estimate.metrics.get("paper_accuracy")
+    return "" if accuracy is None else tables.shown(accuracy)
+
+
 def _comparison(rows: list[Row]) -> str:
     metrics = [row.cell.design.metric for row in rows]
     estimates = [row.estimate for row in rows]
@@ -87,6 +93,7 @@ def _comparison(rows: list[Row]) -> str:
     ]
     optional = [
         ["Test shares", *(sharing if len(set(sharing)) > 1 else [""] * len(rows))],
+        ["Paper's folds", *map(_by_papers_protocol, estimates)],
         ["p", *(f"{estimate.permutation.p_value:.2g}" if estimate.permutation else "" for estimate in estimates)],
         ["Score's 95%", *intervals],
     ]
