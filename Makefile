@@ -17,7 +17,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 manual: .venv/.installed-dev
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # An environment of too old a Python would stay, and fail every later attempt.
 $(BIN)/python:

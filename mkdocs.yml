@@ -7,12 +7,13 @@ theme:
   features: [navigation.sections, content.code.copy]
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:
           options:
             docstring_style: numpy
+            # A plug-in's parameters are its annotated attributes, which are in no signature.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             show_root_heading: true
             show_root_full_path: false
             show_source: false

@@ -134,7 +134,8 @@ def _agreement(table: Table, guessed: _Guessed, *, across_folds: bool) -> float:
     """A score test: by how many standard errors the guess leans towards the truth."""
     truth, weights = table.answers.truth, table.weights
     if table.design.of_person:
-        truth, weights = truth[np.unique(table.person, return_index=True)[1]], np.bincount(table.person, weights)
+        truth = truth[np.unique(table.person, return_index=True)[1]]
+        weights = np.bincount(table.person, weights).astype(float)
         guessed = guessed.by_person(table.person)
     usual, picks = guessed.priors, guessed.picks
     if across_folds:
