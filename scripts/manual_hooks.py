@@ -33,8 +33,15 @@ def _listing(file: Path) -> str:
 
 
 def _api_page() -> str:
-    names = [name for name in dn3id.__all__ if not name.startswith("_")]
-    return "\n\n".join(["# API", *(f"::: {getattr(dn3id, name).__module__}.{name}" for name in names)])
+    """Of a class, only the members that the manual names are public."""
+    manual = "".join((DOCS / page).read_text("utf-8") for page in ("reference/python.md", "extending.md"))
+    named = {word for code in re.findall(r"`([^`\n]+)`", manual) for word in re.findall(r"\w+", code)}
+    entries = ["# API"]
+    for name in (name for name in dn3id.__all__ if not name.startswith("_")):
+        item = getattr(dn3id, name)
+        members = sorted(named.intersection(dir(item)) - {"__init__"})
+        entries.append(f"::: {item.__module__}.{name}\n    options: {{inherited_members: true, members: {members}}}")
+    return "\n\n".join(entries)
 
 
 def on_files(files: Files, config: Any) -> Files:

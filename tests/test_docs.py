@@ -139,7 +139,8 @@ def test_how_to_pretrain(after_the_demo):
 
 
 def test_how_to_study_transfer(after_the_demo):
-    assert "clinic to lab" in follow("how-to/transfer.md", after_the_demo)
+    output = " ".join(follow("how-to/transfer.md", after_the_demo).split())
+    assert "clinic to lab" in output and output.count("from before the adaptation") == 1
     assert summary(after_the_demo, "direct")["leakage"]["level"] == "nothing"
 
 

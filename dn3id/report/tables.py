@@ -214,7 +214,7 @@ def comparison_table(summary: Summary) -> Table:
         *figures[mains:],
         [BASELINE, *(baseline_text(row.estimate.headline, row.estimate.knowing) for row in rows)],
         ["p", *(f"{row.estimate.permutation.p_value:.2g}" if row.estimate.permutation else "" for row in rows)],
-        ["Test shares", *(sharing_text(own.level, is_leaky=own.is_leaky) for own in leakages)],
+        ["Both sides share", *(sharing_text(own.level, is_leaky=own.is_leaky) for own in leakages)],
     ]
     return [list(line) for line in zip(*(column for column in columns if any(column[1:])), strict=True)]
 

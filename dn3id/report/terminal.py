@@ -92,7 +92,7 @@ def _comparison(rows: list[Row]) -> str:
         *contrast,
     ]
     optional = [
-        ["Test shares", *(sharing if len(set(sharing)) > 1 else [""] * len(rows))],
+        ["Both sides share", *(sharing if len(set(sharing)) > 1 else [""] * len(rows))],
         ["Paper's folds", *map(_by_papers_protocol, estimates)],
         ["p", *(f"{estimate.permutation.p_value:.2g}" if estimate.permutation else "" for estimate in estimates)],
         ["Score's 95%", *intervals],

@@ -137,7 +137,7 @@ def as_text(records: Sequence[dict[str, Any]]) -> str:
         ["From the first (95%)", *differences],
     ]
     optional = [
-        ["Test shares", *(tables.sharing_text(row["level"], is_leaky=False) for row in records)],
+        ["Both sides share", *(tables.sharing_text(row["level"], is_leaky=False) for row in records)],
         ["Score's 95%", *(tables.interval_text(row["interval"], row["metric"]) for row in records)],
         ["People", *(str(row["people"]) for row in records)],
     ]

@@ -133,7 +133,7 @@ def _table(planned: list[Tasks], leakages: list[Leakage], times: list[float | No
         ["", *names[: len(shown)]],
         ["Metric", *(tasks.cell.design.metric for tasks in shown)],
         ["Folds", *(f"{len(tasks.jobs):,}" for tasks in shown)],
-        ["Test shares", *sharing],
+        ["Both sides share", *sharing],
         ["Time, one worker", *map(_duration, times[:_MOST_ROWS])],
     ]
     return fitted_text(columns)

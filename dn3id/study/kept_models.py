@@ -40,12 +40,15 @@ def in_words(metrics: dict[str, Any]) -> str:
     models = metrics.get("models") or [{"folder": ""}]
     if (first := models[0])["folder"] != "model":
         return ""
-    folds = {fold["fold"] for fold in metrics["folds"] if fold["cell"] == first["cell"]}
+    of_cell = [fold for fold in metrics["folds"] if fold["cell"] == first["cell"]]
+    folds = {fold["fold"] for fold in of_cell}
     label = next(row["label"] for row in metrics["comparison"] if row["cell"] == first["cell"])
     facts = [f"from '{label}'"] if len({fold["cell"] for fold in metrics["folds"]}) > 1 else []
     if len(folds) > 1:
         facts.append(f"from the first of {len(folds)} folds ({first['fold']})")
-    if not set(first["scored_on"]) & set(metrics["conditions"]):
+    # In a matrix of transfers, a model may be scored on its own dataset alone, which is no part of the headline.
+    is_direct_transfer = all("source" in fold["details"] and "adaptation" not in fold["sizes"] for fold in of_cell)
+    if not is_direct_transfer and not set(first["scored_on"]) & set(metrics["conditions"]):
         facts.append("from before the adaptation that was scored")
     if not facts:
         return ""
