@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dn3id.data.views.splitting import members
+from dn3id.evaluation.permuting import donors_within
 from dn3id.evaluation.table import Table, mean_of_defined
 from dn3id.evaluation.verdict import Record
 from dn3id.targets.groups import EQUIPMENT, LEVELS, WORDS
@@ -80,13 +81,12 @@ def constant_score(table: Table, measure: Measure) -> float:
 def _shuffled_score(table: Table, measure: Measure) -> float:
     """Of the model's own answers, dealt out at random among the windows that are scored together."""
     model, random = table.answers, np.random.default_rng(0)
-    together = [np.arange(len(table.weights))] if table.is_pooled(measure) else table.rows_of_folds
+    together = np.zeros_like(table.fold) if table.is_pooled(measure) else table.fold
     values = []
-    for _ in range(min(_SHUFFLES, math.ceil(_SHUFFLED_FOLDS / len(together)))):
-        donors = np.empty(len(table.weights), dtype=int)
-        for rows in together:
-            donors[rows] = random.permutation(rows)
-        dealt = model.take(donors)._replace(truth=model.truth, weights=model.weights, ranks=None)
+    for _ in range(min(_SHUFFLES, math.ceil(_SHUFFLED_FOLDS / len(np.unique(together))))):
+        dealt = model.take(donors_within(together, random))._replace(
+            truth=model.truth, weights=model.weights, ranks=None
+        )
         values.append(table.value_of(measure, dealt))
     return mean_of_defined(values)
 

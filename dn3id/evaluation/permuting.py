@@ -65,7 +65,7 @@ def scheme_of(design: Design, target: Target) -> str:
     return f"the labels among the {units}{groups}, with the folds made and the model fitted anew"
 
 
-def _donors(groups: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def donors_within(groups: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """For each position, one of the same group. None is given twice."""
     donors = np.empty(len(groups), dtype=int)
     for positions in members(groups):
@@ -78,7 +78,9 @@ def permuted(data: View, target: Target, design: Design, random: np.random.Gener
     runs, groups = data.table.runs, design.groups
     unit = groups_of(groups.ids(design.unit, runs), target.strata(data, runs))
     firsts = runs[np.unique(unit, return_index=True)[1]]
-    donors = firsts[_donors(groups_of(*(groups.ids(level, firsts) for level in _WITHIN[design.unit])), random)][unit]
+    donors = firsts[donors_within(groups_of(*(groups.ids(level, firsts) for level in _WITHIN[design.unit])), random)][
+        unit
+    ]
     catalog, table = data.catalog, data.table
     if isinstance(target, OfPerson):
         catalog = target.exchanged(
@@ -99,7 +101,7 @@ def scores_with_names_permuted(tables: Sequence[Table], measure: Measure, count:
         session = groups_of(table.person, numbered(table.column("session")))
         first = np.unique(session, return_index=True)[1]
         for permutation in range(count):
-            donors = _donors(datasets[first], np.random.default_rng([seed, permutation]))
+            donors = donors_within(datasets[first], np.random.default_rng([seed, permutation]))
             truth = answers.truth[first[donors]][session]
             other = answers._replace(truth=truth, ranks=None)
             if answers.scores is not None:

@@ -271,10 +271,9 @@ class Trainer:
         method = process.methods_record()
         if fold.role == "enrolment" and fold.adaptation:
             method["enrolled"] = True
-        of_datasets = fold.test.grouped("dataset").values()
-        interpolated = {part.parts[0].name: process.model_input.interpolated(part) for part in of_datasets}
-        if any(interpolated.values()):
-            method["interpolated"] = interpolated
+        if process.model_input.interpolated(fold.test):
+            views = fold.test.grouped("dataset").values()
+            method["interpolated"] = {view.parts[0].name: process.model_input.interpolated(view) for view in views}
         model = plugins.as_spec(self.experiment.model or {})
         if "classifier" in model and "classifier" not in method and method.get("enrolled"):
             warn("model: classifier has no effect, because this protocol compares people's vectors. Leave it out.")
